@@ -1,0 +1,5 @@
+"""Files to arrays, arrays to a model and its data, and fits to files and back."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
