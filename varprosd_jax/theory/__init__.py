@@ -1,0 +1,5 @@
+"""The paper's theory, made computable. Names load on first use, so `theory.crb` stays cheap."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

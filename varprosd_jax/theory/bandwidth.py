@@ -1,0 +1,119 @@
+"""Choosing the bandwidth B = N / T for a fixed number of samples: by rho, or by the CRB."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from ..model import PSF, Grid, Model, Sampled, checks
+from .crb import crb
+from .descriptors import SpectralDescriptors, spectral_descriptors
+
+_Result = TypeVar("_Result")
+_PLATEAU = 0.01
+
+
+def descriptors_over_bandwidths(
+    psf: PSF, n_samples: int, bandwidths: ArrayLike, *, edge_jumps: bool = True
+) -> SpectralDescriptors:
+    """Descriptors on the paper's grid at each bandwidth, with a leading axis of length M.
+
+    A `Sampled` PSF needs one row of values for each bandwidth, since each has its own grid.
+    """
+    return _over_bandwidths(
+        lambda model: spectral_descriptors(model, edge_jumps=edge_jumps), psf, n_samples, bandwidths
+    )
+
+
+def bandwidth_by_rho(
+    psf: PSF, n_samples: int, bandwidths: ArrayLike, *, edge_jumps: bool = True
+) -> Float[Array, ""]:
+    """The paper's rule: the bandwidth, among those given, at which rho is least.
+
+    With the edge jumps, rho falls to a plateau on which its minimum is rounding noise, so this
+    returns the smallest bandwidth within 1% of the minimum. Without them it returns the argmin.
+    """
+    rho = descriptors_over_bandwidths(psf, n_samples, bandwidths, edge_jumps=edge_jumps).rho
+    return _smallest_near_minimum(bandwidths, rho, _PLATEAU if edge_jumps else 0.0)
+
+
+def crb_over_bandwidths(
+    psf: PSF,
+    n_samples: int,
+    bandwidths: ArrayLike,
+    locations: ArrayLike,
+    amplitudes: ArrayLike,
+    noise_variance: ArrayLike = 1.0,
+) -> Float[Array, " M"]:
+    """The least root-mean-square error d2 of an unbiased estimate, sqrt(trace CRB), against B.
+
+    The noise variance of one sample is the same at every bandwidth, as in the paper. The result
+    is infinite where the spikes cannot be identified: where they do not fit into one period N / B,
+    or where the band holds too little of the spectrum.
+    """
+    locations = checks.real("locations", locations, ndim=1)
+
+    def error(model: Model) -> Float[Array, ""]:
+        variance = jnp.trace(crb(model, locations, amplitudes, noise_variance))
+        identifiable = (variance >= 0) & (jnp.ptp(locations) < model.grid.period)
+        return jnp.sqrt(jnp.where(identifiable, variance, jnp.inf))
+
+    return _over_bandwidths(error, psf, n_samples, bandwidths)
+
+
+def bandwidth_by_crb(
+    psf: PSF,
+    n_samples: int,
+    bandwidths: ArrayLike,
+    locations: ArrayLike,
+    amplitudes: ArrayLike,
+) -> Float[Array, ""]:
+    """The bandwidth, among those given, with the least CRB for these spikes; NaN if none has one.
+
+    The noise variance scales the whole curve, so the choice does not depend on it.
+    """
+    errors = crb_over_bandwidths(psf, n_samples, bandwidths, locations, amplitudes)
+    return _smallest_near_minimum(bandwidths, errors, 0.0)
+
+
+def _smallest_near_minimum(
+    bandwidths: ArrayLike, costs: Float[Array, " M"], slack: float
+) -> Float[Array, ""]:
+    near = jnp.isfinite(costs) & (costs <= (1 + slack) * jnp.nanmin(costs))
+    return jnp.nanmin(jnp.where(near, jnp.asarray(bandwidths), jnp.nan))
+
+
+def _over_bandwidths(
+    function: Callable[[Model], _Result],
+    psf: PSF,
+    n_samples: int,
+    bandwidths: ArrayLike,
+) -> _Result:
+    """Apply `function` to the model of each bandwidth in turn, so memory does not grow with M."""
+    bandwidths = _checked_bandwidths(bandwidths)
+
+    def at(bandwidth: Float[Array, ""], psf: PSF) -> _Result:
+        return function(Model(psf, Grid.centered(n_samples, n_samples / bandwidth)))
+
+    if not isinstance(psf, Sampled):
+        return jax.lax.map(lambda bandwidth: at(bandwidth, psf), bandwidths)
+    if psf.values.shape != (bandwidths.size, n_samples):
+        raise ValueError(
+            f"a Sampled PSF is known on one grid only, so its values need shape "
+            f"{(bandwidths.size, n_samples)}, a row for each bandwidth, not {psf.values.shape}; "
+            "or give the spectrum as a function with Custom"
+        )
+    return jax.lax.map(lambda pair: at(*pair), (bandwidths, psf))
+
+
+def _checked_bandwidths(bandwidths: ArrayLike) -> Float[Array, " M"]:
+    bandwidths = checks.real("bandwidths", bandwidths, ndim=1)
+    if bandwidths.size == 0 or (
+        not checks.is_traced(bandwidths) and np.min(np.asarray(bandwidths)) <= 0
+    ):
+        raise ValueError("bandwidths must hold at least one value, and only positive ones")
+    return bandwidths

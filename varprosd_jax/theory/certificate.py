@@ -1,0 +1,136 @@
+"""Balls on which the loss is proved strongly convex, and what follows from that.
+
+No unknown constant enters anything here. The proofs are in exact arithmetic; rounding is not
+tracked.
+"""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from ..model import Model, checks
+from ..objective import gradient
+from .covering import cover
+from .explicit import summarize
+from .sampling import Landscape
+
+_METHODS = ("best", "covering", "explicit")
+# The default budget: this many Hessians, or fewer once each costs more than the paper's setting.
+_MAX_HESSIANS = 300_000
+_MAX_WORK = _MAX_HESSIANS * 51 * 3 * 32
+
+
+class Certificate(eqx.Module):
+    """Within `radius` of the centre, every eigenvalue of the Hessian lies between `mu` and `nu`.
+
+    If nothing is proved the radius is 0 and `mu` and `nu` are NaN.
+    """
+
+    radius: Float[Array, ""]
+    mu: Float[Array, ""]
+    nu: Float[Array, ""]
+    gradient_norm: Float[Array, ""]
+    """The norm of the loss's gradient at the centre."""
+
+    @property
+    def error_bound(self) -> Float[Array, ""]:
+        """The ball's one minimiser is this near the centre; infinite if it may be on the rim."""
+        distance = self.gradient_norm / self.mu
+        return jnp.where(distance < self.radius, distance, jnp.inf)
+
+    @property
+    def start_radius(self) -> Float[Array, ""]:
+        """Gradient descent that starts this near the centre stays in the ball and converges."""
+        return jnp.maximum(self.radius - 2 * self.error_bound, 0)
+
+    @property
+    def step_size(self) -> Float[Array, ""]:
+        """The constant step with the best guaranteed rate."""
+        return 2 / (self.mu + self.nu)
+
+    @property
+    def rate(self) -> Float[Array, ""]:
+        """Each such step multiplies the distance to the minimiser by at most this."""
+        return (self.nu - self.mu) / (self.nu + self.mu)
+
+
+def certified_radius(
+    model: Model,
+    locations: ArrayLike,
+    amplitudes: ArrayLike,
+    y: ArrayLike,
+    *,
+    method: str = "best",
+    max_hessians: int | None = None,
+) -> Float[Array, ""]:
+    """A radius in d2 around `locations` within which the Hessian is proved positive definite.
+
+    It is 0 if nothing is proved. `locations` and `amplitudes` may be the truth or a fit.
+    "explicit" is the paper's bound (`explicit_certificate`), and the only method that works under
+    jit; "covering" is the bound for this very instance (`certify`); "best" is the larger of those
+    that apply to the model.
+    """
+    if method not in _METHODS:
+        raise ValueError(f"method must be one of {_METHODS}, not {method!r}")
+    radii = []
+    explicit_applies = model.grid.periodic and not model.real_amplitudes
+    if method == "explicit" or (method == "best" and explicit_applies):
+        radii.append(explicit_certificate(model, locations, amplitudes, y).radius)
+    if method != "explicit":
+        radii.append(certify(model, locations, y, max_hessians=max_hessians).radius)
+    return jnp.stack(radii).max()
+
+
+def certify(
+    model: Model,
+    locations: ArrayLike,
+    y: ArrayLike,
+    *,
+    min_curvature: ArrayLike = 0.0,
+    max_hessians: int | None = None,
+) -> Certificate:
+    """Prove, box by box, the largest ball it can on which the curvature exceeds `min_curvature`.
+
+    It needs no hypothesis and no true amplitudes, and takes any grid, weights and real amplitudes.
+    The search ends near the basin's edge or after about `max_hessians` Hessians; a smaller budget
+    gives a smaller ball, never a wrong one. At the edge `mu` is nearly zero, so for a useful
+    `error_bound` or `rate` ask for a share of the curvature at the centre.
+    """
+    min_curvature = checks.positive("min_curvature", min_curvature, or_zero=True)
+    landscape = Landscape(model, locations, y)
+    if max_hessians is None:
+        max_hessians = _default_budget(*landscape.y.shape, landscape.centre.size)
+    found = cover(landscape, float(min_curvature), checks.count("max_hessians", max_hessians))
+    radius, mu, nu = jnp.asarray(found)
+    return _certificate(radius, mu, nu, gradient(model, locations, y))
+
+
+def explicit_certificate(
+    model: Model,
+    locations: ArrayLike,
+    amplitudes: ArrayLike,
+    y: ArrayLike,
+    *,
+    min_curvature: ArrayLike = 0.0,
+) -> Certificate:
+    """The largest ball on which the paper's explicit Hessian bound exceeds `min_curvature`.
+
+    Its cost and its radius hardly depend on K, but it proves nothing unless the separation exceeds
+    (2/3) rho kappa^2. It needs a uniform grid and complex amplitudes.
+    """
+    min_curvature = checks.positive("min_curvature", min_curvature, or_zero=True)
+    instance = summarize(model, locations, amplitudes, y)
+    return _certificate(*instance.largest_ball(min_curvature), gradient(model, locations, y))
+
+
+@eqx.filter_jit
+def _certificate(radius: Array, mu: Array, nu: Array, slope: Float[Array, " K"]) -> Certificate:
+    mu, nu = (jnp.where(radius > 0, bound, jnp.nan) for bound in (mu, nu))
+    return Certificate(radius=radius, mu=mu, nu=nu, gradient_norm=jnp.linalg.norm(slope))
+
+
+def _default_budget(n_samples: int, n_snapshots: int, n_spikes: int) -> int:
+    work = n_samples * n_spikes * (min(n_snapshots, n_samples) + 4 * n_spikes)
+    return int(np.clip(_MAX_WORK // work, 2000, _MAX_HESSIANS))

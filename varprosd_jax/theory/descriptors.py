@@ -1,0 +1,92 @@
+"""The energies and total variations through which a PSF enters every bound of the paper."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from ..linalg import abs2
+from ..model import Model, Sampled
+
+# Nodes across the band for a PSF with a formula: enough for four digits while the spectrum's
+# narrowest feature is a hundredth of the band.
+_NODES = 2**14
+
+
+class SpectralDescriptors(eqx.Module):
+    """Descriptors of the truncated power spectral densities of g, g' and g'', in that order."""
+
+    energies: Float[Array, "*batch 3"]
+    """The densities' integrals: E_g, E_g', E_g''."""
+    variation_ratios: Float[Array, "*batch 3"]
+    """Total variation over energy: rho_g, rho_g', rho_g''. Each is a length, like a location."""
+
+    @property
+    def rho(self) -> Float[Array, "*batch"]:
+        """The largest variation ratio: spikes much further apart than this barely interact."""
+        return self.variation_ratios.max(axis=-1)
+
+
+@eqx.filter_jit
+def spectral_descriptors(model: Model, *, edge_jumps: bool = True) -> SpectralDescriptors:
+    """The three energies, the three variation ratios and rho of a model on a uniform grid.
+
+    The truncated density drops to zero at both ends of the band. Those jumps belong to its total
+    variation and every bound needs them; `edge_jumps=False` leaves them out, as the paper's plots
+    of rho appear to do.
+
+    Frequencies count from the middle of the band. On the paper's grid that is zero, and moving a
+    band together with its spectrum does not change the loss.
+    """
+    offsets, density = truncated_psd(model)
+    half_band, peak = offsets[-1], density.max()
+    # Work at unit band and unit peak: the fourth power of a frequency in hertz overflows float32.
+    position = jnp.linspace(-1, 1, offsets.size, dtype=density.dtype)
+    densities = jnp.stack([density / peak * position**power for power in (0, 2, 4)])
+    areas = jnp.trapezoid(densities, dx=2 / (offsets.size - 1))
+    units = peak * half_band * (2 * jnp.pi * half_band) ** jnp.array([0, 2, 4])
+    return SpectralDescriptors(
+        energies=areas * units,
+        variation_ratios=total_variation(densities, edge_jumps=edge_jumps) / (areas * half_band),
+    )
+
+
+def truncated_psd(
+    model: Model, *, n_nodes: int = _NODES
+) -> tuple[Float[Array, " nodes"], Float[Array, " nodes"]]:
+    """Evenly spaced offsets from the middle of the band, and the power spectral density there.
+
+    Between nodes the density is taken to be linear. The nodes include the model's own
+    frequencies, and the paper's lemmas hold for any density that is right at those, so a bound
+    built on this one is valid however coarse the nodes are. That is what lets a sampled PSF, or a
+    model with weights (whose density is weights * |g_hat|^2), do without a formula.
+    """
+    grid = model.grid
+    if not grid.periodic:
+        raise ValueError(
+            "the paper's spectral descriptors and bounds need evenly spaced frequencies; put the "
+            "samples on a uniform grid with weight 0 at the missing ones, or use certify() and "
+            "measured_radius(), which take any grid"
+        )
+    if model.is_batched:
+        raise ValueError("the model holds several pulses or rows of weights; vmap over them")
+    if isinstance(model.psf, Sampled) or model.weights is not None:
+        order = slice(None) if grid.order is None else grid.order
+        return grid.offsets[order], abs2(model.whiten(model.spectrum[:, None]))[order, 0]
+    intervals = grid.size - 1
+    offsets = grid.offsets.max() * jnp.linspace(-1, 1, intervals * -(-n_nodes // intervals) + 1)
+    return offsets, abs2(model.psf.spectrum(grid.center + offsets))
+
+
+def total_variation(
+    values: Float[Array, "*batch nodes"], *, edge_jumps: bool = True
+) -> Float[Array, "*batch"]:
+    """The total variation of the broken line through `values`, which is zero beyond its ends."""
+    inside = jnp.abs(jnp.diff(values)).sum(axis=-1)
+    return inside + jnp.abs(values[..., 0]) + jnp.abs(values[..., -1]) if edge_jumps else inside
+
+
+def has_even_psd(model: Model) -> Bool[Array, ""]:
+    """Whether the density is symmetric about the middle of the band, to within rounding."""
+    _, density = truncated_psd(model)
+    tolerance = jnp.sqrt(jnp.finfo(density.dtype).eps) * density.max()
+    return jnp.abs(density - density[::-1]).max() <= tolerance

@@ -1,0 +1,125 @@
+"""The paper's four theorems, evaluated for one instance.
+
+The paper gives its constants c1, c2, c5 and c6 no values. They are arguments here, and whatever
+depends on one shows how a quantity scales; it is not a guarantee. `certificate` has guarantees.
+"""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float
+
+from ..model import Model, checks
+from .descriptors import has_even_psd
+from .explicit import Instance, summarize
+from .quantities import signal_and_noise, spectral_norm
+
+
+class Hypothesis(eqx.Module):
+    """The condition value < limit."""
+
+    value: Float[Array, ""]
+    limit: Float[Array, ""]
+
+    @property
+    def holds(self) -> Bool[Array, ""]:
+        return self.value < self.limit
+
+    @property
+    def margin(self) -> Float[Array, ""]:
+        """limit / value: above 1 when it holds, and 0.1 when it fails by a factor of ten."""
+        return jnp.where(self.limit > 0, self.limit / self.value, 0)
+
+
+class Theorems(eqx.Module):
+    """Hypotheses and conclusions, with the corrections of docs/corrections.md."""
+
+    separation: Hypothesis
+    """(2/3) rho kappa^2 < Delta. The only one free of unknown constants."""
+    covariance: Hypothesis
+    """eq:cond_on_R1, on L |R| / (T E_g r_min^2). Depends on c1."""
+    noise: Hypothesis
+    """eq:cond_on_Z_in_lemma, on |Z|, for the adversarial bound only. Depends on c5."""
+    even_psd: Bool[Array, ""]
+    """Whether the PSD is symmetric about the middle of the band, as the paper's real g makes it."""
+    radius: Float[Array, ""]
+    """thm:local_geometry: the basin's radius, or 0 if the spikes are too close. Depends on c1."""
+    stochastic_error: Float[Array, ""]
+    """thm:minimizer_error: the bound on d2 from the residual covariance. Depends on c2."""
+    adversarial_error: Float[Array, ""]
+    """thm:mainalt: the bound on d2 from the noise's Frobenius norm. Depends on c6."""
+    mu: Float[Array, ""]
+    """T E_g' r_min^2 / (3 L): the least curvature in the basin, if c1 is small enough."""
+    nu: Float[Array, ""]
+    """T E_g' r_max^2 (1 + 2 rho / (3 Delta)) / L: the greatest, on the same condition."""
+    rate: Float[Array, ""]
+    """thm:gd_convergence: the factor by which a step of `step_size` shrinks the error."""
+
+    @property
+    def step_size(self) -> Float[Array, ""]:
+        return 2 / (self.mu + self.nu)
+
+    @property
+    def applies(self) -> Bool[Array, ""]:
+        """Whether the hypotheses that all four theorems share hold, for the c1 given."""
+        return self.separation.holds & self.covariance.holds & self.even_psd
+
+
+def theorems(
+    model: Model,
+    locations: ArrayLike,
+    amplitudes: ArrayLike,
+    y: ArrayLike,
+    *,
+    c1: float = 1.0,
+    c2: float = 1.0,
+    c5: float = 1.0,
+    c6: float = 1.0,
+) -> Theorems:
+    """Evaluate the theorems for data `y` whose true spikes are `locations` and `amplitudes`.
+
+    The constants default to 1, which is a placeholder and not a value that the paper proves. The
+    conclusions are computed whether or not the hypotheses hold, so check `applies`.
+    """
+    given = {"c1": c1, "c2": c2, "c5": c5, "c6": c6}
+    constants = {name: checks.positive(name, value) for name, value in given.items()}
+    instance = summarize(model, locations, amplitudes, y)
+    _, noise = signal_and_noise(model, locations, amplitudes, y)
+    return _theorems(model, instance, noise, **constants)
+
+
+@eqx.filter_jit
+def _theorems(
+    model: Model, instance: Instance, noise: Array, *, c1: Array, c2: Array, c5: Array, c6: Array
+) -> Theorems:
+    x, energy = instance.amplitudes, instance.period * instance.descriptors.energies
+    separation, covariance, radius = _local_geometry(instance, c1)
+    width = jnp.sqrt(energy[0] / energy[1])
+    curvature = energy[1] / instance.n_snapshots
+    crosstalk = 2 * instance.descriptors.rho / (3 * instance.separation)
+    return Theorems(
+        separation=separation,
+        covariance=covariance,
+        noise=Hypothesis(spectral_norm(noise), c5 * jnp.sqrt(energy[0]) * x.norm),
+        even_psd=has_even_psd(model),
+        radius=radius,
+        stochastic_error=c2 * instance.n_spikes**0.5 * width * covariance.value,
+        adversarial_error=c6 * x.kappa**2 * jnp.linalg.norm(noise) / (jnp.sqrt(energy[1]) * x.norm),
+        mu=curvature * x.r_min**2 / 3,
+        nu=curvature * x.r_max**2 * (1 + crosstalk),
+        rate=6 / (6 + (x.r_min / x.r_max) ** 2),
+    )
+
+
+def _local_geometry(
+    instance: Instance, c1: Array
+) -> tuple[Hypothesis, Hypothesis, Float[Array, ""]]:
+    """The two hypotheses of thm:local_geometry, and its radius."""
+    x, energy = instance.amplitudes, instance.period * instance.descriptors.energies
+    widths = jnp.sqrt(energy[:2] / energy[1:])
+    separation = Hypothesis(2 / 3 * instance.descriptors.rho * x.kappa**2, instance.separation)
+    room = jnp.maximum(separation.limit - separation.value, 0) / 2
+    radius = jnp.minimum(room, c1 * widths.min() / x.kappa**2)
+    length = jnp.minimum(widths.min(), radius / instance.n_spikes**0.5 * x.r_max / x.r_min)
+    residual = instance.n_snapshots * instance.residual_norm / (energy[0] * x.r_min**2)
+    return separation, Hypothesis(residual, c1 * length / widths[0]), radius

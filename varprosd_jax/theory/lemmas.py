@@ -1,0 +1,213 @@
+"""The paper's conditioning lemmas. Each function evaluates both sides for the case it is given.
+
+The bounds are the corrected ones of docs/corrections.md. A is the matrix of atoms, scaled by the
+model's weights, and Lambda = diag(-2j pi f) with f counted from the middle of the band.
+"""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float
+
+from ..linalg import adjoint, matmul, orthonormalize
+from ..model import Model, checks, min_separation, torus_distance
+from ..model.torus import torus_difference
+from .descriptors import has_even_psd, spectral_descriptors
+from .quantities import spectral_norm
+
+__all__ = [
+    "Bound",
+    "atom_perturbation",
+    "atom_singular_values",
+    "cross_gram_deviation",
+    "derivative_norms",
+    "hadamard_norm",
+    "khatri_rao",
+    "khatri_rao_norm",
+    "mixed_energy",
+    "schur_eigenvalues",
+    "second_order_eigenvalues",
+    "spectrum_norm",
+]
+
+
+class Bound(eqx.Module):
+    """The claim lower <= value <= upper, entry by entry, which a lemma makes if it `applies`."""
+
+    value: Float[Array, "..."]
+    upper: Float[Array, "..."]
+    lower: Float[Array, "..."] | float = -float("inf")
+    applies: Bool[Array, ""] | bool = True
+
+    @property
+    def margin(self) -> Float[Array, ""]:
+        """The least slack as a fraction of the upper bound; negative if the claim fails."""
+        slack = jnp.minimum(self.upper - self.value, self.value - self.lower)
+        return jnp.min(slack / jnp.where(self.upper == 0, 1, jnp.abs(self.upper)))
+
+    @property
+    def holds(self) -> Bool[Array, ""]:
+        """Whether the claim is true here, to within rounding."""
+        return self.margin >= -100 * jnp.finfo(self.margin.dtype).eps
+
+
+def atom_singular_values(model: Model, locations: ArrayLike) -> Bound:
+    """lem:ferreira_thm1: the singular values of A lie in sqrt(T E_g (1 +- rho_g / (2 Delta)))."""
+    energy, ratio = _scales(model)
+    spread = ratio[0] / (2 * _separation(model, locations))
+    return Bound(
+        value=jnp.linalg.svdvals(_atoms(model, locations)),
+        lower=jnp.sqrt(energy[0] * jnp.maximum(1 - spread, 0)),
+        upper=jnp.sqrt(energy[0] * (1 + spread)),
+    )
+
+
+def derivative_norms(model: Model, locations: ArrayLike) -> Bound:
+    """lem:cor_of_ferreira_thm1: the same upper bound for Lambda A and Lambda^2 A."""
+    energy, ratio = _scales(model)
+    return Bound(
+        value=jnp.stack([spectral_norm(_atoms(model, locations, order)) for order in (1, 2)]),
+        upper=jnp.sqrt(energy[1:] * (1 + ratio[1:] / (2 * _separation(model, locations)))),
+    )
+
+
+def spectrum_norm(model: Model) -> Bound:
+    """lem:G_frob: |G|_F <= sqrt(T E_g (1 + rho_g / (2 T))), the case of one spike."""
+    single = atom_singular_values(model, jnp.zeros(1))
+    return Bound(value=single.value[0], upper=single.upper)
+
+
+def mixed_energy(
+    model: Model,
+    locations: ArrayLike,
+    perturbed: ArrayLike,
+    u: ArrayLike,
+    v: ArrayLike,
+) -> Bound:
+    """lem:bounding_sing_val_phi_gamm_phi_tau: |A_gamma u + A_tau v|^2 is near T E_g |u + v|^2.
+
+    The perturbation's term carries sum |Re(conj(u_k) v_k)|. It needs an even PSD and
+    d_inf < Delta / 2.
+    """
+    u, v = jnp.asarray(u), jnp.asarray(v)
+    energy, ratio = _scales(model)
+    gap, drift = _gap_and_drift(model, locations, perturbed)
+    middle = energy[0] * jnp.linalg.norm(u + v) ** 2
+    spread = middle * 2 * ratio[0] / (3 * gap) + drift * jnp.abs((u.conj() * v).real).sum()
+    moved, atoms = _atom_pair(model, locations, perturbed)
+    return Bound(
+        value=jnp.linalg.norm((moved * u).sum(axis=1) + (atoms * v).sum(axis=1)) ** 2,
+        lower=middle - spread,
+        upper=middle + spread,
+        applies=(gap > 0) & has_even_psd(model),
+    )
+
+
+def cross_gram_deviation(model: Model, locations: ArrayLike, perturbed: ArrayLike) -> Bound:
+    """eq:main_lem_res: |A_gamma^H A_tau - T E_g I|, for an even PSD and d_inf < Delta / 2."""
+    energy, ratio = _scales(model)
+    gap, drift = _gap_and_drift(model, locations, perturbed)
+    moved, atoms = _atom_pair(model, locations, perturbed)
+    cross = matmul(adjoint(moved), atoms)
+    return Bound(
+        value=spectral_norm(cross - energy[0] * jnp.eye(len(cross))),
+        upper=energy[0] * 2 * ratio[0] / (3 * gap) + drift,
+        applies=(gap > 0) & has_even_psd(model),
+    )
+
+
+def atom_perturbation(model: Model, locations: ArrayLike, perturbed: ArrayLike) -> Bound:
+    """eq:main_lem_res2: |P_perp A_tau| and |A_gamma - A_tau|, for d_inf < Delta / 2."""
+    gap, drift = _gap_and_drift(model, locations, perturbed)
+    moved, atoms = _atom_pair(model, locations, perturbed)
+    return Bound(
+        value=jnp.stack(
+            [spectral_norm(_outside(moved, atoms - moved)), spectral_norm(moved - atoms)]
+        ),
+        upper=jnp.sqrt(drift),
+        applies=gap > 0,
+    )
+
+
+def schur_eigenvalues(model: Model, locations: ArrayLike) -> Bound:
+    """lem:exsv_schur_comp: S = F^H F has eigenvalues in T E_g' (1 +- 2 rho_g' / (3 Delta))."""
+    tangents = _outside(_atoms(model, locations), _atoms(model, locations, 1))
+    return _near_derivative_energy(model, locations, tangents, _scales(model)[1][1])
+
+
+def second_order_eigenvalues(model: Model, locations: ArrayLike) -> Bound:
+    """lem:second_order: the same, with rho, for the Gram matrix of [sqrt(E_g'/E_g) A, Lambda A]."""
+    energy, ratio = _scales(model)
+    balanced = jnp.sqrt(energy[1] / energy[0]) * _atoms(model, locations)
+    columns = jnp.hstack([balanced, _atoms(model, locations, 1)])
+    return _near_derivative_energy(model, locations, columns, ratio.max())
+
+
+def hadamard_norm(a: ArrayLike, b: ArrayLike) -> Bound:
+    """lem:zhan_hadamard: |A o B| <= min(longest row of A, longest column of A) |B|."""
+    a, b = jnp.asarray(a), jnp.asarray(b)
+    longest = jnp.minimum(jnp.linalg.norm(a, axis=0).max(), jnp.linalg.norm(a, axis=1).max())
+    return Bound(value=spectral_norm(a * b), upper=longest * spectral_norm(b))
+
+
+def khatri_rao(a: ArrayLike, b: ArrayLike) -> Array:
+    """The column-wise Kronecker product; lem:khatri_hadamard gives its Gram matrix."""
+    products = jnp.einsum("mk,nk->mnk", a, b, precision="highest")
+    return products.reshape(-1, products.shape[-1])
+
+
+def khatri_rao_norm(a: ArrayLike, b: ArrayLike) -> Bound:
+    """lem:khatri_spectral_norm: the column-wise Kronecker product has norm at most |A| |B|."""
+    a, b = jnp.asarray(a), jnp.asarray(b)
+    return Bound(value=spectral_norm(khatri_rao(a, b)), upper=spectral_norm(a) * spectral_norm(b))
+
+
+def _near_derivative_energy(
+    model: Model, locations: ArrayLike, columns: Array, ratio: Float[Array, ""]
+) -> Bound:
+    energy = _scales(model)[0][1]
+    spread = 2 * ratio / (3 * _separation(model, locations))
+    return Bound(
+        value=jnp.linalg.eigvalsh(matmul(adjoint(columns), columns)),
+        lower=energy * (1 - spread),
+        upper=energy * (1 + spread),
+        applies=has_even_psd(model),
+    )
+
+
+def _scales(model: Model) -> tuple[Float[Array, " 3"], Float[Array, " 3"]]:
+    """T times the energies, which the atoms' squared norms are near, and the variation ratios."""
+    descriptors = spectral_descriptors(model)
+    return model.grid.period * descriptors.energies, descriptors.variation_ratios
+
+
+def _separation(model: Model, locations: ArrayLike) -> Float[Array, ""]:
+    return min_separation(locations, model.grid.period)
+
+
+def _gap_and_drift(
+    model: Model, locations: ArrayLike, perturbed: ArrayLike
+) -> tuple[Float[Array, ""], Float[Array, ""]]:
+    """The separation that survives the perturbation, and the bound on |A_gamma - A_tau|^2."""
+    energy, ratio = _scales(model)
+    shift = torus_distance(locations, perturbed, model.grid.period).max()
+    gap = _separation(model, locations) - 2 * shift
+    return gap, shift**2 * energy[1] * (1 + ratio[1] / (2 * gap))
+
+
+def _atoms(model: Model, locations: ArrayLike, order: int = 0) -> Array:
+    """Lambda^order A, with the phase of the band's middle taken out of each column."""
+    rates = -2j * jnp.pi * model.grid.offsets[:, None]
+    phases = jnp.exp(rates * checks.real("locations", locations, ndim=1)[None])
+    return model.whiten(rates**order * model.spectrum[:, None] * phases)
+
+
+def _atom_pair(model: Model, locations: ArrayLike, perturbed: ArrayLike) -> tuple[Array, Array]:
+    """A_gamma and A_tau, with gamma unwrapped: for even N a whole period flips an atom's sign."""
+    nearest = jnp.asarray(locations) + torus_difference(perturbed, locations, model.grid.period)
+    return _atoms(model, nearest), _atoms(model, locations)
+
+
+def _outside(atoms: Array, columns: Array) -> Array:
+    basis, _ = orthonormalize(atoms)
+    return columns - matmul(basis, matmul(adjoint(basis), columns))

@@ -1,0 +1,128 @@
+"""Hessians at many points, for the searches that run on the host."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Complex, Float
+
+from ..model import Grid, Model, Sampled, checks, min_separation
+from ..objective import hessian
+from ..objective.data import checked_data, snapshots
+
+_CHUNK = 64
+
+
+class Landscape:
+    """The loss of one data set around `centre`, in float64 whatever JAX's precision setting.
+
+    A curvature near zero is a small difference of large terms, and float32 gets its sign wrong.
+    The weights are folded into `spectrum` and `y`, so every PSF shares one compiled program.
+    """
+
+    def __init__(self, model: Model, centre: ArrayLike, y: Any) -> None:
+        if checks.is_traced(model, centre, y):
+            raise ValueError(
+                "this search adapts to the values it finds and runs on the host; call it outside "
+                "jit, vmap and grad (explicit_certificate works under them)"
+            )
+        data, n_snapshots = snapshots(model, checked_data(model, y))
+        self.grid, self.real_amplitudes = model.grid, model.real_amplitudes
+        self.centre = _checked_centre(centre, model.grid.size)
+        self.y = _compressed(np.asarray(data, complex), float(n_snapshots), self.real_amplitudes)
+        self.spectrum = np.asarray(model.whiten(model.spectrum[:, None]), complex)[:, 0]
+        # Complex amplitudes absorb the carrier.
+        carrier = float(self.grid.center) if self.real_amplitudes else 0.0
+        self.frequencies = carrier + np.asarray(self.grid.offsets, float)
+        self.n_hessians = 0
+        with jax.enable_x64(True):
+            grid = Grid(self.frequencies, window=float(self.grid.period))
+            self._model = Model(Sampled(self.spectrum), grid, real_amplitudes=self.real_amplitudes)
+            self._y = jax.device_put(self.y)
+
+    def hessians(self, offsets: Float[np.ndarray, "M K"]) -> Float[np.ndarray, "M K K"]:
+        """The Hessian at each offset from the centre, in chunks of one compiled size."""
+        n_chunks = -(-len(offsets) // _CHUNK)
+        points = np.resize(self.centre + offsets, (n_chunks, _CHUNK, self.centre.size))
+        self.n_hessians += n_chunks * _CHUNK
+        with jax.enable_x64(True):
+            chunks = [np.asarray(_hessians(self._model, self._y, chunk)) for chunk in points]
+        return np.concatenate(chunks)[: len(offsets)]
+
+    def curvatures(self, offsets: Float[np.ndarray, "M K"]) -> Float[np.ndarray, " M"]:
+        """The Hessian's smallest eigenvalue at each offset."""
+        return eigenvalues(self.hessians(offsets))[:, 0]
+
+    @property
+    def reach(self) -> float:
+        """The distance at which two spikes meet, or at which a lone one is half a period away."""
+        period = float(self.grid.period)
+        if self.centre.size == 1:
+            return period / 2
+        if not self.grid.periodic:
+            return float(np.diff(np.sort(self.centre)).min() / np.sqrt(2))
+        with jax.enable_x64(True):
+            return float(min_separation(self.centre, period) / np.sqrt(2))
+
+    def spectral_lines(self) -> tuple[Float[np.ndarray, " lines"], Complex[np.ndarray, " lines"]]:
+        """Angular frequencies and a spectrum with which complex amplitudes give this same loss.
+
+        Real amplitudes amount to complex ones on the spectrum joined to its mirror image. The
+        frequencies count from the power's centroid, which only turns each atom's phase.
+        """
+        omega, spectrum = 2 * np.pi * self.frequencies, self.spectrum
+        if self.real_amplitudes:
+            omega = np.concatenate([omega, -omega])
+            spectrum = np.concatenate([spectrum, spectrum.conj()])
+        spectrum = spectrum / np.abs(spectrum).max()
+        return omega - np.average(omega, weights=np.abs(spectrum) ** 2), spectrum
+
+    @property
+    def pulse_width(self) -> float:
+        """The length on which the loss changes: one over the RMS angular bandwidth, at most T."""
+        omega, spectrum = self.spectral_lines()
+        bandwidth = np.linalg.norm(omega * spectrum) / np.linalg.norm(spectrum)
+        return 1 / max(float(bandwidth), 1 / float(self.grid.period))
+
+    @property
+    def loss_scale(self) -> float:
+        """The most that fitting K atoms can take out of the loss."""
+        y = np.concatenate([self.y.real, self.y.imag]) if self.real_amplitudes else self.y
+        energies = np.linalg.svd(y, compute_uv=False) ** 2
+        return float(energies[: self.centre.size].sum() / (2 * y.shape[1]))
+
+
+def eigenvalues(matrices: Float[np.ndarray, "M K K"]) -> Float[np.ndarray, "M K"]:
+    """Ascending eigenvalues of symmetric matrices, and NaN for one that is not finite."""
+    finite = np.isfinite(matrices).all(axis=(1, 2))
+    values = np.full(matrices.shape[:2], np.nan)
+    values[finite] = np.linalg.eigvalsh(matrices[finite])
+    return values
+
+
+@jax.jit
+def _hessians(model: Model, y: Array, points: Float[Array, "M K"]) -> Float[Array, "M K K"]:
+    return jax.vmap(lambda point: hessian(model, point, y))(points)
+
+
+def _compressed(
+    y: Complex[np.ndarray, "N L"], n_snapshots: float, real: bool
+) -> Complex[np.ndarray, "N columns"]:
+    """As few columns as give the same loss, which sees only the mean of y y^H over snapshots."""
+    rows = np.concatenate([y.real, y.imag]) if real else y
+    if rows.shape[1] > len(rows):
+        rows = np.linalg.qr(rows.T, mode="r").T
+    rows = rows * np.sqrt(rows.shape[1] / n_snapshots)
+    return rows[: len(y)] + 1j * rows[len(y) :] if real else rows
+
+
+def _checked_centre(locations: ArrayLike, n_samples: int) -> Float[np.ndarray, " K"]:
+    checks.real("locations", locations, ndim=1)
+    centre = np.asarray(locations, dtype=float)
+    if not 0 < centre.size < n_samples:
+        raise ValueError(
+            f"locations must hold 1 to {n_samples - 1} spikes for {n_samples} samples, "
+            f"got {centre.size}"
+        )
+    return centre
