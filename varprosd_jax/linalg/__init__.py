@@ -1,0 +1,37 @@
+"""Small dense kernels in plain XLA.
+
+Batched LAPACK calls are slow on tiny matrices, can deadlock on a CPU with few cores, and run one
+matrix at a time on a GPU. These kernels fuse across a batch instead. `benchmarks/kernels.py` times
+each against the library routine that it replaces.
+"""
+
+from .cholesky import (
+    inverse,
+    inverse_cholesky,
+    orthonormal_rows,
+    orthonormalize,
+    solve,
+    square_root,
+)
+from .eigen import eigh, eigvals
+from .phasor import phasor
+from .products import abs2, adjoint, epsilon, inner, matmul
+from .subspace import dominant_subspace
+
+__all__ = [
+    "abs2",
+    "adjoint",
+    "dominant_subspace",
+    "eigh",
+    "eigvals",
+    "epsilon",
+    "inner",
+    "inverse",
+    "inverse_cholesky",
+    "matmul",
+    "orthonormal_rows",
+    "orthonormalize",
+    "phasor",
+    "solve",
+    "square_root",
+]

@@ -1,0 +1,87 @@
+"""Inverses and orthonormal bases, all from one elimination."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Inexact
+
+from .products import TINY, adjoint, epsilon, inner, matmul
+
+
+@jax.jit
+def inverse_cholesky(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
+    """The lower triangular W with W M W^H = I, for a positive definite M.
+
+    A pivot that is negative or lost in rounding gives a zero row of W. That variable then drops
+    out of every solve, so a switched-off or duplicated spike causes no NaN.
+    """
+    size = len(m)
+    index = jnp.arange(size)
+    floor = 8 * epsilon(m) * jnp.abs(jnp.diagonal(m).real)
+
+    def eliminate(k: int | Array, rows: Array) -> Array:
+        pivot = rows[k, k].real
+        lost = pivot <= floor[k]
+        reciprocal = jnp.where(lost, 0, 1 / jnp.where(lost, 1, pivot))
+        multipliers = jnp.where(index > k, rows[:, k] * reciprocal, 0)
+        return rows - multipliers[:, None] * rows[None, k]
+
+    rows = jnp.concatenate([m, jnp.eye(size, dtype=m.dtype)], axis=1)
+    if size <= TINY:
+        for k in range(size - 1):
+            rows = eliminate(k, rows)
+    else:
+        rows = jax.lax.fori_loop(0, size - 1, eliminate, rows)
+    pivots = jnp.diagonal(rows).real
+    lost = pivots <= floor
+    return rows[:, size:] * jnp.where(lost, 0, 1 / jnp.sqrt(jnp.where(lost, 1, pivots)))[:, None]
+
+
+def inverse(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
+    """The inverse of a positive definite matrix."""
+    w = inverse_cholesky(m)
+    return matmul(adjoint(w), w)
+
+
+def solve(m: Inexact[Array, "k k"], b: Inexact[Array, " k"]) -> Inexact[Array, " k"]:
+    """M^-1 b for a positive definite M."""
+    return matmul(inverse(m), b[:, None])[:, 0]
+
+
+def orthonormal_rows(
+    rows: Inexact[Array, "k n"], *, real: bool = False
+) -> tuple[Inexact[Array, "k n"], Inexact[Array, "k k"]]:
+    """An orthonormal basis of some vectors, and R^-1 where A = Q R has them as columns.
+
+    This is CholeskyQR2 (Yamamoto, Nakatsukasa, Yanagisawa and Fukaya, 2015). One pass would square
+    the condition number; the second makes it as accurate as Householder QR, up to a condition
+    number near eps^-1/2. With `real`, vectors are combined with real coefficients only.
+    """
+    factors = []
+    for _ in range(2):
+        gram = inner(rows, rows)
+        factors.append(adjoint(inverse_cholesky(gram.real if real else gram)))
+        rows = matmul(factors[-1].T, rows)
+    return rows, matmul(*factors)
+
+
+def orthonormalize(a: Inexact[Array, "n k"]) -> tuple[Inexact[Array, "n k"], Inexact[Array, "k k"]]:
+    """The thin QR factorisation."""
+    basis, _ = orthonormal_rows(a.T)
+    return basis.T, jnp.triu(inner(basis, a.T))
+
+
+def square_root(m: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
+    """A lower triangular C with C C^H = M + c I, for a positive semidefinite M.
+
+    The shift c is at the level of rounding, and is what lets a singular M have a Cholesky factor.
+    """
+    index = jnp.arange(len(m))
+    shift = 16 * epsilon(m) * jnp.trace(m).real
+
+    def add_column(factor: Array, k: Array) -> tuple[Array, None]:
+        column = m[:, k] + shift * (index == k) - matmul(factor, factor[k].conj()[:, None])[:, 0]
+        lost = column[k].real <= 0
+        scale = jnp.where(lost | (index < k), 0, 1 / jnp.sqrt(jnp.where(lost, 1, column[k].real)))
+        return factor.at[:, k].set(column * scale), None
+
+    return jax.lax.scan(add_column, jnp.zeros_like(m), index)[0]
