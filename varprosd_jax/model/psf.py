@@ -1,0 +1,121 @@
+"""Point spread functions, each given by its Fourier transform."""
+
+import abc
+import math
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Inexact, PyTree
+
+from . import checks
+
+
+class PSF(eqx.Module):
+    """A pulse. Array fields are its parameters, which `jax.grad` and `calibrate` can vary."""
+
+    @abc.abstractmethod
+    def spectrum(self, frequencies: Float[Array, " N"]) -> Inexact[Array, " N"]:
+        """The Fourier transform, the integral of g(t) exp(-2j pi f t)."""
+
+
+class Dirac(PSF):
+    """No blur: a flat spectrum."""
+
+    def spectrum(self, frequencies: Float[Array, " N"]) -> Float[Array, " N"]:
+        return jnp.ones(jnp.shape(frequencies))
+
+
+class LowPass(PSF):
+    """The ideal low-pass filter: 1 up to `cutoff`, 0 beyond."""
+
+    cutoff: Float[Array, ""]
+
+    def __init__(self, cutoff: ArrayLike):
+        self.cutoff = checks.positive("cutoff", cutoff)
+
+    def spectrum(self, frequencies: Float[Array, " N"]) -> Float[Array, " N"]:
+        return jnp.where(jnp.abs(frequencies) <= self.cutoff, 1.0, 0.0).astype(self.cutoff.dtype)
+
+
+class Gaussian(PSF):
+    """A Gaussian pulse of unit area and standard deviation `sigma`."""
+
+    sigma: Float[Array, ""]
+
+    def __init__(self, sigma: ArrayLike):
+        self.sigma = checks.positive("sigma", sigma)
+
+    def spectrum(self, frequencies: Float[Array, " N"]) -> Float[Array, " N"]:
+        return jnp.exp(-2 * (jnp.pi * self.sigma * frequencies) ** 2)
+
+
+class Morlet(PSF):
+    """The paper's Morlet-type wavelet: Lorentzian lobes at the frequencies +-`center`."""
+
+    center: Float[Array, ""]
+    sharpness: Float[Array, ""]
+    gain: Float[Array, ""]
+
+    def __init__(
+        self,
+        center: ArrayLike = 5 * math.pi,
+        sharpness: ArrayLike = 4 * math.pi,
+        gain: ArrayLike = 25.0,
+    ):
+        self.center = checks.real("center", center)
+        self.sharpness = checks.positive("sharpness", sharpness)
+        self.gain = checks.positive("gain", gain)
+
+    def spectrum(self, frequencies: Float[Array, " N"]) -> Float[Array, " N"]:
+        def lobe(center: Array) -> Array:
+            return self.gain / (self.sharpness * (frequencies - center) ** 2 + 1)
+
+        return lobe(self.center) + lobe(-self.center)
+
+
+class Sampled(PSF):
+    """A measured spectrum: one value for each frequency of the model's grid.
+
+    For `estimate_batch`, `values` may have shape (M, N): a pulse for each data set.
+    """
+
+    values: Inexact[Array, "*M N"]
+
+    def __init__(self, values: Any):
+        self.values = checks.inexact("values", values)
+        if self.values.ndim not in (1, 2):
+            raise ValueError(f"values must have shape (N,) or (M, N), got {self.values.shape}")
+        checks.require_finite("the sampled PSF", self.values)
+
+    def spectrum(self, frequencies: Float[Array, " N"]) -> Inexact[Array, "*M N"]:
+        if self.values.shape[-1:] != jnp.shape(frequencies):
+            raise ValueError(
+                f"the sampled PSF has {self.values.shape[-1]} values but there are "
+                f"{jnp.size(frequencies)} frequencies; sample it on the model's grid"
+            )
+        return self.values
+
+
+class Custom(PSF):
+    """The spectrum `function(frequencies, parameters)`, written with `jax.numpy`.
+
+    `parameters` is a number, an array or any pytree of them. Without it, the function takes the
+    frequencies alone.
+    """
+
+    function: Callable[..., Array] = eqx.field(static=True)
+    parameters: PyTree[Inexact[Array, "..."]]
+
+    def __init__(self, function: Callable[..., Array], parameters: PyTree[ArrayLike] = None):
+        if not callable(function):
+            raise ValueError("function must be callable; for an array of values use Sampled")
+        self.function = function
+        self.parameters = jax.tree.map(lambda p: checks.inexact("parameters", p), parameters)
+
+    def spectrum(self, frequencies: Float[Array, " N"]) -> Inexact[Array, " N"]:
+        arguments = () if self.parameters is None else (self.parameters,)
+        return jnp.asarray(self.function(frequencies, *arguments))
