@@ -1,0 +1,67 @@
+"""From the user's data to whitened snapshots."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Complex, Inexact
+
+from ..linalg import square_root
+from ..model import Covariance, Model, checks
+
+Data = Inexact[Array, "N *L"] | Covariance
+
+
+def checked_data(model: Model, y: Any) -> Data:
+    """`y` as an array or a covariance that suits the model."""
+    if not isinstance(model, Model):
+        raise ValueError(f"model must be a Model(psf, grid), got {type(model).__name__}")
+    if model.is_batched:
+        raise ValueError(
+            "the model has several pulses or rows of weights, (M, N), which only estimate_batch "
+            "takes; one data set needs shape (N,)"
+        )
+    if isinstance(y, Covariance):
+        if model.real_amplitudes:
+            raise ValueError("real amplitudes need the snapshots: a covariance has no phases")
+        require_rows("the covariance", y.matrix.shape, model.grid.size)
+        _require_finite(model, y.matrix, diagonal=True)
+        return y
+    y = checks.inexact("y", y)
+    require_rows("y", y.shape, model.grid.size)
+    _require_finite(model, y)
+    return y
+
+
+def require_rows(name: str, shape: tuple[int, ...], size: int) -> None:
+    if len(shape) in (1, 2) and shape[0] == size and 0 not in shape:
+        return
+    message = f"{name} must have shape (N, L) or (N,) with N = {size} frequencies, got {shape}"
+    if len(shape) == 2 and shape[1] == size:
+        message += "; it looks transposed: snapshots go in columns"
+    if len(shape) == 3:
+        message += "; for many data sets use estimate_batch"
+    raise ValueError(message)
+
+
+def _require_finite(model: Model, values: Array, diagonal: bool = False) -> None:
+    if checks.is_traced(values, model.weights):
+        return
+    host = np.array(np.diagonal(values) if diagonal else values)
+    if model.weights is not None:
+        host[np.asarray(model.weights) == 0] = 0
+    checks.require_finite("y", host, "Mark missing rows with zero weight: Model(weights=).")
+
+
+def snapshots(model: Model, y: Data) -> tuple[Complex[Array, "N L"], ArrayLike]:
+    """Whitened snapshots, and how many they stand for.
+
+    A covariance becomes N snapshots that have it as theirs, up to a multiple of the identity at the
+    level of rounding, which moves no minimiser.
+    """
+    if isinstance(y, Covariance):
+        gram = model.whiten(model.whiten(y.matrix).T).T * y.n_snapshots
+        return square_root(gram).astype(complex), y.n_snapshots
+    columns = jnp.reshape(y, (len(y), -1)).astype(complex)
+    return model.whiten(columns), columns.shape[1]
