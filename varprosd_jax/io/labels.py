@@ -1,0 +1,112 @@
+"""What the name of a column or variable says: an axis, its unit, half of a complex number."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+Domain = Literal["time", "frequency"]
+
+
+class Unit(NamedTuple):
+    """A unit of time and its reciprocal, in which delays and frequencies need no conversion."""
+
+    time: str
+    frequency: str
+    seconds: float
+
+
+class AxisLabel(NamedTuple):
+    domain: Domain
+    unit: Unit | None
+
+
+_SPELLINGS = {
+    Unit("s", "Hz", 1.0): "s|secs?|seconds?",
+    Unit("ms", "kHz", 1e-3): "ms|msecs?|milliseconds?",
+    Unit("µs", "MHz", 1e-6): "[uµ\u03bc](s|secs?)|microseconds?",
+    Unit("ns", "GHz", 1e-9): "ns|nsecs?|nanoseconds?",
+    Unit("ps", "THz", 1e-12): "ps|psecs?|picoseconds?",
+    Unit("fs", "PHz", 1e-15): "fs|femtoseconds?",
+    Unit("ks", "mHz", 1e3): "ks",
+    Unit("min", "1/min", 60.0): "min|minutes?",
+}
+_AXIS_WORDS: dict[Domain, str] = {
+    "time": "times?|timestamps?|timebase|zeit|temps|tiempo|tempo",
+    "frequency": "freqs?|frequenc(?:y|ies)|frequenz|fréquence",
+}
+_PARTS = (("real", "imaginary"), ("real", "imaginär"), ("real", "imag"), ("re", "im"), ("i", "q"))
+
+
+def parse_unit(text: str) -> AxisLabel | None:
+    """The unit that `text` spells, such as `us`, `(MHz)` or `[seconds]`."""
+    text = text.strip(" ()[]{}")
+    for unit in _SPELLINGS:
+        if text == unit.frequency:  # Only the letter case tells mHz from MHz.
+            return AxisLabel("frequency", unit)
+    for unit, spellings in _SPELLINGS.items():
+        if re.fullmatch(spellings, text, re.IGNORECASE):
+            return AxisLabel("time", unit)
+        if text.lower() == unit.frequency.lower():
+            return AxisLabel("frequency", unit)
+    return None
+
+
+def known_unit(text: str) -> Unit:
+    label = parse_unit(text)
+    if label is None or label.unit is None:
+        choices = ", ".join(f"{unit.time}, {unit.frequency}" for unit in _SPELLINGS)
+        raise ValueError(f"unknown unit {text!r}; use one of {choices}")
+    return label.unit
+
+
+def parse_axis(name: str) -> AxisLabel | None:
+    """The axis that a name such as `time_us`, `t / ns`, `FREQ.GHZ` or `x (s)` stands for."""
+    name = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name.strip())
+    for domain, words in _AXIS_WORDS.items():
+        pattern = rf"(?:(?<![^\W_])(?:{words})|^{domain[0]}(?!\d))(?![^\W\d_])(.*)"
+        if match := re.search(pattern, name, re.IGNORECASE):
+            stated = _trailing_unit(match[1])
+            return stated if stated and stated.domain == domain else AxisLabel(domain, None)
+    return None
+
+
+def stated_unit(name: str) -> AxisLabel | None:
+    """The unit in a name that need not be an axis's, such as `x (s)` or `Second`."""
+    return parse_unit(name) or _trailing_unit(name)
+
+
+def _trailing_unit(text: str) -> AxisLabel | None:
+    if bracketed := re.search(r"[(\[]([^()\[\]]*)[)\]]\s*$", text):
+        return parse_unit(bracketed[1])
+    if re.search(r"\d\s*[^\W\d_]+$|rad", text):  # A multiple or a ratio: "10 ns", "rad/s".
+        return None
+    return parse_unit(re.split(r"[\s_/.,:-]", text.strip())[-1])
+
+
+def is_angular(name: str) -> bool:
+    return bool(re.search(r"omega|ω|rad\s*/\s*\w?s", name, re.IGNORECASE))
+
+
+def is_polar(name: str) -> bool:
+    return bool(re.search(r"phase|angle|°|(?<![a-z])(arg|ang|deg|rad|dbm?)(?![a-z])", name.lower()))
+
+
+def complex_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
+    """Positions of real parts and of their imaginary parts, whose names differ only in that."""
+    unused = dict(enumerate(name.lower() for name in names))
+    pairs = []
+    for real in range(len(names)):
+        partners = _imaginary_names(unused.get(real, ""))
+        found = (i for i, name in unused.items() if name in partners) if partners else iter(())
+        if (imaginary := next(found, None)) is not None:
+            pairs.append((real, imaginary))
+            del unused[real], unused[imaginary]
+    return pairs
+
+
+def _imaginary_names(name: str) -> set[str]:
+    return {
+        name[: match.start()] + imaginary + name[match.end() :]
+        for real, imaginary in _PARTS
+        for match in re.finditer(real, name)
+    }

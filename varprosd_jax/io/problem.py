@@ -1,0 +1,148 @@
+"""`prepare`: from a recording and its pulse to the arguments of `estimate`."""
+
+import numpy as np
+from jaxtyping import Bool, Complex
+
+from ..model import PSF, Grid, Model, Sampled
+from .axes import Axis, is_even, step_of
+from .guards import warn
+from .pulses import matched_pulse
+from .recording import Recording
+from .selection import within
+from .spectra import arrival, known_band, median, pulse_spectrum, transform_traces, tukey
+
+# The automatic band ends where the pulse is 20 dB down. Beyond that there is a hundredth of the
+# power per bin, and a measured pulse is mostly its own noise and the gate's side lobes.
+_BAND_EDGE = 0.1
+
+Mask = Bool[np.ndarray, " N"]
+
+
+def prepare(
+    data: Recording,
+    pulse: Recording | PSF,
+    *,
+    band: tuple[float, float] | None = None,
+    start: float | None = None,
+    window: float | None = None,
+    taper: float = 0.0,
+    remove_offset: bool = False,
+    real_amplitudes: bool = False,
+) -> tuple[Model, Complex[np.ndarray, "N L"]]:
+    """The model and the spectra `y` for `estimate(model, y, n_spikes)`.
+
+    A location is then a delay of the pulse, as the pulse's own axis gives it, in the unit of the
+    data. The band that was used is that of `model.grid.frequencies`.
+
+    Args:
+        pulse: a measured pulse, in either domain and on any axis, or a PSF such as `Gaussian`.
+        band: the lowest and highest frequency to fit. By default, all of a spectrum, and for
+            traces the band in which the pulse is within 20 dB of its maximum.
+        start: the smallest delay. By default it puts the pulse's peak at the start of the record,
+            which for spectra is time zero.
+        window: the length of the range of delays, needed only for uneven frequencies.
+        taper: the share of each trace, from 0 to 1, under the flanks of a Tukey window.
+        remove_offset: subtract each trace's median and the pulse's resting level.
+        real_amplitudes: echoes keep the pulse's phase, up to their sign.
+    """
+    _check_options(data, band, start, taper, remove_offset)
+    if isinstance(pulse, Recording):
+        pulse = matched_pulse(pulse, data, remove_offset=remove_offset)
+    frequencies, y = _spectra(data, taper, remove_offset)
+    keep = _choose_band(frequencies, data, pulse, band)
+    frequencies, y = frequencies[keep], y[keep]
+    grid = _grid(frequencies, _default_start(data, pulse) if start is None else start, window)
+    psf = Sampled(pulse_spectrum(pulse, frequencies)) if isinstance(pulse, Recording) else pulse
+    # Whatever offset the median leaves in complex traces is all in the bin at zero.
+    weights = 1.0 * (frequencies != 0) if remove_offset and 0 in frequencies else None
+    return Model(psf, grid, weights=weights, real_amplitudes=real_amplitudes), y
+
+
+def _check_options(
+    data: Recording,
+    band: tuple[float, float] | None,
+    start: float | None,
+    taper: float,
+    remove_offset: bool,
+) -> None:
+    if not 0 <= taper <= 1:
+        raise ValueError(f"--taper is a share of the trace, from 0 to 1, not {taper}")
+    if band is not None and not (len(band) == 2 and band[0] < band[1]):
+        raise ValueError(f"--band takes the lowest frequency and then the highest, not {band}")
+    if start is not None and not np.isfinite(start):
+        raise ValueError(f"--start must be finite, not {start}")
+    if data.domain == "frequency" and (taper or remove_offset):
+        raise ValueError("--taper and --remove-offset are for traces in time, not for spectra")
+    if data.domain == "time" and len(data.axis) < 5:
+        raise ValueError(f"traces of {len(data.axis)} samples are too short; at least 5 are needed")
+
+
+def _spectra(data: Recording, taper: float, remove_offset: bool) -> tuple[Axis, np.ndarray]:
+    if data.domain == "frequency":
+        if not np.iscomplexobj(data.values) and data.values.any():
+            warn("the spectra are real; delays are in the phase, which magnitudes alone have lost")
+        return data.axis, data.values.astype(complex)
+    traces = data.values - median(data.values) if remove_offset else data.values
+    if taper:
+        traces = traces * tukey(len(traces), taper)[:, None]
+    return transform_traces(data.axis, traces)
+
+
+def _choose_band(
+    frequencies: Axis, data: Recording, pulse: Recording | PSF, band: tuple[float, float] | None
+) -> Mask:
+    keep = np.ones(len(frequencies), bool) if band is None else within(frequencies, band, "--band")
+    if isinstance(pulse, Recording):
+        keep = _where_known(frequencies, keep, pulse, asked=bool(band) or data.domain != "time")
+    if band is None and data.domain == "time":
+        keep[keep] = _where_strong(frequencies[keep], pulse)
+    return keep
+
+
+def _where_known(frequencies: Axis, keep: Mask, pulse: Recording, *, asked: bool) -> Mask:
+    low, high = known_band(pulse)
+    slack = 1e-6 * step_of(frequencies)
+    known = keep & (frequencies >= low - slack) & (frequencies <= high + slack)
+    covers = f"the pulse covers frequencies from {low:g} to {high:g}"
+    if known.sum() < 2:
+        raise ValueError(
+            f"{covers}, and the data from {frequencies[keep][0]:g} to {frequencies[keep][-1]:g}; "
+            "if their units differ, state them with --unit and --pulse-unit"
+        )
+    if asked and known.sum() < keep.sum():
+        warn(f"{covers}, so {keep.sum() - known.sum()} samples outside that were left out")
+    return known
+
+
+def _where_strong(frequencies: Axis, pulse: Recording | PSF) -> Mask:
+    """From the first strong bin to the last, so that the grid stays even across any notch."""
+    is_measured = isinstance(pulse, Recording)
+    size = np.abs(
+        pulse_spectrum(pulse, frequencies) if is_measured else pulse.spectrum(frequencies)
+    )
+    strong = frequencies[size >= _BAND_EDGE * size.max()]
+    if not size.max() > 0 or len(strong) < 2:
+        raise ValueError(
+            f"the pulse has no bandwidth between {frequencies[0]:g} and {frequencies[-1]:g}, "
+            "the frequencies of the data; its width must be in the unit of the data's times"
+        )
+    return (frequencies >= strong[0]) & (frequencies <= strong[-1])
+
+
+def _default_start(data: Recording, pulse: Recording | PSF) -> float:
+    peak = arrival(pulse) if isinstance(pulse, Recording) else 0.0
+    if data.domain == "frequency":
+        return -peak if peak > 0 else 0.0
+    # Half a step early, so that noise cannot wrap an echo on the first sample round to the end.
+    return float(data.axis[0]) - step_of(data.axis) / 2 - peak
+
+
+def _grid(frequencies: Axis, start: float, window: float | None) -> Grid:
+    if window is None and not is_even(frequencies):
+        steps = np.diff(frequencies)
+        raise ValueError(
+            f"the frequencies are uneven, with steps from {steps.min():g} to {steps.max():g} "
+            f"(after {frequencies[steps.argmax()]:g}); give the length of the range of delays "
+            f"with --window, such as {1 / np.median(steps):g}"
+        )
+    return Grid(frequencies, start=start, window=window)

@@ -1,0 +1,132 @@
+"""`read`: any supported file to a recording."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from . import containers
+from .guards import check_file, listing
+from .instruments import read_touchstone, read_wav
+from .labels import Domain
+from .recording import Recording
+from .selection import ReadOptions, to_recording
+from .table import Columns, Table
+from .text import read_text_table
+from .variables import table_from_arrays
+
+_SIGNATURES = {
+    b"\x93NUMPY": "npy",
+    b"PK": "npz",
+    b"MATLAB 7.3": "mat73",
+    b"MATLAB 5": "mat",
+    b"\x89HDF": "hdf5",
+    b"RIFF": "wav",
+    b"RIFX": "wav",
+    b"RF64": "wav",
+}
+_SUFFIXES = {".npy": "npy", ".npz": "npz", ".h5": "hdf5", ".hdf5": "hdf5", ".wav": "wav"}
+_LISTERS = {
+    "npy": containers.list_npy,
+    "npz": containers.list_npz,
+    "mat": containers.list_matlab,
+    "mat73": lambda path: containers.list_hdf5(path, matlab=True),
+    "hdf5": containers.list_hdf5,
+}
+
+
+def read(
+    path: str | Path,
+    *,
+    domain: Domain | None = None,
+    variable: str | Sequence[str] | None = None,
+    axis: str | int | None = None,
+    columns: Columns | None = None,
+    range: tuple[float, float] | None = None,
+    sample_rate: float | None = None,
+    unit: str | None = None,
+    pairs: bool | None = None,
+    transpose: bool | None = None,
+    skip_rows: int = 0,
+    decimal: str | None = None,
+) -> Recording:
+    """Read traces or spectra from text, .npy, .npz, MATLAB, HDF5, WAV or Touchstone.
+
+    What the file does not settle raises a `ValueError` that names the option to give, in its
+    command-line spelling: `--sample-rate` is the keyword `sample_rate`. Anything left out or
+    adjusted is reported by an `InputWarning`.
+
+    Args:
+        domain: "time" or "frequency", if the name of the axis does not say.
+        variable: the array of samples, such as "scan.traces" or "counts[0,4]", or a list of them.
+        axis: the column or array with the times or frequencies; "none" ignores the file's.
+        columns: snapshots by name or by number from 1, as a list or as text such as "2-9,12".
+        range: the stretch (first, last) of the axis to keep, in the file's unit.
+        sample_rate: samples per unit of time, for a file without times.
+        unit: the unit of an axis that states none, such as "us".
+        pairs: whether the columns alternate between real and imaginary parts.
+        transpose: whether each row, rather than each column, is a snapshot.
+        skip_rows: lines to pass over at the top of a text file.
+        decimal: the decimal mark of a text file, "." or ",".
+    """
+    options = ReadOptions(
+        domain=domain,
+        variable=variable,
+        axis=axis,
+        columns=columns,
+        range=range,
+        sample_rate=sample_rate,
+        unit=unit,
+        pairs=pairs,
+        transpose=transpose,
+        skip_rows=skip_rows,
+        decimal=decimal,
+    )
+    return read_with(Path(path), options)
+
+
+def read_with(path: Path, options: ReadOptions) -> Recording:
+    check_file(path)
+    try:
+        kind = _format_of(path)
+        return to_recording(_read_table(path, kind, options), options)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _format_of(path: Path) -> str:
+    """By content where the format has a signature, because suffixes are often wrong."""
+    with path.open("rb") as file:
+        head = file.read(64)
+    suffix = path.suffix.lower()
+    signed = (kind for signature, kind in _SIGNATURES.items() if head.startswith(signature))
+    if (kind := next(signed, None)) and (kind != "npz" or head[2:3] < b" "):
+        return kind
+    if re.fullmatch(r"\.([syzgh]\d+p|ts)", suffix):
+        return "touchstone"
+    if suffix == ".mat" and b"\0" in head:
+        return "mat"
+    if head.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise ValueError("it is a spreadsheet or a compressed file; export or unpack it as CSV")
+    return _SUFFIXES.get(suffix, "text")
+
+
+def _read_table(path: Path, kind: str, options: ReadOptions) -> Table:
+    if kind in _LISTERS:
+        return table_from_arrays(
+            _LISTERS[kind](path),
+            variable=options.variable,
+            axis=None if options.axis is None else str(options.axis),
+            domain=options.domain or options.assumed_domain,
+            transpose=options.transpose,
+        )
+    if options.variable:
+        raise ValueError("it has columns, not variables; use --columns instead of --variable")
+    if kind == "text":
+        table = read_text_table(path, skip_rows=options.skip_rows, decimal=options.decimal)
+        is_row_vector = len(table.values) == 1 and not any(table.names)
+        return table.transposed() if options.transpose or is_row_vector else table
+    table = read_wav(path) if kind == "wav" else read_touchstone(path)
+    if kind == "touchstone" and len(table.names) > 1 and options.columns is None:
+        raise ValueError(f"choose the S-parameters with --columns: {listing(table.names)}")
+    return replace(table, axis=None, axis_name="") if options.axis == "none" else table

@@ -1,0 +1,180 @@
+"""From the columns of any file to a recording: which is the axis, and which are the snapshots."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Inexact
+
+from .axes import Axis, is_counter, is_ramp, looks_like_axis
+from .guards import listing, warn
+from .labels import AxisLabel, Domain, complex_pairs, is_polar, parse_axis, stated_unit
+
+Columns = str | int | Sequence[str | int]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbers in columns, with NaN in place of whatever is not a number.
+
+    The axis is one of the columns, unless the format keeps it apart as `axis`.
+    """
+
+    values: Inexact[np.ndarray, "N C"]
+    names: Sequence[str]
+    axis: Axis | None = None
+    axis_name: str = ""
+    explain: Callable[[int, int], str] | None = None
+    wordy: frozenset[int] = frozenset()
+    hint: str = ""
+
+    def title(self, column: int) -> str:
+        return self.names[column] or f"column {column + 1}"
+
+    def fault(self, row: int, column: int) -> str:
+        if self.explain:
+            return self.explain(row, column)
+        value = self.values[row, column]
+        kind = "NaN" if np.isnan(value) else "infinite"
+        return f"sample {row + 1} of {self.title(column)} is {kind}"
+
+    def transposed(self) -> "Table":
+        """Rows as columns. Labels at the start of the rows are dropped."""
+        kept = self.filled()
+        return Table(
+            self.values[:, kept].T,
+            [""] * len(self.values),
+            explain=lambda row, column: self.fault(column, kept[row]),
+        )
+
+    def filled(self) -> list[int]:
+        """Columns of numbers, as opposed to remarks or a few settings beside the data."""
+        if self.explain is None:
+            return list(range(len(self.names)))
+        return np.flatnonzero(
+            np.isfinite(self.values).sum(axis=0) >= len(self.values) / 10
+        ).tolist()
+
+
+def axis_label(name: str) -> AxisLabel | None:
+    return parse_axis(name) or stated_unit(name)
+
+
+def find_axis(table: Table, domain: Domain | None) -> int | None:
+    """The column that is named as an axis, or else the first one if it runs like an axis."""
+    filled = table.filled()
+    if len(table.names) < 2 or not filled:
+        return None
+    named = {i: label for i, name in enumerate(table.names) if (label := parse_axis(name))}
+    with_unit = [i for i, name in enumerate(table.names) if stated_unit(name)]
+    preferred = sorted(named, key=lambda i: named[i].domain != domain)
+    for column in [*preferred, *with_unit]:
+        if looks_like_axis(table.values[:, column]):
+            return column
+    if 0 in named and len(table.names[0]) > 1:
+        return 0  # Shuffled or unreadable, which is reported later; it is no trace in any case.
+    first, *others = filled
+    if not others or not looks_like_axis(table.values[:, first]):
+        return None
+    numbered = is_ramp(table.values[:, others[0]]) and is_counter(table.values[:, first])
+    return others[0] if numbered else first
+
+
+def find_columns(table: Table, wanted: Columns) -> list[int]:
+    """Positions of columns given by name, by number from 1, or as text such as `2-5,9,S11`."""
+    if isinstance(wanted, str) and not _named(table, wanted):
+        wanted = wanted.split(",")
+    parts = [wanted] if isinstance(wanted, str | int) else wanted
+    return [column for part in parts for column in _find_part(table, part)]
+
+
+def _find_part(table: Table, part: str | int) -> list[int]:
+    numbers = re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", str(part))
+    named = _named(table, part) if isinstance(part, str) else []
+    if named and numbers and named != [int(numbers[1]) - 1]:
+        warn(f"{part} was taken as the name of column {named[0] + 1}, not as a position")
+    if named:
+        return named
+    if numbers:
+        first, last = int(numbers[1]), int(numbers[2] or numbers[1])
+        if 1 <= first <= last <= len(table.names):
+            return list(range(first - 1, last))
+    names = f", or names: {listing(filter(None, table.names))}" if any(table.names) else ""
+    raise ValueError(f"it has no column {part!r}; use numbers from 1 to {len(table.names)}{names}")
+
+
+def _named(table: Table, name: str) -> list[int]:
+    """Columns with this name or, failing that, with this name in any case and before a unit."""
+    exact = [i for i, own in enumerate(table.names) if own and own == name.strip()]
+    pattern = re.compile(re.escape(name.strip()) + r"\s*([(\[].*[)\]])?", re.IGNORECASE)
+    return exact or [i for i, own in enumerate(table.names) if own and pattern.fullmatch(own)]
+
+
+def default_columns(table: Table, axis: int | None) -> list[int]:
+    """Every column that can be a snapshot. The others are named in a warning."""
+    filled = set(table.filled())
+    others = [i for i in range(len(table.names)) if i != axis]
+    ramps = [i for i in others if i in filled and is_ramp(table.values[:, i])]
+    for column in ramps:
+        _check_not_another_axis(table, column, axis)
+    columns = [i for i in others if i in filled and i not in ramps]
+    unusable = [i for i in others if i not in filled and (table.names[i] or i in table.wordy)]
+    if not columns:
+        why = f": {table.fault(0, unusable[0])}" if unusable else ""
+        raise ValueError(f"it has no column of samples besides the axis{why}")
+    if unusable:
+        warn(f"left out, as not holding numbers: {listing(map(table.title, unusable))}")
+    if ramps:
+        warn(f"left out, as counting the rows: {listing(map(table.title, ramps))}")
+    return columns
+
+
+def _check_not_another_axis(table: Table, column: int, axis: int | None) -> None:
+    values = table.values[:, column]
+    if axis is None or is_counter(values) or np.array_equal(values, table.values[:, axis]):
+        return
+    raise ValueError(
+        f"both {table.title(axis)} and {table.title(column)} run like an axis; "
+        "choose with --axis and --columns"
+    )
+
+
+def snapshots(
+    values: Inexact[np.ndarray, "N C"], names: Sequence[str], pairs: bool | None, spectra: bool
+) -> tuple[Inexact[np.ndarray, "N L"], Sequence[str]]:
+    """The columns, with real and imaginary parts joined.
+
+    `spectra` marks columns of a table that ought to be complex, where two real ones are suspect.
+    """
+    if pairs is False or np.any(values.imag):
+        return values, names
+    found = complex_pairs(names)
+    if 2 * len(found) != len(names):
+        if not pairs:
+            _check_unpaired(names, found, spectra)
+            return values, names
+        if len(names) % 2:
+            raise ValueError(f"--pairs needs an even number of columns, not {len(names)}")
+        found = [(i, i + 1) for i in range(0, len(names), 2)]
+    real, imaginary = np.transpose(found)
+    joined = [f"{names[i]} + j {names[j]}" for i, j in found]
+    return values[:, real] + 1j * values[:, imaginary], joined
+
+
+def _check_unpaired(names: Sequence[str], found: Sequence[tuple[int, int]], spectra: bool) -> None:
+    if found:
+        raise ValueError(
+            f"{names[found[0][0]]} and {names[found[0][1]]} look like the parts of a complex "
+            "number, but not every column has a partner; choose with --columns, or use --no-pairs"
+        )
+    if spectra and (polar := list(filter(is_polar, names))):
+        raise ValueError(
+            f"{polar[0]} looks like a phase or a level in dB; "
+            "export real and imaginary parts, or a Touchstone file"
+        )
+    if spectra and len(names) % 2 == 0:
+        raise ValueError(
+            f"its spectra are {len(names)} real columns; use --pairs if they alternate between "
+            "real and imaginary parts, or --no-pairs if each is a snapshot"
+        )

@@ -1,0 +1,144 @@
+"""Text tables, as instruments and spreadsheets write them."""
+
+import re
+from collections.abc import Sequence
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Inexact
+
+from .axes import is_counter
+from .cells import SPACES, decimal_mark, is_missing, is_number, split, to_numbers
+from .decoding import read_text
+from .guards import MAX_TEXT_BYTES, check_bytes, check_shape, excerpt, warn
+from .headings import column_names
+from .layout import Layout, Line, find_layout, find_rows, numeric_positions, sample
+from .table import Table
+
+_BLANK = re.compile(r"[\s,;|\"]*|[-=_*+| ]{3,}|```\w*|\"?sep=.\"?\s*")
+_CELLS_PER_CHUNK = 200_000
+
+
+def read_text_table(path: Path, *, skip_rows: int = 0, decimal: str | None = None) -> Table:
+    """Every column of the file. A cell that is not a number is NaN, and `explain` says why."""
+    check_bytes(path.stat().st_size, MAX_TEXT_BYTES, "save it as .npy, .npz or HDF5")
+    texts = read_text(path).replace("\u2212", "-").split("\n")
+    lines = [
+        Line(number, text)
+        for number, text in enumerate(texts[skip_rows:], skip_rows + 1)
+        if not _BLANK.fullmatch(text) and not _is_comment(text)
+    ]
+    layout = find_layout(lines, decimal)
+    table = _parse_table(texts, skip_rows, lines, layout, decimal)
+    if layout.separator == "\t" and np.isnan(table.values[:, layout.numeric]).any():
+        # Tabs that only align the columns come in runs of any length.
+        aligned = Layout(SPACES, tuple(range(len(layout.numeric))), len(layout.numeric))
+        rows = [line for line in lines if numeric_positions(split(line.text, SPACES))]
+        if all(aligned.is_row(line) for line in rows[-len(table.values) :]):
+            return _parse_table(texts, skip_rows, lines, aligned, decimal)
+    return table
+
+
+def _is_comment(text: str) -> bool:
+    text = text.lstrip()
+    if not text.startswith(("#", "%", "!", "//")):
+        return False
+    opening = re.split(r"[,;\t ]", text)[0]  # A row may begin with #N/A or #DIV/0!.
+    return not (opening.strip("#") and is_missing(opening))
+
+
+def _parse_table(
+    texts: list[str], skip_rows: int, lines: list[Line], layout: Layout, decimal: str | None
+) -> Table:
+    rows = find_rows(lines, layout)
+    check_shape((len(rows), layout.width), "the table")
+    cells = list(chain.from_iterable(split(row.text, layout.separator) for row in sample(rows)))
+    mark = decimal or decimal_mark(cells, layout.separator)
+    values = _parse_rows(rows, layout, mark, grouped=decimal is not None)
+    heading = [text for text in texts[skip_rows : rows[0].number - 1] if not _BLANK.fullmatch(text)]
+    _check_commas(cells, heading, layout)
+    _warn_of_holes(texts, rows, layout)
+    numbered = bool(np.isfinite(values[:, 0]).all()) and is_counter(values[:, 0])
+    return Table(
+        values,
+        column_names(heading, layout, numbered_rows=numbered),
+        explain=lambda row, column: _explain(rows, row, column, layout, mark),
+        wordy=frozenset(_wordy_columns(rows, layout)),
+    )
+
+
+def _parse_rows(
+    rows: Sequence[Line], layout: Layout, mark: str, *, grouped: bool
+) -> Inexact[np.ndarray, "N C"]:
+    """In chunks, because a cell takes ten times the memory as a string that it does as a number."""
+    size = max(1, _CELLS_PER_CHUNK // layout.width)
+    chunks = []
+    for first in range(0, len(rows), size):
+        cells = [_cells(row, layout) or [""] * layout.width for row in rows[first : first + size]]
+        columns = [to_numbers(column, mark, grouped=grouped) for column in zip(*cells, strict=True)]
+        chunks.append(np.column_stack(columns))
+    return np.concatenate(chunks)
+
+
+def _cells(row: Line, layout: Layout) -> list[str] | None:
+    """One cell per column, or None if a cell is missing or extra and the rest may have shifted."""
+    cells = split(row.text, layout.separator)
+    if len(cells) == layout.width:
+        return cells
+    if len(cells) <= layout.numeric[-1] or any(map(is_number, cells[layout.numeric[-1] + 1 :])):
+        return None
+    return (cells + [""] * layout.width)[: layout.width]
+
+
+def _wordy_columns(rows: Sequence[Line], layout: Layout) -> list[int]:
+    """Columns that hold something, but not numbers."""
+    sampled = [cells for row in sample(rows) if (cells := _cells(row, layout))]
+    others = set(range(layout.width)) - set(layout.numeric)
+    return [column for column in others if any(cells[column] for cells in sampled)]
+
+
+def _explain(rows: Sequence[Line], row: int, column: int, layout: Layout, mark: str) -> str:
+    line = rows[row]
+    cure = f" (if the data begin below it, use --skip-rows {line.number})" if row < 3 else ""
+    if (cells := _cells(line, layout)) is None:
+        count = len(split(line.text, layout.separator))
+        return (
+            f"line {line.number} has {count} cells where other rows have {layout.width}: "
+            f"{excerpt(line.text)}{cure}"
+        )
+    place, cell = f"line {line.number}, column {column + 1}", cells[column]
+    if is_number(cell) and ("." if mark == "," else ",") in cell:
+        return (
+            f"{place} is {excerpt(cell)}, but the decimal mark elsewhere is '{mark}' "
+            f"(if the other mark groups thousands, use --decimal {mark})"
+        )
+    return f"{place} is {excerpt(cell) + ', not a finite number' if cell else 'empty'}{cure}"
+
+
+def _check_commas(cells: Sequence[str], heading: Sequence[str], layout: Layout) -> None:
+    """`8,04,-0,023` splits into valid whole numbers, but nobody wrote it to mean them."""
+    if (
+        layout.separator != ","
+        or len(layout.numeric) < 3
+        or any("." in c or "," in c for c in cells)
+    ):
+        return
+    names = split(heading[-1], ",") if heading else []
+    doubled = len(names) > 1 and 2 * len(names) == layout.width
+    if doubled or (len(names) != layout.width and "-0" in cells):
+        raise ValueError(
+            "commas seem to mark both the columns and the decimals; "
+            "export it again with semicolons or tabs between the columns"
+        )
+
+
+def _warn_of_holes(texts: Sequence[str], rows: Sequence[Line], layout: Layout) -> None:
+    """In a single column, an empty line may be a lost sample, and no axis would show the gap."""
+    steps = np.diff([row.number for row in rows])
+    if len(layout.numeric) == 1 and len(set(steps)) > 1:
+        number = rows[int(np.argmax(steps > steps.min()))].number + 1
+        warn(
+            f"line {number} ({excerpt(texts[number - 1])}) was skipped; "
+            "if it stands for a lost sample, later samples are one step early"
+        )
