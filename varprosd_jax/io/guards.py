@@ -56,14 +56,14 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
 
 
 @contextmanager
-def parsing(kind: str) -> Iterator[None]:
+def parsing(kind: str, subject: object = "it") -> Iterator[None]:
     """Other libraries' parsers raise anything at all on a damaged file; make that one error."""
     try:
         yield
     except (PermissionError, ImportError):
         raise
     except Exception as error:
-        raise ValueError(f"it is cut short, damaged or not {kind} ({error})") from error
+        raise ValueError(f"{subject} is cut short, damaged or not {kind} ({error})") from error
 
 
 def listing(items: Iterable[str], limit: int = 12) -> str:

@@ -32,6 +32,7 @@ class ReadOptions:
     # Fallbacks, which never contradict what the file says. A pulse takes them from its data.
     assumed_domain: Domain | None = None
     assumed_rate: float | None = None
+    assumed_pairs: bool | None = None
 
     def __post_init__(self) -> None:
         check_domain(self.domain or "time")
@@ -60,7 +61,7 @@ def to_recording(table: Table, options: ReadOptions) -> Recording:
     values, names = snapshots(
         table.values[np.ix_(rows, columns)],
         [table.title(column) for column in columns],
-        options.pairs,
+        options.assumed_pairs if options.pairs is None and len(columns) == 2 else options.pairs,
         spectra=domain == "frequency" and choice.column is not None,
     )
     unit = _unit(choice, options)

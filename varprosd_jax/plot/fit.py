@@ -1,0 +1,190 @@
+"""One figure of a fit: data, fit, residual and spikes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jax.typing import ArrayLike
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..io.labels import Unit, known_unit
+from ..io.recording import Recording, units_of
+from ..io.rounding import format_location
+from ..model import Model
+from .curves import Spectra, delay_profile, present, waveform
+
+if TYPE_CHECKING:
+    from ..estimators import Fit
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+_DATA: dict[str, Any] = {"color": "0.25", "linewidth": 1.6}
+_FIT: dict[str, Any] = {"color": "#E69F00", "linewidth": 1.1}
+_RESIDUAL: dict[str, Any] = {"color": "#0072B2", "linewidth": 1.0}
+_SPIKE_COLOR = "#D55E00"
+_MAX_LABELS = 12
+_MAX_CELLS_SHOWN = 400
+
+
+def plot_fit(
+    model: Model,
+    y: ArrayLike,
+    fit: "Fit",
+    *,
+    recording: Recording | None = None,
+    unit: str | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Four panels: the data and the fit, the residual, the spikes, and the spectra.
+
+    Curves are magnitudes against delay, as an RMS over the snapshots. Given the `recording` of
+    traces that `y` was prepared from, the first two panels show its strongest trace instead. A long
+    window is cropped to the stretch with the spikes. `unit` is that of the locations, such as "ns".
+    """
+    data, fitted = _data_and_fit(model, y, fit)
+    units = known_unit(unit) if unit else recording and units_of(recording)
+    figure = Figure(figsize=(9, 9), layout="constrained")
+    top, middle, spikes, spectra = figure.subplots(4, height_ratios=[3, 2, 2.4, 2.6])
+    if recording is not None and recording.domain == "time":
+        shift = _draw_trace(top, middle, model, data, fitted, recording, units)
+    else:
+        shift = _draw_profiles(top, middle, model, data, fitted, units)
+    _draw_spikes(spikes, fit, float(model.grid.period), units)
+    _draw_spectra(spectra, model, data, fitted, units)
+    view = _view(model, np.asarray(fit.locations))
+    spikes.set_xlim(*view)
+    for axes in (top, middle):
+        axes.set_xlim(*(view + shift))
+    middle.set_title(f"Residual: {float(fit.relative_residual):.1%} of the data's norm", loc="left")
+    _finish(figure, title)
+    return figure
+
+
+def _data_and_fit(model: Model, y: ArrayLike, fit: "Fit") -> tuple[Spectra, Spectra]:
+    if np.ndim(fit.locations) != 1:
+        raise ValueError("fit holds a batch; take one with jax.tree.map(lambda x: x[i], fit)")
+    data, amplitudes = np.asarray(y), _amplitudes(fit)
+    if data.shape[:1] != (model.grid.size,) or data[0].size != amplitudes.shape[1]:
+        raise ValueError(
+            f"y must be the snapshots that were fitted, of shape "
+            f"({model.grid.size}, {amplitudes.shape[1]}), but has shape {data.shape}"
+        )
+    data = data.reshape(model.grid.size, -1)
+    drawable = amplitudes.size and np.isfinite(amplitudes).all()
+    fitted = np.asarray(model.signal(fit.locations, amplitudes)) if drawable else 0 * data
+    kept = present(model)[:, None]
+    return np.where(kept, data, 0), np.where(kept, fitted, 0)
+
+
+def _amplitudes(fit: "Fit") -> np.ndarray:
+    amplitudes = np.asarray(fit.amplitudes)
+    return amplitudes[:, None] if amplitudes.ndim == 1 else amplitudes
+
+
+def _draw_trace(
+    top: Axes,
+    middle: Axes,
+    model: Model,
+    data: Spectra,
+    fitted: Spectra,
+    recording: Recording,
+    units: Unit | None,
+) -> float:
+    """Returns the time of an echo's peak less its delay, which lines the panels up."""
+    column = int(np.linalg.norm(data, axis=0).argmax())
+    real, grid = np.isrealobj(recording.values), model.grid
+    start = float(recording.axis[0])
+    times, trace = waveform(grid, data[:, column], start, real=real)
+    _, echoes = waveform(grid, fitted[:, column], start, real=real)
+    top.plot(times, trace, label="data, within the band", **_DATA)
+    top.plot(times, echoes, label="fit", **_FIT)
+    middle.plot(times, trace - echoes, **_RESIDUAL)
+    among = f", the strongest of {data.shape[1]} traces" if data.shape[1] > 1 else ""
+    name = recording.names[column][:40]
+    top.set_title(f"Data and fit: {name}{among}", loc="left", parse_math=False)
+    for axes in (top, middle):
+        axes.set(xlabel=_label("Time", units and units.time))
+        axes.set(ylabel="Signal" if real else "Real part")
+    middle.set_ylim(top.get_ylim())
+    return start - float(grid.start)
+
+
+def _draw_profiles(
+    top: Axes, middle: Axes, model: Model, data: Spectra, fitted: Spectra, units: Unit | None
+) -> float:
+    top.plot(*delay_profile(model, data), label="data", **_DATA)
+    top.plot(*delay_profile(model, fitted), label="fit", **_FIT)
+    middle.plot(*delay_profile(model, data - fitted), **_RESIDUAL)
+    over = f": RMS over {data.shape[1]} snapshots" if data.shape[1] > 1 else ""
+    top.set_title(f"Data and fit{over}", loc="left")
+    for axes in (top, middle):
+        axes.set(xlabel=_label("Location", units and units.time), ylabel="Magnitude")
+        axes.set_ylim(bottom=0)
+    return 0.0
+
+
+def _draw_spikes(axes: Axes, fit: "Fit", period: float, units: Unit | None) -> None:
+    locations, errors = np.asarray(fit.locations), np.asarray(fit.std_errors)
+    heights = np.sqrt(np.mean(np.abs(_amplitudes(fit)) ** 2, axis=1))
+    bars = np.fmin(1.96 * errors, period)
+    axes.vlines(locations, 0, heights, color=_SPIKE_COLOR)
+    axes.errorbar(locations, heights, xerr=bars, fmt="o", color=_SPIKE_COLOR, capsize=3)
+    for k in np.argsort(-heights)[:_MAX_LABELS]:
+        axes.annotate(
+            format_location(locations[k], errors[k], period, digits=1),
+            (locations[k], heights[k]),
+            xytext=(0, 7),
+            textcoords="offset points",
+            horizontalalignment="center",
+            fontsize="small",
+        )
+    axes.set_title("Spikes, with 95% intervals" if len(locations) else "No spikes", loc="left")
+    axes.set(xlabel=_label("Location", units and units.time), ylabel="RMS amplitude")
+    axes.set_ylim(0, 1.25 * (np.max(heights[np.isfinite(heights)], initial=0) or 1))
+
+
+def _draw_spectra(
+    axes: Axes, model: Model, data: Spectra, fitted: Spectra, units: Unit | None
+) -> None:
+    frequencies = np.asarray(model.grid.frequencies)
+    order = np.argsort(frequencies)
+    peak = np.linalg.norm(data, axis=1).max() or 1
+    curves = [("data", data, _DATA), ("fit", fitted, _FIT), ("residual", data - fitted, _RESIDUAL)]
+    for label, spectra, style in curves:
+        size = np.linalg.norm(spectra, axis=1)[order] / peak
+        axes.plot(
+            frequencies[order],
+            20 * np.log10(np.where(size > 0, size, np.nan)),
+            label=label,
+            **style,
+        )
+    axes.set_title("Spectra, over all snapshots", loc="left")
+    axes.set(xlabel=_label("Frequency", units and units.frequency), ylabel="Level (dB)")
+    axes.set_ylim(max(axes.get_ylim()[0], -80), 5)
+    axes.margins(x=0)
+
+
+def _view(model: Model, locations: np.ndarray) -> np.ndarray:
+    """The whole window, unless it is so long that the echoes would shrink to lines."""
+    start, period = float(model.grid.start), float(model.grid.period)
+    cell = 1 / np.ptp(np.asarray(model.grid.offsets))
+    locations = locations[np.isfinite(locations)]
+    if period < _MAX_CELLS_SHOWN * cell or not len(locations):
+        return np.array([start, start + period])
+    margin = max(10 * cell, 0.3 * np.ptp(locations))
+    return np.clip([locations.min() - margin, locations.max() + margin], start, start + period)
+
+
+def _label(quantity: str, unit: str | None) -> str:
+    return f"{quantity} ({unit})" if unit else quantity
+
+
+def _finish(figure: Figure, title: str | None) -> None:
+    for axes in figure.axes:
+        axes.grid(color="0.92")
+        axes.spines[["top", "right"]].set_visible(False)
+        if axes.get_legend_handles_labels()[1]:
+            axes.legend(
+                loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0
+            )
+    if title:
+        figure.suptitle(title, parse_math=False, fontweight="bold")
