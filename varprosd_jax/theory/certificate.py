@@ -18,7 +18,7 @@ from .sampling import Landscape
 
 _METHODS = ("best", "covering", "explicit")
 # The default budget: this many Hessians, or fewer once each costs more than the paper's setting.
-_MAX_HESSIANS = 300_000
+_MAX_HESSIANS = 150_000
 _MAX_WORK = _MAX_HESSIANS * 51 * 3 * 32
 
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from ..linalg import adjoint, matmul, orthonormalize
+from ..linalg import adjoint, matmul
 from ..model import Model, checks, min_separation, torus_distance
 from ..model.torus import torus_difference
 from .descriptors import has_even_psd, spectral_descriptors
@@ -34,10 +34,10 @@ __all__ = [
 class Bound(eqx.Module):
     """The claim lower <= value <= upper, entry by entry, which a lemma makes if it `applies`."""
 
-    value: Float[Array, "..."]
-    upper: Float[Array, "..."]
-    lower: Float[Array, "..."] | float = -float("inf")
-    applies: Bool[Array, ""] | bool = True
+    value: Float[Array, "..."] = eqx.field(converter=jnp.asarray)
+    upper: Float[Array, "..."] = eqx.field(converter=jnp.asarray)
+    lower: Float[Array, "..."] = eqx.field(converter=jnp.asarray, default=-float("inf"))
+    applies: Bool[Array, ""] = eqx.field(converter=jnp.asarray, default=True)
 
     @property
     def margin(self) -> Float[Array, ""]:
@@ -209,5 +209,5 @@ def _atom_pair(model: Model, locations: ArrayLike, perturbed: ArrayLike) -> tupl
 
 
 def _outside(atoms: Array, columns: Array) -> Array:
-    basis, _ = orthonormalize(atoms)
+    basis, _ = jnp.linalg.qr(atoms)
     return columns - matmul(basis, matmul(adjoint(basis), columns))

@@ -50,6 +50,15 @@ def beurling_selberg(
     if derivative not in (0, 1, 2):
         raise ValueError(f"derivative must be 0, 1 or 2, not {derivative!r}")
     beta = checks.positive("beta", beta)
+    if frequencies is not None:
+        frequencies = checks.real("frequencies", frequencies, ndim=1)
+    return _beurling_selberg(model, beta, frequencies, derivative)
+
+
+@eqx.filter_jit
+def _beurling_selberg(
+    model: Model, beta: Float[Array, ""], frequencies: Float[Array, " M"] | None, derivative: int
+) -> Majorants:
     offsets, density = truncated_psd(model, n_nodes=_STEPS)
     heights = density * (2 * jnp.pi * offsets) ** (2 * derivative)
     nodes = model.grid.center + offsets
@@ -57,7 +66,6 @@ def beurling_selberg(
     jumps = jnp.diff(jnp.pad(heights, 1))
     if frequencies is None:
         frequencies = jnp.linspace(nodes[0] - 3 / beta, nodes[-1] + 3 / beta, 801)
-    frequencies = checks.real("frequencies", frequencies, ndim=1)
 
     def at(frequency: Float[Array, ""]) -> tuple[Array, Array, Array]:
         z = beta * (frequency - edges)

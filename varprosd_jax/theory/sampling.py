@@ -1,5 +1,6 @@
 """Hessians at many points, for the searches that run on the host."""
 
+import functools
 from typing import Any
 
 import jax
@@ -7,11 +8,12 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
-from ..model import Grid, Model, Sampled, checks, min_separation
-from ..objective import hessian
+from ..linalg import phasor
+from ..model import Model, checks, min_separation
+from ..objective import Factorization, derivatives
 from ..objective.data import checked_data, snapshots
 
-_CHUNK = 64
+_CHUNK = 32
 
 
 class Landscape:
@@ -36,10 +38,6 @@ class Landscape:
         carrier = float(self.grid.center) if self.real_amplitudes else 0.0
         self.frequencies = carrier + np.asarray(self.grid.offsets, float)
         self.n_hessians = 0
-        with jax.enable_x64(True):
-            grid = Grid(self.frequencies, window=float(self.grid.period))
-            self._model = Model(Sampled(self.spectrum), grid, real_amplitudes=self.real_amplitudes)
-            self._y = jax.device_put(self.y)
 
     def hessians(self, offsets: Float[np.ndarray, "M K"]) -> Float[np.ndarray, "M K K"]:
         """The Hessian at each offset from the centre, in chunks of one compiled size."""
@@ -47,7 +45,11 @@ class Landscape:
         points = np.resize(self.centre + offsets, (n_chunks, _CHUNK, self.centre.size))
         self.n_hessians += n_chunks * _CHUNK
         with jax.enable_x64(True):
-            chunks = [np.asarray(_hessians(self._model, self._y, chunk)) for chunk in points]
+            frequencies, spectrum, y = jax.device_put((self.frequencies, self.spectrum, self.y))
+            atoms = (_atom_rows(frequencies, spectrum, chunk) for chunk in points)
+            chunks = [
+                np.asarray(_hessians(rows, frequencies, y, self.real_amplitudes)) for rows in atoms
+            ]
         return np.concatenate(chunks)[: len(offsets)]
 
     def curvatures(self, offsets: Float[np.ndarray, "M K"]) -> Float[np.ndarray, " M"]:
@@ -101,9 +103,22 @@ def eigenvalues(matrices: Float[np.ndarray, "M K K"]) -> Float[np.ndarray, "M K"
     return values
 
 
+# Two programs, not one: XLA would recompute the phases inside each product, at thrice the cost.
 @jax.jit
-def _hessians(model: Model, y: Array, points: Float[Array, "M K"]) -> Float[Array, "M K K"]:
-    return jax.vmap(lambda point: hessian(model, point, y))(points)
+def _atom_rows(
+    frequencies: Array, spectrum: Array, points: Float[Array, "M K"]
+) -> Complex[Array, "M K N"]:
+    return spectrum[None, None] * phasor(-points[:, :, None] * frequencies[None, None])
+
+
+@functools.partial(jax.jit, static_argnames="real")
+def _hessians(
+    atom_rows: Complex[Array, "M K N"], frequencies: Array, y: Array, real: bool
+) -> Float[Array, "M K K"]:
+    def hessian(rows: Complex[Array, "K N"]) -> Float[Array, "K K"]:
+        return derivatives.hessian(Factorization(rows, frequencies, y, y.shape[1], real))
+
+    return jax.vmap(hessian)(atom_rows)
 
 
 def _compressed(
