@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
-from ..linalg import adjoint, eigh, inverse, matmul
+from ..linalg import adjoint, eigh, inverse_cholesky, matmul
 from ..model import Model
 from ..objective import cross_derivative, hessian
 
@@ -22,9 +22,9 @@ def inverse_map_jacobian(
     """The derivative of the minimiser by [Re vec Z; Im vec Z], by the implicit function theorem.
 
     `locations` must be a strict local minimiser of the loss of `y`: a fit, or the truth when `y`
-    is noiseless.
+    is noiseless. The result is NaN where the Hessian is not positive definite.
     """
-    return -matmul(inverse(hessian(model, locations, y)), cross_derivative(model, locations, y))
+    return _implicit_derivative(hessian(model, locations, y), cross_derivative(model, locations, y))
 
 
 def lipschitz_constant(model: Model, locations: ArrayLike, y: ArrayLike) -> Float[Array, ""]:
@@ -76,6 +76,13 @@ def _stable_rank(wide: Array) -> Float[Array, ""]:
     gram = _unit_trace_gram(wide / jnp.abs(wide).max())
     top = jax.lax.fori_loop(0, _SQUARINGS, lambda _, power: _unit_trace_gram(power), gram)
     return 1 / jnp.sum(gram * top.conj()).real
+
+
+@jax.jit
+def _implicit_derivative(curvature: Float[Array, "K K"], cross: Float[Array, "K M"]) -> Array:
+    """NaN unless the Hessian is positive definite, where `inverse` would drop a spike silently."""
+    root = inverse_cholesky(curvature)
+    return jnp.where(jnp.all(jnp.diagonal(root) > 0), -matmul(root.T, matmul(root, cross)), jnp.nan)
 
 
 def _unit_trace_gram(matrix: Array) -> Array:

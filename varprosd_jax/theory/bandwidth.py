@@ -1,8 +1,9 @@
 """Choosing the bandwidth B = N / T for a fixed number of samples: by rho, or by the CRB."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from ..model import PSF, Grid, Model, Sampled, checks
+from ..model.model import amplitude_matrix
 from .crb import crb
 from .descriptors import SpectralDescriptors, spectral_descriptors
 
@@ -24,9 +26,7 @@ def descriptors_over_bandwidths(
 
     A `Sampled` PSF needs one row of values for each bandwidth, since each has its own grid.
     """
-    return _over_bandwidths(
-        lambda model: spectral_descriptors(model, edge_jumps=edge_jumps), psf, n_samples, bandwidths
-    )
+    return _over_bandwidths(_descriptors, psf, n_samples, bandwidths, edge_jumps)
 
 
 def bandwidth_by_rho(
@@ -38,7 +38,7 @@ def bandwidth_by_rho(
     returns the smallest bandwidth within 1% of the minimum. Without them it returns the argmin.
     """
     rho = descriptors_over_bandwidths(psf, n_samples, bandwidths, edge_jumps=edge_jumps).rho
-    return _smallest_near_minimum(bandwidths, rho, _PLATEAU if edge_jumps else 0.0)
+    return _smallest_near_minimum(jnp.asarray(bandwidths), rho, _PLATEAU if edge_jumps else 0.0)
 
 
 def crb_over_bandwidths(
@@ -56,13 +56,9 @@ def crb_over_bandwidths(
     or where the band holds too little of the spectrum.
     """
     locations = checks.real("locations", locations, ndim=1)
-
-    def error(model: Model) -> Float[Array, ""]:
-        variance = jnp.trace(crb(model, locations, amplitudes, noise_variance))
-        identifiable = (variance >= 0) & (jnp.ptp(locations) < model.grid.period)
-        return jnp.sqrt(jnp.where(identifiable, variance, jnp.inf))
-
-    return _over_bandwidths(error, psf, n_samples, bandwidths)
+    amplitudes = amplitude_matrix(amplitudes, len(locations))
+    deviation = jnp.sqrt(checks.positive("noise_variance", noise_variance))
+    return deviation * _over_bandwidths(_error, psf, n_samples, bandwidths, locations, amplitudes)
 
 
 def bandwidth_by_crb(
@@ -77,37 +73,52 @@ def bandwidth_by_crb(
     The noise variance scales the whole curve, so the choice does not depend on it.
     """
     errors = crb_over_bandwidths(psf, n_samples, bandwidths, locations, amplitudes)
-    return _smallest_near_minimum(bandwidths, errors, 0.0)
+    return _smallest_near_minimum(jnp.asarray(bandwidths), errors, 0.0)
 
 
+@jax.jit
 def _smallest_near_minimum(
     bandwidths: ArrayLike, costs: Float[Array, " M"], slack: float
 ) -> Float[Array, ""]:
     near = jnp.isfinite(costs) & (costs <= (1 + slack) * jnp.nanmin(costs))
-    return jnp.nanmin(jnp.where(near, jnp.asarray(bandwidths), jnp.nan))
+    return jnp.nanmin(jnp.where(near, bandwidths, jnp.nan))
+
+
+def _descriptors(model: Model, edge_jumps: bool) -> SpectralDescriptors:
+    return spectral_descriptors(model, edge_jumps=edge_jumps)
+
+
+def _error(model: Model, locations: Float[Array, " K"], amplitudes: Array) -> Float[Array, ""]:
+    variance = jnp.trace(crb(model, locations, amplitudes, 1.0))
+    identifiable = (variance > 0) & (jnp.ptp(locations) < model.grid.period)
+    return jnp.sqrt(jnp.where(identifiable, variance, jnp.inf))
 
 
 def _over_bandwidths(
-    function: Callable[[Model], _Result],
-    psf: PSF,
-    n_samples: int,
-    bandwidths: ArrayLike,
+    function: Callable[..., _Result], psf: PSF, n_samples: int, bandwidths: ArrayLike, *extra: Any
 ) -> _Result:
-    """Apply `function` to the model of each bandwidth in turn, so memory does not grow with M."""
-    bandwidths = _checked_bandwidths(bandwidths)
-
-    def at(bandwidth: Float[Array, ""], psf: PSF) -> _Result:
-        return function(Model(psf, Grid.centered(n_samples, n_samples / bandwidth)))
-
-    if not isinstance(psf, Sampled):
-        return jax.lax.map(lambda bandwidth: at(bandwidth, psf), bandwidths)
-    if psf.values.shape != (bandwidths.size, n_samples):
+    """`function(model, *extra)` for the model of each bandwidth."""
+    n_samples, bandwidths = checks.count("n_samples", n_samples, 2), _checked_bandwidths(bandwidths)
+    if isinstance(psf, Sampled) and psf.values.shape != (bandwidths.size, n_samples):
         raise ValueError(
             f"a Sampled PSF is known on one grid only, so its values need shape "
             f"{(bandwidths.size, n_samples)}, a row for each bandwidth, not {psf.values.shape}; "
             "or give the spectrum as a function with Custom"
         )
-    return jax.lax.map(lambda pair: at(*pair), (bandwidths, psf))
+    return _in_turn(function, psf, n_samples, bandwidths, extra)
+
+
+@eqx.filter_jit
+def _in_turn(
+    function: Callable[..., _Result], psf: PSF, n_samples: int, bandwidths: Array, extra: tuple
+) -> _Result:
+    """One bandwidth at a time, so that memory does not grow with their number."""
+
+    def at(index: Array) -> _Result:
+        own = Sampled(psf.values[index]) if isinstance(psf, Sampled) else psf
+        return function(Model(own, Grid.centered(n_samples, n_samples / bandwidths[index])), *extra)
+
+    return jax.lax.map(at, jnp.arange(bandwidths.size))
 
 
 def _checked_bandwidths(bandwidths: ArrayLike) -> Float[Array, " M"]:

@@ -10,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from ..model import Model, checks
+from ..model import Covariance, Model, checks
 from ..objective import gradient
 from .covering import cover
 from .explicit import summarize
@@ -75,7 +75,9 @@ def certified_radius(
     if method not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS}, not {method!r}")
     radii = []
-    explicit_applies = model.grid.periodic and not model.real_amplitudes
+    explicit_applies = model.grid.periodic and not (
+        model.real_amplitudes or isinstance(y, Covariance)
+    )
     if method == "explicit" or (method == "best" and explicit_applies):
         radii.append(explicit_certificate(model, locations, amplitudes, y).radius)
     if method != "explicit":
