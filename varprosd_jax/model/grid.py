@@ -28,6 +28,7 @@ class Grid(eqx.Module):
     offsets: Float[Array, " N"]
     order: Int[Array, " N"] | None  # the permutation that sorts them, if they need one
     periodic: bool = eqx.field(static=True)
+    cells: int | None = eqx.field(static=True)  # a power of two above window x span, if known
 
     def __init__(self, frequencies: Any, start: ArrayLike = 0.0, window: ArrayLike | None = None):
         self.frequencies = checks.real("frequencies", frequencies, ndim=1)
@@ -46,6 +47,8 @@ class Grid(eqx.Module):
         self.start = checks.real("start", start)
         self.period = checks.positive("window", 1 / spacing if window is None else window)
         self.periodic = window is None
+        known = not (self.periodic or checks.is_traced(frequencies, window))
+        self.cells = 1 << int(np.ptp(f) * np.asarray(window)).bit_length() if known else None
 
     @classmethod
     def centered(cls, n: int, period: ArrayLike = 1.0) -> "Grid":

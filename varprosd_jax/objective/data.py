@@ -15,13 +15,7 @@ Data = Inexact[Array, "N *L"] | Covariance
 
 def checked_data(model: Model, y: Any) -> Data:
     """`y` as an array or a covariance that suits the model."""
-    if not isinstance(model, Model):
-        raise ValueError(f"model must be a Model(psf, grid), got {type(model).__name__}")
-    if model.is_batched:
-        raise ValueError(
-            "the model has several pulses or rows of weights, (M, N), which only estimate_batch "
-            "takes; one data set needs shape (N,)"
-        )
+    require_model(model)
     if isinstance(y, Covariance):
         if model.real_amplitudes:
             raise ValueError("real amplitudes need the snapshots: a covariance has no phases")
@@ -32,6 +26,16 @@ def checked_data(model: Model, y: Any) -> Data:
     require_rows("y", y.shape, model.grid.size)
     _require_finite(model, y)
     return y
+
+
+def require_model(model: Any, batched: bool = False) -> None:
+    if not isinstance(model, Model):
+        raise ValueError(f"model must be a Model(psf, grid), got {type(model).__name__}")
+    if model.is_batched and not batched:
+        raise ValueError(
+            "the model has several pulses or rows of weights, (M, N), which only estimate_batch "
+            "takes; one data set needs shape (N,)"
+        )
 
 
 def require_rows(name: str, shape: tuple[int, ...], size: int) -> None:

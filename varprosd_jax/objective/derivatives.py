@@ -7,13 +7,13 @@ Symbols are those of `factorization`, with W = F^H Y. `*` is the entrywise produ
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
-from ..linalg import abs2, inner, matmul
+from ..linalg import inner, matmul
 from .factorization import Factorization
 
 
 def loss(at: Factorization) -> Float[Array, ""]:
-    """|P Y|^2 / 2L, from the residual itself: |Y|^2 - |Q^H Y|^2 would cancel at high SNR."""
-    return jnp.sum(abs2(at.residual)) / (2 * at.n_snapshots)
+    """|P Y|^2 / 2L."""
+    return jnp.sum(at.row_energies) / (2 * at.n_snapshots)
 
 
 def gradient(at: Factorization) -> Float[Array, " K"]:

@@ -68,6 +68,11 @@ class Factorization(eqx.Module):
         return self.y - matmul(self.basis_rows.T, self.coordinates)
 
     @property
+    def row_energies(self) -> Float[Array, " N"]:
+        """The residual's energy at each frequency; |Y|^2 - |Q^H Y|^2 would cancel at high SNR."""
+        return jnp.sum(abs2(self.residual), axis=1)
+
+    @property
     def tangents(self) -> Complex[Array, "N K"]:
         """F = P Lambda A: how each atom moves, less what the amplitudes can absorb."""
         return self.tangent_rows.T

@@ -5,7 +5,7 @@ import dataclasses
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Complex, Float, Inexact
+from jaxtyping import Array, Bool, Complex, Float, Inexact
 
 from ..linalg import abs2, adjoint, epsilon, matmul, phasor, square_root
 from ..model import Model
@@ -17,7 +17,8 @@ class Problem(eqx.Module):
     """Whitened data with ascending frequencies, a unit-norm pulse and a window from 0 to 1.
 
     A location in this window is called a position. Complex amplitudes absorb the grid's carrier, so
-    it is taken out; real ones cannot, and keep it.
+    it is taken out; real ones cannot, and keep it. Spikes that are not `active` are left out of the
+    fit, which lets one compiled program serve every model order up to K.
     """
 
     y: Complex[Array, "N L"]
@@ -32,6 +33,7 @@ class Problem(eqx.Module):
     gain: Float[Array, ""]
     periodic: bool = eqx.field(static=True)
     real: bool = eqx.field(static=True)
+    active: Bool[Array, " K"] | None = None
 
     @classmethod
     def of(cls, model: Model, y: Data) -> "Problem":
@@ -57,14 +59,23 @@ class Problem(eqx.Module):
             real=real,
         )
 
-    def factorize(
-        self, positions: Float[Array, " K"], active: Array | None = None
-    ) -> Factorization:
-        """The factorisation at `positions`, leaving out the spikes that are not `active`."""
+    def factorize(self, positions: Float[Array, " K"]) -> Factorization:
         rows = self.response[None] * phasor(-positions[:, None] * self.frequencies[None])
-        if active is not None:
-            rows = jnp.where(active[:, None], rows, 0)
+        if self.active is not None:
+            rows = jnp.where(self.active[:, None], rows, 0)
         return Factorization(rows, self.frequencies, self.y, self.n_snapshots, self.real)
+
+    def separation(self, positions: Float[Array, " K"]) -> Float[Array, ""]:
+        """The distance between the closest two spikes."""
+        gaps = positions[:, None] - positions[None]
+        gaps = gaps - jnp.round(gaps) if self.periodic else gaps
+        pairs = ~jnp.eye(len(positions), dtype=bool)
+        if self.active is not None:
+            pairs &= self.active[:, None] & self.active[None]
+        return jnp.min(jnp.where(pairs, jnp.abs(gaps), 1))
+
+    def only(self, active: Bool[Array, " K"]) -> "Problem":
+        return dataclasses.replace(self, active=active)
 
     def compressed(self) -> "Problem":
         """The same minimisers from N columns, when that saves more than it costs."""
@@ -80,6 +91,11 @@ class Problem(eqx.Module):
     def n_samples(self) -> Float[Array, ""]:
         """N without the missing samples."""
         return jnp.sum(self.sensitivity > 0, dtype=self.sensitivity.dtype)
+
+    @property
+    def amplitude_freedom(self) -> float:
+        """The complex degrees of freedom that one amplitude takes."""
+        return 0.5 if self.real else 1.0
 
     @property
     def centroid(self) -> Float[Array, ""]:

@@ -9,7 +9,7 @@ from ..linalg import inverse_cholesky, matmul
 from ..model import Model, checks
 from ..model.model import amplitude_matrix
 from ..objective import Problem
-from ..objective.data import checked_data
+from ..objective.data import require_model
 from ..objective.derivatives import signal_term
 
 
@@ -26,8 +26,8 @@ def crb(
     locations = checks.real("locations", locations, ndim=1)
     x = amplitude_matrix(amplitudes, len(locations))
     variance = checks.positive("noise_variance", noise_variance, or_zero=True)
-    no_data = checked_data(model, jnp.zeros(model.grid.size))
-    return _crb(model, locations, x, variance, no_data)
+    require_model(model)
+    return _crb(model, locations, x, variance)
 
 
 @eqx.filter_jit
@@ -36,9 +36,8 @@ def _crb(
     locations: Float[Array, " K"],
     x: Inexact[Array, "K L"],
     variance: Float[Array, ""],
-    no_data: Float[Array, " N"],
 ) -> Float[Array, "K K"]:
-    problem = Problem.of(model, no_data)
+    problem = Problem.of(model, jnp.zeros(model.grid.size))
     positions = problem.to_positions(locations)
     at = problem.factorize(positions)
     x = x / problem.to_amplitudes(jnp.ones((len(x), 1)), positions)

@@ -1,0 +1,148 @@
+"""Gradient descent, Gauss-Newton, Levenberg-Marquardt and Newton, on the closed forms.
+
+Each keeps the best point so far as an anchor and proposes a step from it. A proposal that raises
+the loss is dropped, and the next one is more cautious. So every step costs one factorisation, and
+no trial of a batch waits inside another's line search.
+"""
+
+import abc
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float
+
+from ..linalg import epsilon, inverse_cholesky, solve
+from ..model import checks
+from ..objective import Factorization, Problem, derivatives
+from .driver import Solver, Step
+
+
+class Anchor(NamedTuple):
+    """A point with the loss's local model there."""
+
+    positions: Float[Array, " K"]
+    explained: Float[Array, ""]  # the loss is a constant less this, over 2L
+    gradient: Float[Array, " K"]
+    curvature: Float[Array, "K K"]
+    full_step: Float[Array, " K"]  # to the local model's minimiser
+    distance: Float[Array, ""]  # its length, or 0 if it is rounding noise
+
+
+def anchor_at(
+    problem: Problem, positions: Float[Array, " K"], at: Factorization, curvature: Array
+) -> Anchor:
+    gradient = derivatives.gradient(at)
+    full_step = -solve(curvature, gradient)
+    # Along a flat direction rounding alone makes long steps, so ask what the step would gain.
+    gain = -jnp.sum(gradient * full_step) * at.n_snapshots
+    noise = (2 * epsilon(positions) / problem.width) ** 2 * at.explained
+    distance = jnp.where(gain <= noise, 0, jnp.sqrt(jnp.sum(full_step**2)))
+    return Anchor(positions, at.explained, gradient, curvature, full_step, distance)
+
+
+class _Descent(Solver):
+    def curvature(self, at: Factorization) -> Float[Array, "K K"]:
+        return derivatives.gauss_newton_matrix(at)
+
+    def accepts(self, new: Anchor, old: Anchor) -> Bool[Array, ""]:
+        """Whether the loss fell, giving rounding the benefit of the doubt."""
+        return new.explained >= old.explained * (1 - 64 * epsilon(old.explained))
+
+    @abc.abstractmethod
+    def propose(
+        self, problem: Problem, anchor: Anchor, accepted: Bool[Array, ""], caution: Float[Array, ""]
+    ) -> tuple[Float[Array, " K"], Float[Array, ""]]:
+        """The move from the anchor, and the solver's one number of memory, which starts at 0."""
+
+    def init(self, problem: Problem, positions: Float[Array, " K"]) -> tuple[Anchor, Array]:
+        zero, zeros = jnp.zeros((), positions.dtype), jnp.zeros_like(positions)
+        return Anchor(positions, zero, zeros, jnp.diag(zeros), zeros, zero), zero
+
+    def step(
+        self, problem: Problem, positions: Float[Array, " K"], state: tuple[Anchor, Array]
+    ) -> Step:
+        old, caution = state
+        at = problem.factorize(positions)
+        new = anchor_at(problem, positions, at, self.curvature(at))
+        accepted = self.accepts(new, old)
+        anchor = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), new, old)
+        move, caution = self.propose(problem, anchor, accepted, caution)
+        # The next step should shrink the distance as the last one did, though not by over 100.
+        shrinking = anchor.distance < old.distance
+        rate = jnp.where(shrinking, jnp.maximum(anchor.distance / old.distance, 0.01), 1)
+        remaining = jnp.where(jnp.isfinite(new.explained), rate * anchor.distance, jnp.nan)
+        proposal = anchor.positions + move
+        answer = jnp.where(jnp.abs(move).max() < 0.01 * problem.width, proposal, anchor.positions)
+        return Step(anchor.positions, proposal, answer, remaining, (anchor, caution))
+
+
+def _shortened(move: Float[Array, " K"], problem: Problem) -> Float[Array, " K"]:
+    """The move cut to two pulse widths, beyond which no local model holds."""
+    return move / jnp.maximum(jnp.abs(move).max() / (2 * problem.width), 1)
+
+
+class GradientDescent(_Descent):
+    """The paper's gradient descent with a constant step.
+
+    A given `step_size` multiplies `gradient(model, locations, y)` and is never changed. The default
+    is one over a bound on the Gauss-Newton curvature at the start, which needs no ground truth, and
+    is halved should the loss ever rise.
+    """
+
+    step_size: Float[Array, ""] | None
+    max_steps: int = eqx.field(static=True)
+
+    def __init__(
+        self, step_size: ArrayLike | None = None, *, max_steps: int = 5000, tolerance: float = 1e-8
+    ):
+        self.step_size = None if step_size is None else checks.positive("step_size", step_size)
+        self.max_steps, self.tolerance = max_steps, tolerance
+
+    def accepts(self, new: Anchor, old: Anchor) -> Bool[Array, ""]:
+        return super().accepts(new, old) | (self.step_size is not None)
+
+    def propose(
+        self, problem: Problem, anchor: Anchor, accepted: Bool[Array, ""], caution: Float[Array, ""]
+    ) -> tuple[Float[Array, " K"], Float[Array, ""]]:
+        if self.step_size is not None:
+            return -self.step_size / problem.period**2 * anchor.gradient, caution
+        gershgorin = jnp.abs(anchor.curvature).sum(axis=1).max()
+        bound = jnp.where(caution == 0, gershgorin, jnp.where(accepted, caution, 2 * caution))
+        return -anchor.gradient / jnp.where(bound > 0, bound, 1), bound
+
+
+class GaussNewton(_Descent):
+    """Gauss-Newton on the exact Jacobian Gramian, halving any step that raises the loss."""
+
+    def propose(
+        self, problem: Problem, anchor: Anchor, accepted: Bool[Array, ""], caution: Float[Array, ""]
+    ) -> tuple[Float[Array, " K"], Float[Array, ""]]:
+        divisor = jnp.where(accepted, jnp.maximum(caution / 2, 1), 2 * caution)
+        return _shortened(anchor.full_step, problem) / divisor, divisor
+
+
+class LevenbergMarquardt(_Descent):
+    """Gauss-Newton with a damping that grows when a step fails and fades when one succeeds."""
+
+    def propose(
+        self, problem: Problem, anchor: Anchor, accepted: Bool[Array, ""], caution: Float[Array, ""]
+    ) -> tuple[Float[Array, " K"], Float[Array, ""]]:
+        damping = jnp.where(accepted, caution / 3, jnp.maximum(8 * caution, 0.1))
+        # Damping by each spike's own curvature treats weak and strong spikes alike.
+        damped = anchor.curvature * (1 + damping * jnp.eye(len(anchor.gradient)))
+        return _shortened(-solve(damped, anchor.gradient), problem), damping
+
+
+class Newton(LevenbergMarquardt):
+    """Damped Newton steps on the closed-form Hessian, or on the Gramian where that is indefinite.
+
+    Unlike Gauss-Newton it converges quadratically however large the residual is.
+    """
+
+    def curvature(self, at: Factorization) -> Float[Array, "K K"]:
+        hessian = derivatives.hessian(at)
+        definite = (jnp.diagonal(inverse_cholesky(hessian)) > 0) | (jnp.diagonal(hessian) == 0)
+        return jnp.where(jnp.all(definite), hessian, super().curvature(at))

@@ -1,0 +1,104 @@
+"""The iteration loop, written once. It owns the step budget, the status and the history."""
+
+import abc
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from ..linalg import epsilon
+from ..model import checks
+from ..objective import Problem
+from .status import Status
+
+
+class Step(NamedTuple):
+    """What a solver reports after it has looked at one point."""
+
+    current: Float[Array, " K"]  # the iterate that it stands on
+    proposal: Float[Array, " K"]  # the point to look at next
+    answer: Float[Array, " K"]  # its best guess of the minimiser
+    remaining: Float[Array, ""]  # how far that guess may be off
+    state: Any
+
+
+class Solver(eqx.Module):
+    """A rule for stepping downhill.
+
+    It stops once the minimiser is within `tolerance`, measured in pulse widths: the distance over
+    which an atom changes by its own size. A tolerance finer than the precision allows is raised.
+    """
+
+    max_steps: int = eqx.field(default=100, kw_only=True, static=True)
+    tolerance: float = eqx.field(default=1e-8, kw_only=True, static=True)
+
+    def __check_init__(self) -> None:
+        checks.count("max_steps", self.max_steps, minimum=0)
+        if not self.tolerance >= 0:
+            raise ValueError(f"tolerance must be positive or zero, got {self.tolerance}")
+
+    @abc.abstractmethod
+    def init(self, problem: Problem, positions: Float[Array, " K"]) -> Any:
+        """The state before the first step."""
+
+    @abc.abstractmethod
+    def step(self, problem: Problem, positions: Float[Array, " K"], state: Any) -> Step:
+        """Look at `positions` and say where to go."""
+
+
+class History(eqx.Module):
+    """The iterates from the start on, in `max_steps + 1` rows; the last iterate fills the rest."""
+
+    locations: Float[Array, "steps K"]
+    loss: Float[Array, " steps"]
+
+
+class Solution(NamedTuple):
+    positions: Float[Array, " K"]
+    steps: Int[Array, ""]
+    status: Int[Array, ""]
+    path: Float[Array, "steps K"] | None
+
+
+class _Loop(NamedTuple):
+    last: Step
+    looks: Int[Array, ""]
+    done: Bool[Array, ""]
+    path: Float[Array, "steps K"] | None
+
+
+def minimize(
+    problem: Problem, start: Float[Array, " K"], solver: Solver, record: bool = False
+) -> Solution:
+    """Run `solver` from `start` until it converges, spikes merge, or the steps run out."""
+    tolerance = max(solver.tolerance, 100 * epsilon(start)) * problem.width
+    # Closer than this, two atoms stand for a pulse and its derivative, with huge opposite weights.
+    merged = max(1e-3, 30 * epsilon(start) ** 0.5) * problem.width
+
+    def advance(loop: _Loop) -> _Loop:
+        step = solver.step(problem, loop.last.proposal, loop.last.state)
+        gap = problem.separation(step.current)
+        collapsing = (gap < merged) & (problem.separation(step.proposal) < gap)
+        done = ~(step.remaining > tolerance) | collapsing  # NaN ends the loop too
+        path = None if loop.path is None else loop.path.at[loop.looks].set(step.current)
+        return _Loop(step, loop.looks + 1, done, path)
+
+    first = Step(start, start, start, jnp.full((), jnp.inf), solver.init(problem, start))
+    path = jnp.zeros((solver.max_steps + 1, len(start))) if record else None
+    last, looks, _, path = jax.lax.while_loop(
+        lambda loop: ~loop.done & (loop.looks <= solver.max_steps),
+        advance,
+        _Loop(first, jnp.zeros((), jnp.int32), jnp.array(False), path),
+    )
+    converged = last.remaining <= tolerance
+    finishes = converged & (looks <= solver.max_steps)  # with one more step, which needs no look
+    positions, steps = jnp.where(finishes, last.answer, last.current), looks - 1 + finishes
+    if path is not None:
+        path = jnp.where(jnp.arange(len(path))[:, None] < steps, path, positions[None])
+    status = jnp.where(converged, Status.CONVERGED, Status.STEP_LIMIT)
+    status = jnp.where(problem.separation(positions) < merged, Status.MERGED, status)
+    finite = jnp.isfinite(jnp.sum(positions)) & ~jnp.isnan(last.remaining)
+    status = jnp.where(finite, status, Status.NON_FINITE)
+    return Solution(positions, steps, status.astype(jnp.int32), path)

@@ -1,0 +1,65 @@
+"""Any Optax optimiser as a solver."""
+
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..objective import Problem, derivatives
+from .descent import anchor_at
+from .driver import Solver, Step
+
+if TYPE_CHECKING:
+    import optax
+
+
+class OptaxSolver(Solver):
+    """Steps by an Optax optimiser, such as `optax.lbfgs()` or `optax.adam(0.01)`.
+
+    The optimiser sees locations in pulse widths and the loss as a share of the data's energy, so
+    its curvature is at most about 1 and a learning rate means the same in any units.
+    """
+
+    optimizer: "optax.GradientTransformation" = eqx.field(static=True)
+    max_steps: int = eqx.field(default=1000, kw_only=True, static=True)
+
+    def __check_init__(self) -> None:
+        if not (hasattr(self.optimizer, "init") and hasattr(self.optimizer, "update")):
+            raise ValueError("optimizer must be an Optax optimiser, such as optax.adam(0.01)")
+
+    def init(self, problem: Problem, positions: Float[Array, " K"]) -> Any:
+        return self.optimizer.init(positions / problem.width)
+
+    def step(self, problem: Problem, positions: Float[Array, " K"], state: Any) -> Step:
+        scale = problem.n_snapshots / jnp.where(problem.energy > 0, problem.energy, 1)
+
+        @jax.custom_jvp
+        def value(x: Float[Array, " K"]) -> Float[Array, ""]:
+            return scale * derivatives.loss(problem.factorize(x * problem.width))
+
+        @value.defjvp
+        def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+            at = problem.factorize(primals[0] * problem.width)
+            slope = jnp.sum(derivatives.gradient(at) * tangents[0]) * problem.width
+            return scale * derivatives.loss(at), scale * slope
+
+        at = problem.factorize(positions)
+        here = anchor_at(problem, positions, at, derivatives.gauss_newton_matrix(at))
+        x, gradient = positions / problem.width, scale * problem.width * here.gradient
+        update, state = optax_update(
+            self.optimizer, gradient, state, x, value=scale * derivatives.loss(at), value_fn=value
+        )
+        proposal = positions + update * problem.width
+        return Step(positions, proposal, positions, here.distance, state)
+
+
+def optax_update(
+    optimizer: "optax.GradientTransformation", gradient: Any, state: Any, x: Any, **extras: Any
+) -> tuple[Any, Any]:
+    """One update, passing what a line search needs to the optimisers that have one."""
+    import optax  # half a second that commands should not pay
+
+    update = optax.with_extra_args_support(optimizer).update
+    return update(gradient, state, x, grad=gradient, **extras)
