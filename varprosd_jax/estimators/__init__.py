@@ -1,0 +1,8 @@
+"""From data to a fit: starts, the global search, the model order, error bars and calibration."""
+
+from .calibration import Calibration, calibrate
+from .estimate import estimate
+from .fit import Evidence, Fit, FitWarning
+from .subspace_starts import esprit
+
+__all__ = ["Calibration", "Evidence", "Fit", "FitWarning", "calibrate", "esprit", "estimate"]

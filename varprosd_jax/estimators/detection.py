@@ -1,0 +1,77 @@
+"""Could white noise alone have done this? Tests of a spike's energy and of a residual."""
+
+import jax.numpy as jnp
+from jax.scipy.special import erfc, gammaln
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from ..linalg import abs2, epsilon
+from ..objective import Factorization, Problem
+
+
+def residual_freedom(problem: Problem, n_spikes: ArrayLike) -> Float[Array, ""]:
+    """The complex degrees of freedom left by K spikes; a real parameter takes half of one."""
+    per_spike = problem.n_snapshots * problem.amplitude_freedom + 0.5
+    return jnp.maximum(problem.n_samples * problem.n_snapshots - n_spikes * per_spike, 0.5)
+
+
+def log_false_alarm(
+    problem: Problem,
+    gain: Float[Array, "*K"],
+    explained: Float[Array, ""],
+    rest: Float[Array, ""],
+    n_spikes: ArrayLike,
+) -> Float[Array, "*K"]:
+    """The log of the chance that noise offers a spike with this `gain` anywhere in the window.
+
+    `explained` and `rest` are the energies in the fit of `n_spikes` and in its residual. At a fixed
+    position, gain / rest is a scaled F variable. The chance of its maximum is bounded by the
+    expected number of its upcrossings (Davies 1987; for F processes, Worsley 1994), plus one for
+    starting above the level.
+    """
+    shape = problem.n_snapshots * problem.amplitude_freedom
+    freedom = jnp.maximum(residual_freedom(problem, n_spikes), 1)
+    mode = (shape - 0.5) / (freedom - 0.5)
+    # A gain that the loss cannot resolve is none, even when there is no noise to compare with.
+    resolved = gain > 100 * epsilon(gain) * explained
+    x = gain / (rest + epsilon(gain) ** 2 * explained)
+    log_rate = gammaln(shape + freedom - 0.5) - gammaln(shape) - gammaln(freedom)
+    log_rate += (shape - 0.5) * jnp.log(x) - (shape + freedom - 1) * jnp.log1p(x)
+    log_chance = log_rate + jnp.log(1 + 1 / (jnp.sqrt(jnp.pi) * problem.width))
+    return jnp.where(resolved & (x > mode), jnp.minimum(log_chance, 0), 0)
+
+
+def whiteness(problem: Problem, at: Factorization, n_spikes: ArrayLike) -> Float[Array, ""]:
+    """The p-value of the residual being white noise, from two tests with Bonferroni's correction.
+
+    Coloured noise, or a pulse of the wrong shape, gives frequencies unequal energy. An echo that
+    the fit leaves out correlates neighbouring frequencies.
+    """
+    rest = jnp.sum(at.row_energies)
+    variance = rest / residual_freedom(problem, n_spikes)
+    smallest = jnp.minimum(_equal_energies(problem, at), _uncorrelated(problem, at, variance))
+    exact = rest <= 1e3 * epsilon(rest) * at.explained
+    return jnp.where(exact, 1, jnp.minimum(2 * smallest, 1))
+
+
+def _equal_energies(problem: Problem, at: Factorization) -> Float[Array, ""]:
+    """Bartlett's test of equal variances, allowing for the share of each row that the fit took."""
+    kept = 1 - jnp.sum(abs2(at.basis_rows), axis=0) * problem.amplitude_freedom
+    usable = (problem.sensitivity > 0) & (kept > 0.1)
+    variances, count = jnp.where(usable, at.row_energies / kept, 0), jnp.sum(usable)
+    ratios = jnp.where(variances > 0, variances * count / jnp.sum(variances), 1)
+    statistic = -2 * at.n_snapshots * jnp.sum(jnp.log(ratios)) / (1 + 1 / (6 * at.n_snapshots))
+    # Wilson and Hilferty's normal approximation to the chi-squared tail
+    freedom = jnp.maximum(count - 1, 1)
+    spread = 2 / (9 * freedom)
+    return erfc((jnp.cbrt(statistic / freedom) - 1 + spread) / jnp.sqrt(2 * spread)) / 2
+
+
+def _uncorrelated(
+    problem: Problem, at: Factorization, variance: Float[Array, ""]
+) -> Float[Array, ""]:
+    """A test of the correlation of adjacent rows, less that which the projection itself makes."""
+    projected = jnp.sum(at.basis_rows[:, 1:] * at.basis_rows[:, :-1].conj())
+    expected = -at.n_snapshots * projected * problem.amplitude_freedom
+    observed = jnp.sum(at.residual[1:] * at.residual[:-1].conj()) / variance
+    return jnp.exp(-abs2(observed - expected) / (at.n_snapshots * problem.n_samples))

@@ -1,0 +1,65 @@
+"""`estimate`, the main entry point."""
+
+import warnings
+from typing import Any, Literal
+
+from ..model import Model, checks
+from ..objective.data import checked_data
+from ..solvers import Solver
+from .fit import Fit, FitWarning
+from .options import given_start, make_plan
+from .order import fit_unknown_order
+from .pipeline import fit_spikes
+from .subspace_starts import snapshot_count
+
+
+def estimate(
+    model: Model,
+    y: Any,
+    n_spikes: int | Literal["auto"],
+    *,
+    init: Any = "global",
+    solver: Solver | None = None,
+    smoothing: int | None = None,
+    history: bool = False,
+    false_alarm: float = 0.01,
+    max_spikes: int | None = None,
+) -> Fit:
+    """Find the spikes in `y` by least squares.
+
+    With a whole number of spikes this works under `jit` and `vmap`, and has derivatives with
+    respect to `y` and the model. Outside them, `fit.warnings` are also issued as `FitWarning`.
+
+    Args:
+        model: The PSF and grid.
+        y: Data of shape (N, L) or (N,), or a `Covariance`.
+        n_spikes: K, or "auto" to choose it, zero included.
+        init: "global" searches the whole window. "standard_esprit", "equalized_esprit",
+            "modified_esprit", "weighted_esprit" or K locations give one start to refine. The
+            paper's pipeline is `init="modified_esprit", solver=GradientDescent()`.
+        solver: What refines the start; `Newton()` by default. It follows a global search.
+        smoothing: The number of sub-bands for ESPRIT; see `esprit`.
+        history: Whether to keep the solver's iterates.
+        false_alarm: The chance that white noise passes for a spike, in "auto" and in
+            `fit.significant`.
+        max_spikes: The most that "auto" considers; by default 12, or what the data allow.
+    """
+    y = checked_data(model, y)
+    options = {
+        "init": init,
+        "solver": solver,
+        "smoothing": smoothing,
+        "history": history,
+        "false_alarm": false_alarm,
+    }
+    if isinstance(n_spikes, str):
+        if n_spikes != "auto":
+            raise ValueError(f"n_spikes must be a whole number or 'auto', got {n_spikes!r}")
+        fit = fit_unknown_order(model, y, max_spikes, options)
+    else:
+        plan = make_plan(model, snapshot_count(y), n_spikes, **options)
+        fit = fit_spikes(model, y, given_start(init, plan.n_spikes), plan)
+    if not checks.is_traced(fit):
+        for message in fit.warnings:
+            warnings.warn(message, FitWarning, stacklevel=2)
+    return fit

@@ -1,0 +1,91 @@
+"""What an estimate returns."""
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Bool, Float, Inexact, Int
+
+from ..solvers import History, Status
+
+WHITENESS_LEVEL = 1e-4
+"""The p-value below which a residual is called not white."""
+
+
+class FitWarning(UserWarning):
+    """A fit was returned, but something limits how far it can be trusted."""
+
+
+class Evidence(eqx.Module):
+    """What `n_spikes="auto"` saw. Entry k of each array belongs to the best fit of k spikes."""
+
+    loss: Float[Array, " orders"]
+    p_values: Float[Array, " orders"]  # the chance that noise alone gains as much over k - 1 spikes
+    false_alarm: Float[Array, ""]  # the level that they were held to
+    capped: Bool[Array, ""]  # whether `max_spikes` stopped the search
+    pruned: Bool[Array, ""]  # whether significant orders were put down to model mismatch
+
+
+class Fit(eqx.Module):
+    """Spikes found in one data set; from `estimate_batch`, every array has a leading axis.
+
+    Attributes:
+        locations: Sorted, in the model's units.
+        amplitudes: (K, L), or (K,) for data of shape (N,). None if the data were a covariance.
+        covariance: Of the locations, if the residual is white noise.
+        noise_variance: E|z|^2 of an entry of weight 1, estimated from the residual.
+        loss: |residual|^2 / 2L.
+        relative_residual: |residual| / |data|.
+        steps: The solver's steps, over all refinements of a global search.
+        status: A value of `Status`.
+        significant: Whether each spike stands out from the noise. One that does not could be
+            anywhere, and has the variance of a uniform guess, period^2 / 12.
+        whiteness: The p-value of the residual being white noise.
+        history: The iterates, if they were asked for.
+        evidence: The support for each order, after `n_spikes="auto"`.
+    """
+
+    locations: Float[Array, "*M K"]
+    amplitudes: Inexact[Array, "*M K L"] | None
+    covariance: Float[Array, "*M K K"]
+    noise_variance: Float[Array, "*M"]
+    loss: Float[Array, "*M"]
+    relative_residual: Float[Array, "*M"]
+    steps: Int[Array, "*M"]
+    status: Int[Array, "*M"]
+    significant: Bool[Array, "*M K"]
+    whiteness: Float[Array, "*M"]
+    history: History | None = None
+    evidence: Evidence | None = None
+
+    @property
+    def std_errors(self) -> Float[Array, "*M K"]:
+        return self.covariance.diagonal(axis1=-2, axis2=-1) ** 0.5
+
+    @property
+    def converged(self) -> Bool[Array, "*M"]:
+        return self.status == int(Status.CONVERGED)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons for caution beyond `status`, in words; for a batch, those that any fit has."""
+        found = {
+            _NOT_WHITE: np.asarray(self.whiteness) < WHITENESS_LEVEL,
+            _WEAK: ~np.asarray(self.significant) & np.isfinite(self.locations),
+        }
+        if self.evidence is not None:
+            found[_PRUNED], found[_CAPPED] = self.evidence.pruned, self.evidence.capped
+        return tuple(text for text, where in found.items() if np.any(where))
+
+
+_NOT_WHITE = (
+    "the residual is not white noise, so the standard errors may be too small: the pulse may differ "
+    "from the model's, a spike may be missing, or the noise may need weights"
+)
+_WEAK = (
+    "a spike does not stand out from the noise, so its standard error spans the window: there may "
+    "be fewer spikes than were asked for"
+)
+_PRUNED = (
+    "further spikes would lower the residual, but they look like model mismatch and were left out; "
+    "the false-alarm rate does not hold for these data, so see the evidence for each order"
+)
+_CAPPED = "the search for the number of spikes stopped at max_spikes; there may be more"

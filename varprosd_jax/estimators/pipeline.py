@@ -1,0 +1,88 @@
+"""One fit with a known number of spikes: start, refine, summarise. Pure, and free of checks."""
+
+import dataclasses
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..model import Covariance, Model
+from ..objective import Problem
+from ..objective.data import Data
+from ..solvers import Newton, Solution, Solver, Status, minimize
+from .fit import Fit
+from .search import has_carrier, search
+from .subspace_starts import START_TOLERANCE, esprit_positions
+from .summary import summarize
+
+
+class Plan(eqx.Module):
+    """The checked options of `estimate`."""
+
+    n_spikes: int = eqx.field(static=True)
+    init: str = eqx.field(static=True)  # "global", "given", or a variant of ESPRIT
+    smoothing: int = eqx.field(static=True)  # 0 where ESPRIT cannot be used
+    scan_points: int = eqx.field(static=True)
+    history: bool = eqx.field(static=True)
+    solver: Solver | None
+    false_alarm: Float[Array, ""]
+
+
+@eqx.filter_jit
+def fit_spikes(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Fit:
+    """`given` is the start; a global search takes it in place of ESPRIT's."""
+    problem = Problem.of(model, y)
+    # Nothing is differentiated through the iterations: `summarize` does it at their end.
+    fit = summarize(
+        problem, _locate(*jax.lax.stop_gradient((model, y, given, plan))), plan.false_alarm
+    )
+    if isinstance(y, Covariance):
+        return dataclasses.replace(fit, amplitudes=None)
+    return dataclasses.replace(fit, amplitudes=fit.amplitudes.reshape(plan.n_spikes, *y.shape[1:]))
+
+
+def _locate(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Solution:
+    if plan.n_spikes == 0:
+        return Solution(jnp.zeros(0), jnp.int32(0), jnp.int32(Status.CONVERGED), None)
+    problem = Problem.of(model, y).compressed()
+    if plan.init == "global":
+        found = _search(model, y, given, plan)
+        if plan.solver is None and not plan.history:
+            return found
+        start = found.positions
+    elif given is not None:
+        start = problem.to_positions(given)
+    else:
+        start = esprit_positions(problem, plan.n_spikes, plan.init, plan.smoothing, START_TOLERANCE)
+        start = _make_real(model, y, start) if problem.real else start
+    return minimize(problem, start, plan.solver or Newton(), plan.history)
+
+
+def _search(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Solution:
+    problem, k = complex_problem(model, y), plan.n_spikes
+    start, everything = jnp.zeros(k), jnp.ones(k, bool)
+    if given is not None:
+        start = problem.to_positions(given)
+    elif plan.smoothing:
+        start = esprit_positions(problem, k, "weighted", plan.smoothing, START_TOLERANCE)
+    has_start = given is not None or plan.smoothing > 0
+    found, _ = search(problem, start, everything & has_start, k, plan.scan_points)
+    if model.real_amplitudes:
+        start = _make_real(model, y, found.positions)
+        found, _ = search(Problem.of(model, y), start, everything, k, plan.scan_points)
+    return found
+
+
+def complex_problem(model: Model, y: Data) -> Problem:
+    """The problem with complex amplitudes, whose loss does not ripple with the carrier."""
+    return Problem.of(Model(model.psf, model.grid, model.weights), y).compressed()
+
+
+def _make_real(model: Model, y: Data, positions: Float[Array, " K"]) -> Float[Array, " K"]:
+    """Move each spike along the carrier to the nearest point where its amplitudes are real."""
+    problem = Problem.of(model, y)
+    positions = positions % 1 if problem.periodic else positions
+    x = dataclasses.replace(problem, real=False).factorize(positions).amplitudes
+    turns = jnp.angle(jnp.sum(x * x, axis=1)) / (4 * jnp.pi)
+    return positions - jnp.where(has_carrier(problem), turns / problem.centroid, 0)
