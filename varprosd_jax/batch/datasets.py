@@ -1,0 +1,96 @@
+"""`estimate_batch`: the same estimate on many data sets."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from ..estimators import Fit
+from ..estimators.options import make_plan
+from ..estimators.pipeline import Plan, fit_spikes
+from ..model import Model, Sampled, checks
+from ..objective.data import require_model, require_rows
+from ..solvers import Solver
+from .mapping import map_trials
+
+
+def estimate_batch(
+    model: Model,
+    ys: Any,
+    n_spikes: int,
+    *,
+    init: Any = "global",
+    solver: Solver | None = None,
+    smoothing: int | None = None,
+    history: bool = False,
+    false_alarm: float = 0.01,
+    chunk_size: int | None = None,
+) -> Fit:
+    """`estimate` for each of M data sets, shape (M, N, L) or (M, N), on every device and host.
+
+    The fit holds NumPy arrays with a leading axis M. A `Sampled` PSF, the model's weights and `init`
+    may have that axis too. A data set with NaN gets the status `NON_FINITE` and harms no other.
+    `chunk_size` is the most data sets that a device holds at once, and does not change the results.
+    Under `jit` or `grad` this is a plain `vmap`.
+    """
+    require_model(model, batched=True)
+    ys = _checked_batch(ys, model.grid.size)
+    if isinstance(n_spikes, str):
+        raise ValueError(
+            f"n_spikes must be a whole number in a batch, got {n_spikes!r}: all fits have one "
+            "shape. Call estimate on each data set, or ask for the most and read fit.significant"
+        )
+    plan = make_plan(
+        model,
+        ys.shape[2] if ys.ndim == 3 else 1,
+        n_spikes,
+        init=init,
+        solver=solver,
+        smoothing=smoothing,
+        history=history,
+        false_alarm=false_alarm,
+    )
+    own, common = _split_model(model, len(ys))
+    trials = (ys, own, _starts(init, len(ys), plan.n_spikes))
+    if checks.is_traced(common, plan, trials):
+        return jax.vmap(lambda trial: _fit_one((common, plan), trial))(trials)
+    return map_trials(_fit_one, (common, plan), trials, chunk_size=chunk_size)
+
+
+def _fit_one(shared: tuple[Model, Plan], trial: tuple[Any, Model, Any]) -> Fit:
+    (common, plan), (y, own, start) = shared, trial
+    return fit_spikes(eqx.combine(own, common), y, start, plan)
+
+
+def _checked_batch(ys: Any, size: int) -> Any:
+    ys = ys if checks.is_traced(ys) else np.asarray(ys)
+    if ys.dtype.kind not in "biufc":
+        raise ValueError(f"ys must be an array of numbers, got type {ys.dtype}")
+    if ys.ndim not in (2, 3) or len(ys) == 0:
+        raise ValueError(f"ys must have shape (M, N, L) or (M, N) with M >= 1, got {ys.shape}")
+    require_rows(f"each data set of ys {ys.shape}", ys.shape[1:], size)
+    return ys
+
+
+def _split_model(model: Model, n_sets: int) -> tuple[Model, Model]:
+    """The model's arrays that have a row for each data set, and the rest."""
+    candidates = [model.weights, model.psf.values if isinstance(model.psf, Sampled) else None]
+    batched = [array for array in candidates if array is not None and array.ndim == 2]
+    for array in batched:
+        if len(array) != n_sets:
+            raise ValueError(
+                f"the model has {len(array)} pulses or rows of weights for {n_sets} data sets"
+            )
+    return eqx.partition(model, lambda leaf: any(leaf is array for array in batched))
+
+
+def _starts(init: Any, n_sets: int, n_spikes: int) -> Any:
+    if isinstance(init, str):
+        return None
+    starts = checks.real("init", init, ndim=None)
+    if starts.shape not in ((n_spikes,), (n_sets, n_spikes)):
+        raise ValueError(
+            f"init must have shape ({n_spikes},) or ({n_sets}, {n_spikes}), got {starts.shape}"
+        )
+    return jax.numpy.broadcast_to(starts, (n_sets, n_spikes))
