@@ -1,0 +1,35 @@
+title: Error over bandwidth and pulse width
+description: >-
+  Median error of gradient descent from the truth and from modified ESPRIT, with the bandwidth that
+  ρ predicts and the best one measured. Gaussian PSF, N = 51, K = 3, L = 20, noise variance 0.025.
+measure: [error, rho]
+trials: 25
+statistic: median
+fixed: {psf: gaussian, noise_variance: 0.025}
+axes:
+  inverse_sigma: {from: 2, to: 100, points: 20, log: true}
+  bandwidth: {from: 1, to: 51, points: 20, log: true}
+  method:
+    Oracle GD: {init: oracle, solver: gradient_descent}
+    Modified ESPRIT + GD: {init: modified_esprit, solver: gradient_descent}
+panels:
+  - {kind: heatmap, x: inverse_sigma, y: bandwidth, marks: [b_opt, b_opt_no_jumps, minimum]}
+claims:
+  - claim: The measured best B agrees with the one that ρ predicts.
+    of: {take: argmin, along: bandwidth}
+    over: {column: b_opt, take: first, along: bandwidth}
+    judge: median
+    at_least: 0.667
+    at_most: 1.5
+  - claim: It agrees with the one that ρ predicts without the edge jumps.
+    of: {take: argmin, along: bandwidth}
+    over: {column: b_opt_no_jumps, take: first, along: bandwidth}
+    judge: median
+    at_least: 0.667
+    at_most: 1.5
+  - claim: At large σ and B, modified ESPRIT + GD fails where oracle GD succeeds.
+    where: {inverse_sigma: {to: 5}, bandwidth: {from: 20}}
+    of: {where: {method: Modified ESPRIT + GD}}
+    over: {where: {method: Oracle GD}}
+    judge: median
+    at_least: 2

@@ -1,0 +1,34 @@
+title: Error over bandwidth and number of samples
+description: >-
+  Median error of modified ESPRIT + GD for three Gaussian PSFs, with the bandwidth that ρ predicts
+  and the best one measured. K = 3, L = 20, noise variance 0.025. B runs up to N.
+measure: [error, rho]
+trials: 25
+statistic: median
+skip_impossible: true  # the cells with B > N
+fixed: {psf: gaussian, init: modified_esprit, solver: gradient_descent, noise_variance: 0.025}
+axes:
+  sigma: [0.01, 0.05, 0.1]
+  n_samples: {from: 11, to: 101, step: 10}
+  bandwidth: {from: 1, to: 101, step: 5}
+panels:
+  - {kind: heatmap, x: n_samples, y: bandwidth, marks: [b_opt, b_opt_no_jumps, minimum]}
+claims:
+  - claim: The measured best B agrees with the one that ρ predicts.
+    of: {take: argmin, along: bandwidth}
+    over: {column: b_opt, take: first, along: bandwidth}
+    judge: median
+    at_least: 0.667
+    at_most: 1.5
+  - claim: It agrees with the one that ρ predicts without the edge jumps.
+    of: {take: argmin, along: bandwidth}
+    over: {column: b_opt_no_jumps, take: first, along: bandwidth}
+    judge: median
+    at_least: 0.667
+    at_most: 1.5
+  - claim: At a fixed B, more samples give only marginal gains.
+    where: {bandwidth: {from: 5, to: 51}}
+    of: {take: slope, along: n_samples}
+    judge: median
+    at_least: -0.1
+    at_most: 0.1

@@ -1,0 +1,116 @@
+"""The measures that need no Monte Carlo trials."""
+
+from functools import lru_cache
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+from scipy import ndimage
+
+import varprosd_jax as vp
+
+from ..config.settings import PSF_PARAMETERS
+from ..store import Arrays
+from .scenes import draw, make_psf, make_scene, trial_key
+
+_CANDIDATES = 200
+_PIXELS = 241
+_NODES = 2**15
+
+
+def rho(settings: dict[str, Any]) -> dict[str, float]:
+    """rho at this point, and the best of `_CANDIDATES` bandwidths from 1 / span to N / span."""
+    n, psf = settings["n_samples"], ("psf", *PSF_PARAMETERS[settings["psf"]])
+    values = _rho(make_psf(settings), np.array([settings["bandwidth"] * _two_sample_scale(n)]))
+    best = _best_bandwidths(tuple((key, settings[key]) for key in psf), n, settings["span"])
+    names = ("rho", "rho_no_jumps", "b_opt", "b_opt_no_jumps")
+    return dict(zip(names, map(float, (*values, *best)), strict=True))
+
+
+def psd(settings: dict[str, Any]) -> dict[str, float]:
+    spectrum = make_psf(settings).spectrum(jnp.array([settings["frequency"]]))
+    return {"psd": abs(complex(np.asarray(spectrum)[0])) ** 2}
+
+
+def pulse(settings: dict[str, Any]) -> dict[str, float]:
+    reach = np.asarray(_reach(settings))
+    return {"pulse": float(_pulse(make_psf(settings), reach, np.asarray(settings["time"])))}
+
+
+def basin(settings: dict[str, Any], seed: int) -> tuple[dict[str, float], Arrays]:
+    """The positive-definite region around the truth in trial 0, and the map that shows it."""
+    scene = jax.tree.map(
+        jnp.asarray, make_scene(settings, settings["n_samples"], settings["n_snapshots"])
+    )
+    key = trial_key(jnp.asarray(seed), jnp.asarray(0))
+    drawn = eqx.filter_jit(draw)(key, scene, 2, settings["noise"] == "adversarial")
+    model, truth = scene.band.model(), np.asarray(drawn.locations)
+    axis = np.linspace(0, settings["span"], _PIXELS)
+    positive = vp.theory.curvature_map(model, drawn.y, axis, axis) > 0
+    minimiser = np.asarray(_minimiser(model, drawn.y, drawn.locations))
+    columns = {
+        "radius": vp.theory.measured_radius(model, truth, drawn.y),
+        "area": _area_around(truth, positive, axis),
+        "minimiser_distance": float(vp.matching_distance(minimiser, truth, model.grid.period)),
+    }
+    return columns, {"axis": axis, "positive": positive, "truth": truth, "minimiser": minimiser}
+
+
+def _two_sample_scale(n_samples: int) -> float:
+    """B times this is the bandwidth at which two samples have the band's edges that N have at B.
+
+    A formula's rho depends on the grid through those edges alone, so one program serves every N.
+    """
+    return 2 * (n_samples - 1) / n_samples
+
+
+@eqx.filter_jit
+def _rho(psf: vp.PSF, bandwidths: Float[Array, " 1"]) -> list[Array]:
+    return [
+        vp.theory.descriptors_over_bandwidths(psf, 2, bandwidths, edge_jumps=jumps).rho[0]
+        for jumps in (True, False)
+    ]
+
+
+@lru_cache(maxsize=1024)
+def _best_bandwidths(psf: tuple[tuple[str, Any], ...], n_samples: int, span: float) -> np.ndarray:
+    scale = _two_sample_scale(n_samples)
+    candidates = np.geomspace(1, n_samples, _CANDIDATES) / span
+    return np.array(_best(make_psf(dict(psf)), candidates * scale)) / scale
+
+
+@eqx.filter_jit
+def _best(psf: vp.PSF, bandwidths: Float[Array, " M"]) -> list[Array]:
+    return [vp.theory.bandwidth_by_rho(psf, 2, bandwidths, edge_jumps=j) for j in (True, False)]
+
+
+def _reach(settings: dict[str, Any]) -> float:
+    """A frequency beyond which the spectrum adds under a thousandth to the pulse's peak."""
+    if settings["psf"] == "morlet":
+        return settings["center"] + 1000 / np.sqrt(settings["sharpness"])
+    return settings["cutoff"] if settings["psf"] == "lowpass" else 1 / settings["sigma"]
+
+
+@eqx.filter_jit
+def _pulse(psf: vp.PSF, reach: Float[Array, ""], time: Float[Array, ""]) -> Float[Array, ""]:
+    """The inverse Fourier transform of an even spectrum, by the midpoint rule."""
+    frequencies = (jnp.arange(_NODES) + 0.5) * reach / _NODES
+    return (
+        2 * reach * jnp.mean(psf.spectrum(frequencies) * jnp.cos(2 * jnp.pi * frequencies * time))
+    )
+
+
+@eqx.filter_jit
+def _minimiser(model: vp.Model, y: Array, truth: Array) -> Array:
+    fit = vp.estimate(model, y, 2, init=truth, solver=vp.LevenbergMarquardt())
+    return truth + vp.location_errors(fit.locations, truth, model.grid.period)
+
+
+def _area_around(truth: np.ndarray, positive: np.ndarray, axis: np.ndarray) -> float:
+    """The area of the connected positive-definite region that holds the truth, within the map."""
+    regions, _ = ndimage.label(positive)
+    own = regions[tuple(np.abs(axis[None] - truth[:, None]).argmin(axis=1))]
+    return float(np.sum(regions == own) * (axis[1] - axis[0]) ** 2) if own else 0.0

@@ -1,0 +1,61 @@
+"""The statistic of one point's trials, with its 95% confidence interval."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy import stats
+
+_TAIL = 0.025
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+def summarise(statistic: str, values: Float[np.ndarray, " trials"]) -> Estimate:
+    """The mean, median or root mean square of values that are not negative.
+
+    An end of the interval is NaN when there are too few trials to give one.
+    """
+    if statistic == "median":
+        return _median(values)
+    if statistic == "rms":
+        return Estimate(*map(float, np.sqrt(_mean(values**2))))
+    return _mean(values)
+
+
+def _mean(values: Float[np.ndarray, " trials"]) -> Estimate:
+    """Student's interval for the mean's logarithm, by the delta method.
+
+    Errors with a few outliers are so skewed that the plain interval is too low at both ends, and
+    often reaches below zero.
+    """
+    mean = float(values.mean())
+    if values.size < 2 or not np.isfinite(mean):
+        return Estimate(mean, np.nan, np.nan)
+    if mean == 0:
+        return Estimate(0.0, 0.0, 0.0)
+    relative_error = (values / mean).std(ddof=1) / np.sqrt(values.size)
+    factor = float(np.exp(_student(values.size) * relative_error))
+    return Estimate(mean, mean / factor, mean * factor)
+
+
+def _median(values: Float[np.ndarray, " trials"]) -> Estimate:
+    """Two order statistics, which cover the median whatever the distribution."""
+    ordered, rank = np.sort(values), _lower_rank(values.size)
+    low, high = (ordered[rank - 1], ordered[-rank]) if rank else (np.nan, np.nan)
+    return Estimate(float(np.median(ordered)), float(low), float(high))
+
+
+@cache
+def _student(n_trials: int) -> float:
+    return float(stats.t.ppf(1 - _TAIL, n_trials - 1))
+
+
+@cache
+def _lower_rank(n_trials: int) -> int:
+    return int(stats.binom.ppf(_TAIL, n_trials, 0.5))

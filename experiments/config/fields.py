@@ -1,0 +1,62 @@
+"""The kinds of value that a config holds, each with its own words for a wrong one."""
+
+import re
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from .mistakes import Mistake, require_known, shown, suggestion
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise Mistake(f"must be a number, not {str(value).lower()}")
+    if isinstance(value, str) and re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", value):
+        raise Mistake(f"{value!r} is not a number; use a decimal point and no thousands separator")
+    if isinstance(value, list | dict):
+        raise Mistake(f"must be one number, not {shown(value)}")
+    return value
+
+
+def _word(choices: tuple[str, ...], value: Any) -> str:
+    require_known(value, choices, "value")
+    return value
+
+
+def one_of(*choices: str) -> BeforeValidator:
+    return BeforeValidator(partial(_word, choices))
+
+
+def listed(value: Any) -> list:
+    """One item may stand for a list of one."""
+    return value if isinstance(value, list) else [value]
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_number)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_number)]
+Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_number)]
+Count = Annotated[int, Field(ge=1, lt=2**63), BeforeValidator(_number)]
+Words = Annotated[list[str], BeforeValidator(listed)]
+
+
+class Section(BaseModel):
+    """A mapping in a config. An unknown key is a mistake."""
+
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, serialize_by_alias=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, raw: Any) -> Any:
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in raw if isinstance(raw, dict) else ():
+            if key not in keys:
+                raise Mistake(f"unknown key {shown(key)}; {cls._hint(key, keys)}", str(key))
+        return raw
+
+    @classmethod
+    def _hint(cls, key: Any, keys: list[str]) -> str:
+        return suggestion(key, keys)

@@ -1,0 +1,83 @@
+"""From names on the command line to checked studies."""
+
+import re
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+
+from varprosd_jax.io.decoding import read_text
+
+from .document import Document, parse
+from .limits import Limits
+from .mistakes import Mistake, Place, dotted, inside, suggestion
+from .overrides import assign, quickened
+from .schema import Config
+from .study import Study, plan
+
+PAPER = tuple(f"fig{number:02}" for number in range(1, 13))
+
+
+def bundled() -> dict[str, Path]:
+    folder = Path(str(resources.files("varprosd_experiments.configs")))
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def find(target: str) -> list[Path]:
+    """The config files that a word stands for: a file, a bundled config, or `paper`."""
+    known, path = bundled(), Path(target)
+    if target == "paper":
+        return [known[name] for name in PAPER]
+    if target in known:
+        return [known[target]]
+    if path.is_file():
+        return [path]
+    if path.is_dir():
+        raise ValueError(f"{target} is a folder; give a YAML file, such as {path / 'config.yaml'}")
+    nearby = [str(other) for other in sorted(path.parent.glob("*.y*ml"))]
+    padded = re.sub(r"^fig(?:ure)?(\d)$", r"fig0\1", target)
+    hint = suggestion(padded, ["paper", *known, *nearby])
+    raise FileNotFoundError(f"{target} is neither a file nor a bundled config; {hint}")
+
+
+def load(
+    path: Path, *, assignments: Sequence[str] = (), quick: bool = False, limit_scale: float = 1.0
+) -> Study:
+    """Read and check a config. A mistake becomes a ValueError that says where it is."""
+    limits, document = Limits(limit_scale), Document(None, None)
+    assigned: dict[Place, str] = {}
+    try:
+        limits.check("bytes in the config", path.stat().st_size)
+        document = parse(read_text(path), limits)
+        if not isinstance(document.data, dict):
+            raise Mistake("expected `key: value` lines, such as `axes: {snr_db: [0, 10, 20]}`")
+        data = {"name": path.stem} | document.data
+        for assignment in assignments:
+            assigned |= dict.fromkeys(_assign(data, assignment, limits), assignment)
+        with inside():
+            config = Config.model_validate(data, context=limits)
+        _check_name(config.name)
+        return plan(quickened(config) if quick else config, limits)
+    except Mistake as mistake:
+        raise ValueError(f"{_origin(path, document, assigned, mistake.place)}: {mistake}") from None
+
+
+def _assign(data: dict, assignment: str, limits: Limits) -> list[Place]:
+    try:
+        return assign(data, assignment, limits)
+    except Mistake as mistake:
+        raise ValueError(f"--set {assignment}: {mistake}") from None
+
+
+def _check_name(name: str) -> None:
+    unusable = re.search(r'[/\\:*?"<>|\x00-\x1f]', name) or len(name.encode()) > 200
+    if unusable or not name.strip() or name.startswith(".") or name.lower() == "index.html":
+        raise Mistake(f"{name!r} cannot name the results' folder; give a plain `name`", "name")
+
+
+def _origin(path: Path, document: Document, assigned: dict[Place, str], place: Place) -> str:
+    source = path.stem if path in bundled().values() else str(path)
+    for changed, assignment in reversed(assigned.items()):
+        if dotted(place[: len(changed)]) == dotted(changed):
+            return f"{source}, --set {assignment}, {dotted(place)}"
+    line = document.line(place)
+    return ", ".join(filter(None, [source, f"line {line}" if line else "", dotted(place)]))

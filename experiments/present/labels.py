@@ -1,0 +1,71 @@
+"""The words on a figure."""
+
+from typing import Any
+
+from ..config.settings import LABELLED_AXES
+
+# The long name of an axis or a column, and its symbol.
+_NAMES = {
+    "snr_db": ("SNR (dB)", ""),
+    "noise_variance": ("Noise variance", r"\sigma_Z^2"),
+    "bandwidth": ("Bandwidth", "B"),
+    "n_samples": ("Samples", "N"),
+    "n_snapshots": ("Snapshots", "L"),
+    "n_spikes": ("Spikes", "K"),
+    "separation": ("Separation", r"\Delta"),
+    "sigma": ("Pulse width", r"\sigma"),
+    "inverse_sigma": ("Inverse width", r"1/\sigma"),
+    "psf": ("PSF", ""),
+    "init": ("Initialiser", ""),
+    "time": ("Time", "t"),
+    "frequency": ("Frequency", "f"),
+    "pulse": ("Pulse", "g(t)"),
+    "psd": ("Power spectral density", "|G(f)|^2"),
+    "rho": ("PSF characteristic", r"\rho"),
+    "rho_no_jumps": (r"$\rho$ without edge jumps", ""),
+    "crb": (r"$\sqrt{\mathrm{CRB}}$", ""),
+    "b_opt": (r"$B_{\mathrm{opt}}$ from $\rho$", ""),
+    "b_opt_no_jumps": (r"$B_{\mathrm{opt}}$ from $\rho$ without edge jumps", ""),
+    "outliers": ("Share of outliers", ""),
+    "steps": ("Median number of steps", ""),
+}
+_STATISTICS = {"mean": "Mean", "median": "Median", "rms": "RMS"}
+_AVERAGED = {"error": "error $d_2$", "stable_rank": "stable rank"}
+_VALUES = {"none": "no solver", "gauss_newton": "Gauss-Newton", "lowpass": "low-pass"}
+_PROPER = ("ESPRIT", "Gaussian", "Dirac", "Morlet", "Newton", "Levenberg", "Marquardt")
+
+
+def verbatim(text: str) -> str:
+    """A user's words, which Matplotlib must not read as mathematics."""
+    return " ".join(text.split()).replace("$", r"\$")
+
+
+def axis_label(name: str, statistic: str) -> str:
+    if name in _AVERAGED:
+        return f"{_STATISTICS[statistic]} {_AVERAGED[name]}"
+    words, symbol = _NAMES.get(name, (name.replace("_", " ").capitalize(), ""))
+    return f"{words} ${symbol}$" if symbol else words
+
+
+def short_label(name: str) -> str:
+    words, symbol = _NAMES.get(name, (name.replace("_", " "), ""))
+    return f"${symbol}$" if symbol else words
+
+
+def value_label(axis: str, value: Any) -> str:
+    if axis in (*LABELLED_AXES, "part"):
+        return verbatim(value)
+    if not isinstance(value, str):
+        return f"{value:g}"
+    words = _VALUES.get(value, value.replace("_", " "))
+    for proper in _PROPER:
+        words = words.replace(proper.lower(), proper)
+    return f"{words} {axis}" if axis in ("noise", "amplitudes", "spacing") else words
+
+
+def point_label(coordinates: dict[str, Any]) -> str:
+    """Such as "modified ESPRIT, L = 20"."""
+    return ", ".join(
+        ("" if isinstance(value, str) else f"{short_label(axis)} = ") + value_label(axis, value)
+        for axis, value in coordinates.items()
+    )

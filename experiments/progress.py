@@ -1,0 +1,52 @@
+"""A progress bar with the time left, on standard error; in a log, a line now and then."""
+
+import time
+from datetime import timedelta
+from typing import Self
+
+from rich import progress
+from rich.console import Console
+
+_LOG_SECONDS = 20
+
+
+class Progress:
+    """The time left comes from the mean rate of the whole run, since trials differ much in cost."""
+
+    def __init__(self, total: int) -> None:
+        self._console = Console(stderr=True, highlight=False, markup=False)
+        self._bar = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.fields[left]}"),
+            console=self._console,
+            transient=True,
+            disable=not self._console.is_terminal,
+        )
+        self._task = self._bar.add_task("", total=total or None, left="")
+        self._total, self._done, self._name = total, 0, ""
+        self._started = self._logged = time.monotonic()
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def describe(self, name: str) -> None:
+        self._name = name
+        self._bar.update(self._task, description=name)
+
+    def advance(self, amount: int) -> None:
+        self._done += amount
+        now = time.monotonic()
+        seconds = (now - self._started) * (self._total - self._done) / self._done
+        left = f"about {timedelta(seconds=round(seconds))} left"
+        self._bar.update(self._task, completed=self._done, left=left)
+        if self._bar.disable and now - self._logged > _LOG_SECONDS:
+            self._console.print(f"{self._name}: {self._done / self._total:.0%} of the run, {left}")
+            self._logged = now
