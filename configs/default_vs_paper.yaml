@@ -10,7 +10,7 @@ axes:
     Coherent sources, Δ ≥ 0.15: {amplitudes: coherent, separation: 0.15}
   snr_db: {from: -10, to: 20, step: 2.5}
   method:
-    Default (global search): {init: global, solver: levenberg_marquardt}
+    Default (global search): {init: global, solver: none}
     Modified ESPRIT + GN: {init: modified_esprit, solver: gauss_newton}
 panels:
   - {x: snr_db, y: [error, crb], split: case}

@@ -5,7 +5,7 @@ description: >-
 measure: [error, rho]
 trials: 25
 statistic: median
-fixed: {psf: gaussian, noise_variance: 0.025}
+fixed: {tolerance: 1e-5, psf: gaussian, noise_variance: 0.025}
 axes:
   inverse_sigma: {from: 2, to: 100, points: 20, log: true}
   bandwidth: {from: 1, to: 51, points: 20, log: true}

@@ -5,7 +5,7 @@ description: >-
 measure: [error, rho]
 trials: 500
 statistic: median
-fixed: {init: modified_esprit, solver: gradient_descent, noise_variance: 0.025}
+fixed: {tolerance: 1e-5, init: modified_esprit, solver: gradient_descent, noise_variance: 0.025}
 axes:
   case:
     Gaussian: {psf: gaussian, sigma: 0.1}

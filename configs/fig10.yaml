@@ -6,7 +6,7 @@ measure: [error, rho]
 trials: 25
 statistic: median
 skip_impossible: true  # the cells with B > N
-fixed: {psf: gaussian, init: modified_esprit, solver: gradient_descent, noise_variance: 0.025}
+fixed: {tolerance: 1e-5, psf: gaussian, init: modified_esprit, solver: gradient_descent, noise_variance: 0.025}
 axes:
   sigma: [0.01, 0.05, 0.1]
   n_samples: {from: 11, to: 101, step: 10}

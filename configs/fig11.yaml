@@ -4,7 +4,7 @@ description: >-
   truth, with the CRB. Gaussian PSF with σ = 0.1, B = 11, N = 51, K = 3.
 trials: 500
 statistic: mean
-fixed: {psf: gaussian, sigma: 0.1, bandwidth: 11}
+fixed: {tolerance: 1e-5, psf: gaussian, sigma: 0.1, bandwidth: 11}
 parts:
   snr:
     axes: {snr_db: {from: -10, to: 20, step: 2.5}}

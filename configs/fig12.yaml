@@ -4,7 +4,7 @@ description: >-
   Gaussian noise. Gaussian PSF with σ = 0.1, B = 11, N = 51, K = 3, L = 20.
 trials: 500
 statistic: mean
-fixed: {psf: gaussian, sigma: 0.1, bandwidth: 11}
+fixed: {tolerance: 1e-5, psf: gaussian, sigma: 0.1, bandwidth: 11}
 axes:
   snr_db: {from: -10, to: 30, step: 5}
   noise: [gaussian, adversarial]

@@ -65,7 +65,7 @@ def main(
         int | None, _hardware("CPU cores to use; by default all.", min=1)
     ] = None,
     chunk_size: Annotated[
-        int | None, _hardware("Trials sent to the devices at once; results stay the same.", min=1)
+        int | None, _hardware("Trials sent to each device at once; results stay the same.", min=1)
     ] = None,
     coordinator: Annotated[
         str | None, _hardware("The address of process 0 of a cluster.", metavar="HOST:PORT")
@@ -104,6 +104,8 @@ def main(
             with _interruptions(in_cluster=coordinator is not None):
                 run(studies, out, overwrite=overwrite, chunk_size=chunk_size)
     if not process_id:
+        if quick:
+            typer.echo("--quick is a preview: it has too few trials to judge the claims by.")
         typer.echo(f"Report: {out / 'index.html'}")
 
 

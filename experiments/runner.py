@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .compute import hosts
-from .compute.sweep import Sweep, assemble, count_draws
+from .compute.sweep import Sweep, assemble
 from .compute.table import tabulate
 from .config.study import Study
 from .present.publish import publish
 from .present.report import check_index
 from .progress import Progress
-from .store import Arrays, Store, fingerprint
+from .store import Arrays, Store, count_draws, fingerprint
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,9 @@ def _lead(jobs: list[Job], done: list[int], tell: Callable[[str], None]) -> None
 
 def _compute(job: Job, done: int, progress: Progress) -> None:
     for checkpoint in job.sweep.run(done):
-        job.store.save_checkpoint(len(job.checkpoints), checkpoint)
+        job.store.save_checkpoint(done, checkpoint)
         job.checkpoints.append(checkpoint)
+        done += count_draws([checkpoint])
         progress.advance(count_draws([checkpoint]))
     trials = assemble(job.store.study, job.checkpoints)
     job.checkpoints.clear()

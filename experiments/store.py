@@ -49,6 +49,10 @@ def fingerprint(study: Study) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def count_draws(checkpoints: list[Arrays]) -> int:
+    return sum(len(checkpoint["trial"]) for checkpoint in checkpoints)
+
+
 def write_text(path: Path, text: str) -> None:
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
@@ -123,22 +127,19 @@ class Store:
     def describe(self, summary: str = "") -> None:
         """Store the resolved config, and the words that the report shows."""
         config = self.study.config
-        write_text(self.folder / "config.yaml", dump(config.resolved()))
+        write_text(self.folder / "config.yaml", dump(self.study.resolved()))
         words = {"title": config.title, "description": config.description, "summary": summary}
         self._record((read_record(self.folder) or {}) | words)
 
-    def save_checkpoint(self, index: int, arrays: Arrays) -> None:
-        _write_arrays(self._checkpoints / f"{index:08}.npz", arrays)
+    def save_checkpoint(self, first_draw: int, arrays: Arrays) -> None:
+        _write_arrays(self._checkpoints / f"{first_draw:012}.npz", arrays)
 
     def load_checkpoints(self) -> list[Arrays]:
-        """The checkpoints up to the first that is missing or damaged; later ones are removed."""
-        found: list[Arrays] = []
-        for path in sorted(self._checkpoints.glob("[0-9]*.npz")):
-            arrays = _read_arrays(path) if path.stem == f"{len(found):08}" else None
-            if arrays is None:
-                path.unlink()
-            else:
-                found.append(arrays)
+        """The checkpoints that follow on from each other without a gap or damage."""
+        found, done = [], 0
+        while arrays := _read_arrays(self._checkpoints / f"{done:012}.npz"):
+            found.append(arrays)
+            done += count_draws([arrays])
         return found
 
     def finish(self, results: Results, trials: Arrays) -> None:

@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -12,51 +11,56 @@ from scipy import ndimage
 
 import varprosd_jax as vp
 
-from ..config.settings import PSF_PARAMETERS
 from ..store import Arrays
-from .scenes import draw, make_psf, make_scene, trial_key
+from .draws import Draws
+from .scenes import Band, PSFKey, make_psf, psf_key, spectrum, stack_scenes
+from .trials import Method, refine
 
 _CANDIDATES = 200
 _PIXELS = 241
 _NODES = 2**15
+_POLISH = Method("oracle", "levenberg_marquardt", 1000, 1e-8)
+_location_errors = eqx.filter_jit(vp.location_errors)
 
 
 def rho(settings: dict[str, Any]) -> dict[str, float]:
     """rho at this point, and the best of `_CANDIDATES` bandwidths from 1 / span to N / span."""
-    n, psf = settings["n_samples"], ("psf", *PSF_PARAMETERS[settings["psf"]])
-    values = _rho(make_psf(settings), np.array([settings["bandwidth"] * _two_sample_scale(n)]))
-    best = _best_bandwidths(tuple((key, settings[key]) for key in psf), n, settings["span"])
+    n, psf = settings["n_samples"], psf_key(settings)
+    values = _rho(make_psf(psf), np.asarray(settings["bandwidth"] * _two_sample_scale(n)))
+    best = _best_bandwidths(psf, n, settings["span"])
     names = ("rho", "rho_no_jumps", "b_opt", "b_opt_no_jumps")
     return dict(zip(names, map(float, (*values, *best)), strict=True))
 
 
 def psd(settings: dict[str, Any]) -> dict[str, float]:
-    spectrum = make_psf(settings).spectrum(jnp.array([settings["frequency"]]))
-    return {"psd": abs(complex(np.asarray(spectrum)[0])) ** 2}
+    value = spectrum(make_psf(psf_key(settings)), np.array([settings["frequency"]]))
+    return {"psd": float(np.abs(np.asarray(value))[0] ** 2)}
 
 
 def pulse(settings: dict[str, Any]) -> dict[str, float]:
-    reach = np.asarray(_reach(settings))
-    return {"pulse": float(_pulse(make_psf(settings), reach, np.asarray(settings["time"])))}
+    reach, time = np.asarray(_reach(settings)), np.asarray(settings["time"])
+    return {"pulse": float(_pulse(make_psf(psf_key(settings)), reach, time))}
 
 
 def basin(settings: dict[str, Any], seed: int) -> tuple[dict[str, float], Arrays]:
     """The positive-definite region around the truth in trial 0, and the map that shows it."""
-    scene = jax.tree.map(
-        jnp.asarray, make_scene(settings, settings["n_samples"], settings["n_snapshots"])
+    first = np.zeros(1, int)
+    scenes = stack_scenes([settings], first, settings["n_samples"])
+    draws = Draws(
+        seed, scenes, first, 2, settings["n_snapshots"], settings["noise"] == "adversarial"
     )
-    key = trial_key(jnp.asarray(seed), jnp.asarray(0))
-    drawn = eqx.filter_jit(draw)(key, scene, 2, settings["noise"] == "adversarial")
-    model, truth = scene.band.model(), np.asarray(drawn.locations)
+    model, y, truth = Band(*(a[0] for a in scenes.band)).model(), draws.y[0], draws.locations[0]
     axis = np.linspace(0, settings["span"], _PIXELS)
-    positive = vp.theory.curvature_map(model, drawn.y, axis, axis) > 0
-    minimiser = np.asarray(_minimiser(model, drawn.y, drawn.locations))
+    positive = vp.theory.curvature_map(model, y, axis, axis) > 0
+    found = refine(draws, draws.y, draws.locations, _POLISH)[0][0]
+    offset = np.asarray(_location_errors(found, truth, model.grid.period))
     columns = {
-        "radius": vp.theory.measured_radius(model, truth, drawn.y),
+        "radius": vp.theory.measured_radius(model, truth, y),
         "area": _area_around(truth, positive, axis),
-        "minimiser_distance": float(vp.matching_distance(minimiser, truth, model.grid.period)),
+        "minimiser_distance": float(np.linalg.norm(offset)),
     }
-    return columns, {"axis": axis, "positive": positive, "truth": truth, "minimiser": minimiser}
+    maps = {"axis": axis, "positive": positive, "truth": truth, "minimiser": truth + offset}
+    return columns, maps
 
 
 def _two_sample_scale(n_samples: int) -> float:
@@ -68,18 +72,18 @@ def _two_sample_scale(n_samples: int) -> float:
 
 
 @eqx.filter_jit
-def _rho(psf: vp.PSF, bandwidths: Float[Array, " 1"]) -> list[Array]:
+def _rho(psf: vp.PSF, bandwidth: Float[Array, ""]) -> list[Array]:
     return [
-        vp.theory.descriptors_over_bandwidths(psf, 2, bandwidths, edge_jumps=jumps).rho[0]
+        vp.theory.descriptors_over_bandwidths(psf, 2, bandwidth[None], edge_jumps=jumps).rho[0]
         for jumps in (True, False)
     ]
 
 
 @lru_cache(maxsize=1024)
-def _best_bandwidths(psf: tuple[tuple[str, Any], ...], n_samples: int, span: float) -> np.ndarray:
+def _best_bandwidths(psf: PSFKey, n_samples: int, span: float) -> np.ndarray:
     scale = _two_sample_scale(n_samples)
     candidates = np.geomspace(1, n_samples, _CANDIDATES) / span
-    return np.array(_best(make_psf(dict(psf)), candidates * scale)) / scale
+    return np.array(_best(make_psf(psf), candidates * scale)) / scale
 
 
 @eqx.filter_jit
@@ -101,12 +105,6 @@ def _pulse(psf: vp.PSF, reach: Float[Array, ""], time: Float[Array, ""]) -> Floa
     return (
         2 * reach * jnp.mean(psf.spectrum(frequencies) * jnp.cos(2 * jnp.pi * frequencies * time))
     )
-
-
-@eqx.filter_jit
-def _minimiser(model: vp.Model, y: Array, truth: Array) -> Array:
-    fit = vp.estimate(model, y, 2, init=truth, solver=vp.LevenbergMarquardt())
-    return truth + vp.location_errors(fit.locations, truth, model.grid.period)
 
 
 def _area_around(truth: np.ndarray, positive: np.ndarray, axis: np.ndarray) -> float:

@@ -1,13 +1,15 @@
 """The Monte Carlo trials of a study, in a fixed order, a checkpoint at a time.
 
 A draw is one trial of one scene, with all of that scene's methods. Since the order of the draws is
-fixed, the number finished is all that a resumed run, or another host, needs to know.
+fixed, the number finished is all that a resumed run, or another host, needs to know. Scenes run
+fastest, so that every device and every checkpoint gets the same mix of easy and hard ones.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -17,12 +19,13 @@ from ..config.measures import METHOD
 from ..config.settings import DEFAULTS
 from ..config.study import Study
 from ..store import Arrays
-from .scenes import make_scene
-from .trials import Block, Method, Outcomes
+from .draws import Draws
+from .scenes import stack_scenes
+from .trials import Method, Outcomes, errors, stable_ranks
 
 _SIZES = ("n_samples", "n_snapshots")
 # Sizes share a program if they lie between the same two rungs of a ladder. It has this ratio, and
-# a rung at each of the paper's sizes.
+# its lowest rung is the paper's size.
 _RUNG_RATIO = 4
 # A device's share of one checkpoint: about a second of work at the paper's sizes.
 _DRAWS_PER_DEVICE, _ENTRIES_PER_DEVICE = 512, 2**20
@@ -34,8 +37,9 @@ class _Kind(NamedTuple):
     stable_rank: bool
     adversarial: bool
     n_spikes: int
-    sample_rung: int
-    snapshot_rung: int
+    rungs: tuple[int, ...]
+    exact_shape: tuple[int, ...] | None
+    """N and L, where padding would change what an estimator does."""
     methods: tuple[Method, ...]
 
 
@@ -48,42 +52,51 @@ class _Group:
     rows: np.ndarray
     """The table's row for each scene and method."""
 
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        """N and L with their padding. All small scenes of all studies have the paper's."""
+        n, width = (max(scene[size] for scene in self.scenes) for size in _SIZES)
+        if self.kind.exact_shape or any(self.kind.rungs):
+            return n, width
+        return max(n, DEFAULTS["n_samples"]), max(width, DEFAULTS["n_snapshots"])
+
 
 class Sweep:
     def __init__(self, study: Study, chunk_size: int | None = None) -> None:
-        self._config, self._chunk_size = study.config, chunk_size
-        self._groups = _groups(study)
+        self._config, self._groups = study.config, _groups(study)
         self.n_draws = sum(len(group.scenes) for group in self._groups) * study.config.trials
+        self._chunk_size = chunk_size and min(chunk_size, self.n_draws)  # chunks are padded to it
 
     def run(self, done: int = 0) -> Iterator[Arrays]:
         """Compute the draws after the first `done`, and yield them as checkpoints."""
         for group in self._groups:
             n_draws = len(group.scenes) * self._config.trials
-            shape = [max(scene[size] for scene in group.scenes) for size in _SIZES]
-            stride = self._stride(math.prod(shape))
+            stride = self._stride(math.prod(group.shape))
             for start in range(max(done, 0), n_draws, stride):
-                yield self._checkpoint(group, shape, np.arange(start, min(start + stride, n_draws)))
+                yield self._checkpoint(group, np.arange(start, min(start + stride, n_draws)))
             done -= n_draws
 
     def _stride(self, entries: int) -> int:
         per_device = max(1, min(_DRAWS_PER_DEVICE, _ENTRIES_PER_DEVICE // entries))
-        return max(per_device * jax.device_count(), self._chunk_size or 1)
+        return max(per_device, self._chunk_size or 1) * jax.device_count()
 
-    def _checkpoint(self, group: _Group, shape: list[int], draws: np.ndarray) -> Arrays:
+    def _checkpoint(self, group: _Group, numbers: np.ndarray) -> Arrays:
         """Arrays with a row for each draw and a column for each method."""
-        kind, (scenes, trials) = group.kind, np.divmod(draws, self._config.trials)
-        built = [make_scene(scene, *shape) for scene in group.scenes[scenes[0] : scenes[-1] + 1]]
-        stacked = jax.tree.map(lambda *leaves: np.stack(leaves)[scenes - scenes[0]], *built)
-        block = Block(
-            self._config.seed, stacked, trials, kind.n_spikes, kind.adversarial, self._chunk_size
+        kind, (n_samples, width) = group.kind, group.shape
+        trials, scenes = np.divmod(numbers, len(group.scenes))
+        stacked = stack_scenes(group.scenes, scenes, n_samples)
+        draws = Draws(
+            self._config.seed,
+            stacked,
+            trials,
+            kind.n_spikes,
+            width,
+            kind.adversarial,
+            self._chunk_size,
         )
-        outcomes = block.stable_ranks() if kind.stable_rank else block.errors(kind.methods)
+        outcomes = stable_ranks(draws) if kind.stable_rank else errors(draws, kind.methods)
         columns = Outcomes(*(np.stack(field, axis=1) for field in zip(*outcomes, strict=True)))
         return {"row": group.rows[scenes], "trial": trials[:, None], **columns._asdict()}
-
-
-def count_draws(checkpoints: list[Arrays]) -> int:
-    return sum(len(checkpoint["trial"]) for checkpoint in checkpoints)
 
 
 def assemble(study: Study, checkpoints: list[Arrays]) -> Arrays:
@@ -121,8 +134,12 @@ def _groups(study: Study) -> list[_Group]:
 
 
 def _kind(scene: dict[str, Any], stable_rank: bool, methods: tuple[Method, ...]) -> _Kind:
-    rungs = [
-        math.ceil(math.log(scene[size] / DEFAULTS[size], _RUNG_RATIO) - 1e-9) for size in _SIZES
-    ]
+    rungs = tuple(
+        max(0, math.ceil(math.log(scene[size] / DEFAULTS[size], _RUNG_RATIO) - 1e-9))
+        for size in _SIZES
+    )
+    # With fewer snapshots than spikes, the global search picks sub-bands by the data's shape.
+    smoothed = not stable_rank and scene["n_snapshots"] < scene["n_spikes"]
+    exact = tuple(scene[size] for size in _SIZES) if smoothed else None
     adversarial = scene.get("noise") == "adversarial"
-    return _Kind(stable_rank, adversarial, scene["n_spikes"], *(max(r, 0) for r in rungs), methods)
+    return _Kind(stable_rank, adversarial, scene["n_spikes"], rungs, exact, methods)

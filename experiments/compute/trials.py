@@ -1,22 +1,19 @@
-"""The programs that a block of trials runs.
+"""Estimating and scoring a block of trials.
 
-Drawing, initialising and refining are compiled apart. Every method then starts from the same data,
-and the programs are shared by all methods, points and studies with the same padded shape.
+Initialising and refining are compiled apart, so the programs are shared by all methods, points and
+studies with the same padded shape.
 """
 
-from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Complex
 
 import varprosd_jax as vp
-from varprosd_jax.batch import map_trials
 
 from ..config.settings import ESPRITS
-from .scenes import Band, Scene, draw, trial_key
+from .draws import Draws
+from .scenes import Band
 
 _SOLVERS = {
     "gradient_descent": vp.GradientDescent,
@@ -30,6 +27,7 @@ class Method(NamedTuple):
     init: str | None
     solver: str | None
     max_steps: int | None
+    tolerance: float | None
 
 
 class Outcomes(NamedTuple):
@@ -42,39 +40,37 @@ class Outcomes(NamedTuple):
     steps: np.ndarray
 
 
-@dataclass(frozen=True)
-class Block:
-    """Trials of scenes that share a shape. `scenes` has a leading axis like that of `trials`."""
+def errors(draws: Draws, methods: tuple[Method, ...]) -> list[Outcomes]:
+    """The outcomes of each method, all on the same data."""
+    y, crb, period = _narrowed(draws.y), draws.root_crb, draws.scenes.layout.period
+    starts, outcomes = {"oracle": draws.locations, "global": None}, []
+    for method in methods:
+        if (init := str(method.init)) in ESPRITS and init not in starts:
+            shared = (draws.n_spikes, init.removesuffix("_esprit"))
+            starts[init] = draws.each(_initialise, shared, draws.scenes.band, y)
+        found, status, steps = refine(draws, y, starts[init], method)
+        error = draws.each(_distance, None, found, draws.locations, period)
+        outcomes.append(_outcomes(error, np.sqrt(draws.n_spikes) * period / 2, crb, status, steps))
+    return outcomes
 
-    seed: int
-    scenes: Scene
-    trials: np.ndarray
-    n_spikes: int
-    adversarial: bool
-    chunk_size: int | None
 
-    def errors(self, methods: tuple[Method, ...]) -> list[Outcomes]:
-        run = partial(map_trials, chunk_size=self.chunk_size)
-        shared = (np.asarray(self.seed), self.n_spikes, self.adversarial)
-        y, truth, crb = run(_draw, shared, (self.scenes, self.trials))
-        band, starts, outcomes = self.scenes.band, {"oracle": truth, "global": None}, []
-        for init, solver, max_steps in methods:
-            if init not in starts and init in ESPRITS:
-                variant = init.removesuffix("_esprit")
-                starts[init] = run(_initialise, (self.n_spikes, variant), (band, y))
-            found, status, steps = starts[str(init)], vp.Status.CONVERGED, 0
-            if solver in _SOLVERS:
-                refiner = (self.n_spikes, _SOLVERS[solver](max_steps=max_steps))
-                found, status, steps = run(_refine, refiner, (band, y, found))
-            error = run(_distance, None, (found, truth, self.scenes.period))
-            worst = np.sqrt(self.n_spikes) * self.scenes.period / 2
-            outcomes.append(_outcomes(error, worst, crb, status, steps))
-        return outcomes
+def stable_ranks(draws: Draws) -> list[Outcomes]:
+    return [_outcomes(draws.stable_rank, draws.n_spikes, np.nan, vp.Status.CONVERGED, 0)]
 
-    def stable_ranks(self) -> list[Outcomes]:
-        shared, trials = (np.asarray(self.seed), self.n_spikes), (self.scenes, self.trials)
-        rank = map_trials(_stable_rank, shared, trials, chunk_size=self.chunk_size)
-        return [_outcomes(rank, self.n_spikes, np.nan, vp.Status.CONVERGED, 0)]
+
+def refine(draws: Draws, y: np.ndarray, start: np.ndarray | None, method: Method) -> tuple:
+    """Locations, status and steps. Without a start, the global search finds one."""
+    solver = None
+    if method.solver in _SOLVERS:
+        solver = _SOLVERS[method.solver](max_steps=method.max_steps, tolerance=method.tolerance)
+    elif start is not None:
+        return start, vp.Status.CONVERGED, 0
+    return draws.each(_estimate, (draws.n_spikes, solver), draws.scenes.band, y, start)
+
+
+def _narrowed(y: Complex[np.ndarray, "M N L"]) -> Complex[np.ndarray, "M N columns"]:
+    """At most N columns with the same Y Y^H, which is all that an estimator sees of the data."""
+    return np.linalg.qr(y.mT, mode="r").mT if y.shape[2] > y.shape[1] else y
 
 
 def _outcomes(value: np.ndarray, worst: Any, crb: Any, status: Any, steps: Any) -> Outcomes:
@@ -84,19 +80,14 @@ def _outcomes(value: np.ndarray, worst: Any, crb: Any, status: Any, steps: Any) 
     return Outcomes(*np.broadcast_arrays(np.where(finite, value, worst), crb, status, steps))
 
 
-def _draw(shared: tuple[Array, int, bool], trial: tuple[Scene, Array]) -> tuple[Array, ...]:
-    (seed, n_spikes, adversarial), (scene, index) = shared, trial
-    drawn = draw(trial_key(seed, index), scene, n_spikes, adversarial)
-    bound = vp.crb(scene.band.model(), drawn.locations, drawn.amplitudes, drawn.noise_variance)
-    return drawn.y, drawn.locations, jnp.sqrt(jnp.trace(bound))
-
-
 def _initialise(shared: tuple[int, str], trial: tuple[Band, Array]) -> Array:
     (n_spikes, variant), (band, y) = shared, trial
     return vp.esprit(band.model(), y, n_spikes, variant=variant)
 
 
-def _refine(shared: tuple[int, Any], trial: tuple[Band, Array, Array | None]) -> tuple[Array, ...]:
+def _estimate(
+    shared: tuple[int, Any], trial: tuple[Band, Array, Array | None]
+) -> tuple[Array, ...]:
     (n_spikes, solver), (band, y, start) = shared, trial
     init = "global" if start is None else start
     fit = vp.estimate(band.model(), y, n_spikes, init=init, solver=solver)
@@ -105,10 +96,3 @@ def _refine(shared: tuple[int, Any], trial: tuple[Band, Array, Array | None]) ->
 
 def _distance(_: None, trial: tuple[Array, Array, Array]) -> Array:
     return vp.matching_distance(*trial)
-
-
-def _stable_rank(shared: tuple[Array, int], trial: tuple[Scene, Array]) -> Array:
-    (seed, n_spikes), (scene, index) = shared, trial
-    drawn = draw(trial_key(seed, index), scene, n_spikes)
-    worst = vp.theory.adversarial_noise(scene.band.model(), drawn.locations, drawn.amplitudes)
-    return vp.theory.stable_rank(worst)

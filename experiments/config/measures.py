@@ -7,7 +7,7 @@ _PSF = ("psf", "sigma", "inverse_sigma", "cutoff", "center", "sharpness", "gain"
 _GRID = ("n_samples", "bandwidth", "span")
 _SPIKES = ("n_spikes", "n_snapshots", "separation", "spacing", "amplitudes")
 _NOISE = ("noise", "noise_variance", "snr_db")
-METHOD = ("init", "solver", "max_steps")
+METHOD = ("init", "solver", "max_steps", "tolerance")
 COUNTS = ("trials", "failures", "step_limit", "merged", "non_finite")
 
 

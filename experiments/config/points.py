@@ -24,6 +24,8 @@ class Point:
     settings: dict[str, Any]
     """The settings that have an effect on it."""
     measures: tuple[str, ...]
+    defaulted: frozenset[str]
+    """The settings that the config leaves to their defaults."""
 
 
 def expand(config: Config, limits: Limits) -> list[Point]:
@@ -70,7 +72,9 @@ def _combinations(config: Config, name: str, part: Sweep) -> Iterator[tuple[Poin
         settings = _effective(overlay(DEFAULTS, {k: v for k, (v, _) in given.items()}), measures)
         coordinates = dict(zip(axes, (value for value, _ in combination), strict=True))
         places = {key: place for key, (_, place) in given.items() if key in settings}
-        yield Point(({"part": name} if name else {}) | coordinates, settings, measures), places
+        defaulted = frozenset(k for k in settings if k not in given and RIVALS.get(k) not in given)
+        part_label = {"part": name} if name else {}
+        yield Point(part_label | coordinates, settings, measures, defaulted), places
 
 
 def _placed(group: dict[str, Any], *place: str | int) -> dict[str, tuple[Any, Place]]:
@@ -152,8 +156,13 @@ def _spikes_impossibility(point: Point, period: float) -> tuple[str, tuple[str, 
         return "evenly spaced spikes need a separation above 0", ("separation",)
     if "basin" in point.measures and k != 2:
         return "the basin is mapped for two spikes; set n_spikes: 2", ("n_spikes",)
-    if s.get("solver") == "none" and s["init"] not in ESPRITS:
-        return f"init {s['init']} needs a solver; only an ESPRIT can go without", ("solver", "init")
+    if s.get("solver") == "none" and s["init"] == "oracle":
+        return "init oracle is the truth itself, so it needs a solver", ("solver", "init")
+    if s.get("init") in ESPRITS and s["n_snapshots"] < k:
+        return (
+            "ESPRIT needs at least as many snapshots as spikes; init: global does not",
+            ("n_snapshots", "n_spikes", "init"),
+        )
     return None
 
 

@@ -137,9 +137,3 @@ class Config(Sweep):
                 "version",
             )
         return validate(raw)
-
-    def resolved(self) -> dict[str, Any]:
-        """Plain data that reads back as this config, with every range written out."""
-        data = self.model_dump(exclude_defaults=True)
-        always = ("version", "name", "title", "seed", "trials", "statistic")
-        return {key: getattr(self, key) for key in always} | data

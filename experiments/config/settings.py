@@ -56,6 +56,7 @@ class Settings(Section):
     init: Annotated[str, one_of("global", *ESPRITS, "oracle")] = "modified_esprit"
     solver: Annotated[str, one_of("none", *SOLVERS)] = "gauss_newton"
     max_steps: Count = 1000
+    tolerance: NonNegative = 1e-8
 
     time: Number = 0.0
     frequency: Number = 0.0

@@ -11,7 +11,7 @@ from .mistakes import Mistake, inside, require_known
 from .points import Point, axis_names, expand
 from .schema import Claim, Config, Panel, Quantity
 from .selection import groups, is_numeric, select, varying
-from .settings import SETTINGS, check_value
+from .settings import DEFAULTS, SETTINGS, check_value
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,14 @@ class Study:
             for row, point in enumerate(self.points)
             if any(MEASURES[measure].monte_carlo for measure in point.measures)
         ]
+
+    def resolved(self) -> dict[str, Any]:
+        """Plain data that reads back as this study, with its ranges and defaults written out."""
+        always = ("version", "name", "title", "seed", "trials", "statistic")
+        used = set().union(*(point.defaulted for point in self.points))
+        fixed = {name: value for name, value in DEFAULTS.items() if name in used}
+        data = self.config.model_dump(exclude_defaults=True) | {"fixed": fixed | self.config.fixed}
+        return {key: getattr(self.config, key) for key in always} | data
 
 
 def plan(config: Config, limits: Limits) -> Study:

@@ -26,8 +26,13 @@ def check_index(out: Path) -> None:
         )
 
 
+def finished_studies(out: Path) -> dict[Path, tuple[dict, list[dict]]]:
+    """The record and the claims of each finished study, by its folder."""
+    return {folder: found for folder in sorted(out.iterdir()) if (found := _finished(folder))}
+
+
 def write_index(out: Path) -> Path:
-    studies = {folder: found for folder in sorted(out.iterdir()) if (found := _finished(folder))}
+    studies = finished_studies(out)
     verdicts = [claim["holds"] for _, claims in studies.values() for claim in claims]
     page = Template(resources.files(__package__).joinpath("report.html").read_text("utf-8"))
     text = page.substitute(
@@ -70,11 +75,11 @@ def _section(folder: Path, record: dict, claims: list[dict]) -> str:
 <p>{escape(record["description"])}</p>
 <a href="{link}/figure.png"><img src="{link}/figure.png" alt="{title}"></a>
 {_table(claims) if claims else ""}
-<p class="aside">{escape(_method(record))}<br>{" · ".join(files)}</p>
+<p class="aside">{escape(method(record))}<br>{" · ".join(files)}</p>
 </section>"""
 
 
-def _method(record: dict) -> str:
+def method(record: dict) -> str:
     versions = record["versions"]
     return (
         f"{record.get('summary', '')} Seed {record['seed']}; varprosd-jax "
