@@ -7,7 +7,7 @@ trials: 500
 statistic: mean
 fixed: {psf: gaussian, sigma: 0.1, bandwidth: 11}
 axes:
-  n_snapshots: [5, 10, 20, 40, 80, 160, 320, 640, 1280]
+  n_snapshots: [5, 10, 20, 40, 80, 160, 320, 640, 1280, 2560, 5120, 10240]
 panels:
   - {x: n_snapshots, y: stable_rank}
 claims:

@@ -12,9 +12,11 @@ panels:
   - {kind: heatmap, x: inverse_sigma, y: bandwidth, color: rho, marks: [b_opt, b_opt_no_jumps]}
 claims:
   - claim: The best B never falls as 1/σ grows.
+    where: {bandwidth: 1}  # b_opt is the same in every row of a column
     of: {column: b_opt, take: fall, along: inverse_sigma}
     at_least: 1
   - claim: It grows from the widest pulse to the narrowest.
+    where: {bandwidth: 1}
     of: {column: b_opt, take: last, along: inverse_sigma}
     over: {column: b_opt, take: first, along: inverse_sigma}
     at_least: 2

@@ -7,7 +7,7 @@ fixed: {psf: gaussian}
 axes:
   sigma: [0.01, 0.05, 0.1]
   n_samples: {from: 11, to: 101, step: 5}
-  bandwidth: {from: 1, to: 101, step: 2.5}
+  bandwidth: {from: 1, to: 101, points: 41, log: true}
 panels:
   - {kind: heatmap, x: n_samples, y: bandwidth, color: rho, marks: [b_opt, b_opt_no_jumps]}
 claims:

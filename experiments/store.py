@@ -164,7 +164,7 @@ class Store:
             float_precision="round_trip",
             low_memory=False,
         )
-        maps = _read_arrays(self.folder / "maps.npz") if "radius" in table else {}
+        maps = _read_arrays(self.folder / "maps.npz") if "area" in table else {}
         if maps is None:
             raise ValueError(f"{self.folder / 'maps.npz'} is missing or damaged; {cure}")
         return Results(_relabel(table, "^'", ""), maps)

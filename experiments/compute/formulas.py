@@ -1,4 +1,4 @@
-"""The measures that need no Monte Carlo trials."""
+"""The measures that depend on the PSF alone."""
 
 from functools import lru_cache
 from typing import Any
@@ -7,20 +7,13 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy import ndimage
 
 import varprosd_jax as vp
 
-from ..store import Arrays
-from .draws import Draws
-from .scenes import Band, PSFKey, make_psf, psf_key, spectrum, stack_scenes
-from .trials import Method, refine
+from .scenes import PSFKey, make_psf, psf_key, spectrum
 
 _CANDIDATES = 200
-_PIXELS = 241
 _NODES = 2**15
-_POLISH = Method("oracle", "levenberg_marquardt", 1000, 1e-8)
-_location_errors = eqx.filter_jit(vp.location_errors)
 
 
 def rho(settings: dict[str, Any]) -> dict[str, float]:
@@ -40,27 +33,6 @@ def psd(settings: dict[str, Any]) -> dict[str, float]:
 def pulse(settings: dict[str, Any]) -> dict[str, float]:
     reach, time = np.asarray(_reach(settings)), np.asarray(settings["time"])
     return {"pulse": float(_pulse(make_psf(psf_key(settings)), reach, time))}
-
-
-def basin(settings: dict[str, Any], seed: int) -> tuple[dict[str, float], Arrays]:
-    """The positive-definite region around the truth in trial 0, and the map that shows it."""
-    first = np.zeros(1, int)
-    scenes = stack_scenes([settings], first, settings["n_samples"])
-    draws = Draws(
-        seed, scenes, first, 2, settings["n_snapshots"], settings["noise"] == "adversarial"
-    )
-    model, y, truth = Band(*(a[0] for a in scenes.band)).model(), draws.y[0], draws.locations[0]
-    axis = np.linspace(0, settings["span"], _PIXELS)
-    positive = vp.theory.curvature_map(model, y, axis, axis) > 0
-    found = refine(draws, draws.y, draws.locations, _POLISH)[0][0]
-    offset = np.asarray(_location_errors(found, truth, model.grid.period))
-    columns = {
-        "radius": vp.theory.measured_radius(model, truth, y),
-        "area": _area_around(truth, positive, axis),
-        "minimiser_distance": float(np.linalg.norm(offset)),
-    }
-    maps = {"axis": axis, "positive": positive, "truth": truth, "minimiser": truth + offset}
-    return columns, maps
 
 
 def _two_sample_scale(n_samples: int) -> float:
@@ -105,10 +77,3 @@ def _pulse(psf: vp.PSF, reach: Float[Array, ""], time: Float[Array, ""]) -> Floa
     return (
         2 * reach * jnp.mean(psf.spectrum(frequencies) * jnp.cos(2 * jnp.pi * frequencies * time))
     )
-
-
-def _area_around(truth: np.ndarray, positive: np.ndarray, axis: np.ndarray) -> float:
-    """The area of the connected positive-definite region that holds the truth, within the map."""
-    regions, _ = ndimage.label(positive)
-    own = regions[tuple(np.abs(axis[None] - truth[:, None]).argmin(axis=1))]
-    return float(np.sum(regions == own) * (axis[1] - axis[0]) ** 2) if own else 0.0

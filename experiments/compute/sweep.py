@@ -60,6 +60,12 @@ class _Group:
             return n, width
         return max(n, DEFAULTS["n_samples"]), max(width, DEFAULTS["n_snapshots"])
 
+    @property
+    def entries(self) -> int:
+        """Of one draw. The stable rank needs no data, only atoms and amplitudes."""
+        n, width = self.shape
+        return self.kind.n_spikes * (n + width) if self.kind.stable_rank else n * width
+
 
 class Sweep:
     def __init__(self, study: Study, chunk_size: int | None = None) -> None:
@@ -71,7 +77,7 @@ class Sweep:
         """Compute the draws after the first `done`, and yield them as checkpoints."""
         for group in self._groups:
             n_draws = len(group.scenes) * self._config.trials
-            stride = self._stride(math.prod(group.shape))
+            stride = self._stride(group.entries)
             for start in range(max(done, 0), n_draws, stride):
                 yield self._checkpoint(group, np.arange(start, min(start + stride, n_draws)))
             done -= n_draws

@@ -10,7 +10,7 @@ from varprosd_jax.solvers import Status
 from ..config.measures import COUNTS
 from ..config.study import Study, coordinates
 from ..store import Arrays, Results
-from . import formulas
+from . import basins, formulas
 from .statistics import summarise
 from .trials import Outcomes
 
@@ -30,7 +30,9 @@ def tabulate(study: Study, trials: Arrays) -> Results:
             if measure in _FORMULAS:
                 rows[row] |= _FORMULAS[measure](point.settings)
             elif measure == "basin":
-                columns, arrays = formulas.basin(point.settings, config.seed)
+                rows[row] |= basins.measure(point.settings, config.seed)
+            elif measure == "basin_map":
+                columns, arrays = basins.draw_map(point.settings, config.seed)
                 rows[row] |= columns
                 maps |= {f"{row}_{name}": array for name, array in arrays.items()}
     table = pd.concat([coordinates(study.points), pd.DataFrame(rows)], axis=1)

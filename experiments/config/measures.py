@@ -7,6 +7,7 @@ _PSF = ("psf", "sigma", "inverse_sigma", "cutoff", "center", "sharpness", "gain"
 _GRID = ("n_samples", "bandwidth", "span")
 _SPIKES = ("n_spikes", "n_snapshots", "separation", "spacing", "amplitudes")
 _NOISE = ("noise", "noise_variance", "snr_db")
+_ONE_DRAW = (*_PSF, *_GRID, *_SPIKES, *_NOISE, "trial")
 METHOD = ("init", "solver", "max_steps", "tolerance")
 COUNTS = ("trials", "failures", "step_limit", "merged", "non_finite")
 
@@ -29,7 +30,8 @@ MEASURES = {
         _PSF + _GRID + _SPIKES, ("stable_rank", "trials", "failures"), monte_carlo=True
     ),
     "rho": Measure(_PSF + _GRID, ("rho", "rho_no_jumps", "b_opt", "b_opt_no_jumps")),
-    "basin": Measure(_PSF + _GRID + _SPIKES + _NOISE, ("radius", "area", "minimiser_distance")),
+    "basin": Measure(_ONE_DRAW, ("radius", "minimiser_distance")),
+    "basin_map": Measure(_ONE_DRAW, ("radius", "minimiser_distance", "area")),
     "pulse": Measure((*_PSF, "time"), ("pulse",)),
     "psd": Measure((*_PSF, "frequency"), ("psd",)),
 }

@@ -154,7 +154,7 @@ def _spikes_impossibility(point: Point, period: float) -> tuple[str, tuple[str, 
         )
     if k > 1 and gap == 0 and s["spacing"] == "even":
         return "evenly spaced spikes need a separation above 0", ("separation",)
-    if "basin" in point.measures and k != 2:
+    if "basin_map" in point.measures and k != 2:
         return "the basin is mapped for two spikes; set n_spikes: 2", ("n_spikes",)
     if s.get("solver") == "none" and s["init"] == "oracle":
         return "init oracle is the truth itself, so it needs a solver", ("solver", "init")

@@ -54,6 +54,7 @@ class Panel(Section):
     marks: Annotated[list[Annotated[str, one_of(*MARKS)]], BeforeValidator(listed)] = Field(
         default_factory=list
     )
+    normalise: bool = False
     log_x: bool | None = None
     log_y: bool | None = None
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo
 
-from .fields import Count, NonNegative, Number, Positive, Section, listed, one_of
+from .fields import Count, NonNegative, Number, Positive, Section, Whole, listed, one_of
 from .limits import Limits
 from .mistakes import Mistake, inside, require_known, shown
 
@@ -58,6 +58,7 @@ class Settings(Section):
     max_steps: Count = 1000
     tolerance: NonNegative = 1e-8
 
+    trial: Whole = 0
     time: Number = 0.0
     frequency: Number = 0.0
 

@@ -125,9 +125,13 @@ class _Planner:
         columns = self._columns(rows)
         if panel.kind != "heatmap" and panel.color:
             raise Mistake("only a heat map has a color; add `kind: heatmap`", "color")
+        if panel.kind != "lines" and panel.normalise:
+            raise Mistake("only the curves of a line plot can be normalised", "normalise")
         if panel.kind == "basin":
-            if "radius" not in columns or panel.x or panel.y or panel.marks:
-                raise Mistake("a basin panel needs `measure: basin`, and no x, y or marks", "kind")
+            if "area" not in columns or panel.x or panel.y or panel.marks:
+                raise Mistake(
+                    "a basin panel needs `measure: basin_map`, and no x, y or marks", "kind"
+                )
             return panel
         if not columns:
             raise Mistake("its points measure different things; choose a part with `where`")

@@ -21,6 +21,7 @@ def draw_lines(ax: Axes, plot: Plot, rows: pd.DataFrame, canvas: Canvas) -> None
     panel, scale = plot.panel, Scale(rows[plot.panel.x], plot.panel.log_x)
     columns = [name for name in panel.y if name != "crb"] or panel.y
     rows = rows.assign(position=scale.positions(rows[panel.x]))
+    rows = _normalised(rows, plot) if panel.normalise else rows
     for index, column in enumerate(columns):
         for at, own in groups(rows, plot.curves):
             style = _style(at, index, canvas) | ({} if scale.numeric else {"linestyle": "none"})
@@ -31,10 +32,23 @@ def draw_lines(ax: Axes, plot: Plot, rows: pd.DataFrame, canvas: Canvas) -> None
                 _mark(ax, own, mark, column, style["color"], canvas)
     if columns != panel.y:
         _bounds(ax, plot, rows, canvas)
-    ax.set(xlabel=axis_label(str(panel.x), ""), ylabel=axis_label(columns[0], canvas.statistic))
+    label = axis_label(columns[0], canvas.statistic) + " / peak" * panel.normalise
+    ax.set(xlabel=axis_label(str(panel.x), ""), ylabel=label)
+    if columns[0] == "stable_rank":
+        ax.axhline(1, color="0.3", linewidth=0.8)  # the least that it can be
     ax.grid(True)
     scale.apply(ax.xaxis)
     _scale_y(ax, rows[panel.y].to_numpy(dtype=float), panel.log_y, columns[0])
+
+
+def _normalised(rows: pd.DataFrame, plot: Plot) -> pd.DataFrame:
+    """Each curve's columns and bands, over the peak of its first column."""
+    names = [name + end for name in plot.panel.y for end in ("", "_low", "_high")]
+    scaled = [name for name in names if name in rows]
+    return pd.concat(
+        own.assign(**{name: own[name] / own[scaled[0]].abs().max() for name in scaled})
+        for _, own in groups(rows, plot.curves)
+    )
 
 
 def _style(at: dict[str, Any], column: int, canvas: Canvas) -> dict[str, Any]:
