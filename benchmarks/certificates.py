@@ -3,7 +3,8 @@
     python benchmarks/certificates.py            200 instances in the paper's two settings
     python benchmarks/certificates.py --spikes   well-separated spikes, against their number
 
-Exits with 1 if a sampled point inside a certified radius has an indefinite Hessian.
+Exits with 1 if a sampled point inside a certified radius has an indefinite Hessian, or if a
+certified radius exceeds the measured one.
 """
 
 import argparse
@@ -23,6 +24,7 @@ class Result(NamedTuple):
     certified: float
     explicit: float
     seconds: float
+    cpu_seconds: float
     indefinite: int
 
 
@@ -58,9 +60,9 @@ def hessians(model: vp.Model, points: jax.Array, y: jax.Array) -> jax.Array:
 def run(seed: int, model: vp.Model, scenario: vp.Scenario) -> Result:
     data = vp.simulate(jax.random.key(seed), model, scenario)
     instance = model, data.locations, data.amplitudes, data.y
-    start = time.perf_counter()
+    start, cpu_start = time.perf_counter(), time.process_time()
     radius = float(vp.theory.certified_radius(*instance))
-    seconds = time.perf_counter() - start
+    seconds, cpu_seconds = time.perf_counter() - start, time.process_time() - cpu_start
 
     # Half the points lie on the rim, where a wrong certificate would show first.
     rng, n_spikes = np.random.default_rng(seed), scenario.n_spikes
@@ -73,19 +75,21 @@ def run(seed: int, model: vp.Model, scenario: vp.Scenario) -> Result:
         certified=radius,
         explicit=float(vp.theory.certified_radius(*instance, method="explicit")),
         seconds=seconds,
+        cpu_seconds=cpu_seconds,
         indefinite=int(np.sum(~(curvatures > 0))) if radius > 0 else 0,
     )
 
 
 def report(name: str, results: list[Result]) -> None:
-    measured, certified, explicit, seconds, indefinite = np.array(results).T
+    measured, certified, explicit, seconds, cpu, indefinite = np.array(results).T
     convex = measured > 0
     share, paper = certified[convex] / measured[convex], explicit[convex] / measured[convex]
     print(
         f"| {name} | {len(results)} ({np.sum(~convex)} not convex) | {np.median(measured):.3g} "
         f"| {np.median(share):.1%} ({share.min():.1%} to {share.max():.1%}) "
         f"| {np.median(paper):.1%} | {indefinite.sum():.0f} "
-        f"| {np.median(seconds):.1f} ({seconds.max():.1f}) |",
+        f"| {np.median(seconds):.1f} ({seconds.max():.1f}) "
+        f"| {np.median(cpu):.1f} ({cpu.max():.1f}) |",
         flush=True,
     )
 
@@ -102,7 +106,9 @@ def main() -> int:
         settings = paper_settings(max(options.instances or 200, 4))
     print(
         "| Setting | Instances | Median measured radius | Certified share: median (range) "
-        "| Paper's bound | Indefinite points | Seconds: median (most) |\n" + "|---" * 7 + "|"
+        "| Paper's bound | Indefinite points | Seconds: median (most) | CPU seconds |\n"
+        + "|---" * 8
+        + "|"
     )
     wrong = seed = 0
     for name, model, scenario, count in settings:

@@ -24,6 +24,8 @@ def inverse_map_jacobian(
     `locations` must be a strict local minimiser of the loss of `y`: a fit, or the truth when `y`
     is noiseless. The result is NaN where the Hessian is not positive definite.
     """
+    if jnp.size(jnp.asarray(locations)) == 0:
+        raise ValueError("locations must hold at least one spike")
     return _implicit_derivative(hessian(model, locations, y), cross_derivative(model, locations, y))
 
 

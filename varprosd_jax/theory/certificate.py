@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 
 from ..model import Covariance, Model, checks
 from ..objective import gradient
+from ..objective.data import require_model
 from .covering import cover
 from .explicit import summarize
 from .sampling import Landscape
@@ -74,6 +75,7 @@ def certified_radius(
     """
     if method not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS}, not {method!r}")
+    require_model(model)
     radii = []
     explicit_applies = model.grid.periodic and not (
         model.real_amplitudes or isinstance(y, Covariance)

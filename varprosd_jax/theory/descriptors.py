@@ -6,6 +6,7 @@ from jaxtyping import Array, Bool, Float
 
 from ..linalg import abs2
 from ..model import Model, Sampled
+from ..objective.data import require_model
 
 # Nodes across the band for a PSF with a formula: enough for four digits while the spectrum's
 # narrowest feature is a hundredth of the band.
@@ -19,6 +20,8 @@ class SpectralDescriptors(eqx.Module):
     """The densities' integrals: E_g, E_g', E_g''."""
     variation_ratios: Float[Array, "*batch 3"]
     """Total variation over energy: rho_g, rho_g', rho_g''. Each is a length, like a location."""
+    widths: Float[Array, "*batch 2"]
+    """sqrt(E_g / E_g') and sqrt(E_g' / E_g''): lengths, finite even where an energy overflows."""
 
     @property
     def rho(self) -> Float[Array, "*batch"]:
@@ -47,6 +50,7 @@ def spectral_descriptors(model: Model, *, edge_jumps: bool = True) -> SpectralDe
     return SpectralDescriptors(
         energies=areas * units,
         variation_ratios=total_variation(densities, edge_jumps=edge_jumps) / (areas * half_band),
+        widths=jnp.sqrt(areas[:2] / areas[1:]) / (2 * jnp.pi * half_band),
     )
 
 
@@ -60,6 +64,7 @@ def truncated_psd(
     built on this one is valid however coarse the nodes are. That is what lets a sampled PSF, or a
     model with weights (whose density is weights * |g_hat|^2), do without a formula.
     """
+    require_model(model)
     grid = model.grid
     if not grid.periodic:
         raise ValueError(
@@ -67,14 +72,14 @@ def truncated_psd(
             "samples on a uniform grid with weight 0 at the missing ones, or use certify() and "
             "measured_radius(), which take any grid"
         )
-    if model.is_batched:
-        raise ValueError("the model holds several pulses or rows of weights; vmap over them")
+    order = slice(None) if grid.order is None else grid.order
+    samples = abs2(model.whiten(model.spectrum[:, None]))[order, 0]
     if isinstance(model.psf, Sampled) or model.weights is not None:
-        order = slice(None) if grid.order is None else grid.order
-        return grid.offsets[order], abs2(model.whiten(model.spectrum[:, None]))[order, 0]
-    intervals = grid.size - 1
-    offsets = grid.offsets.max() * jnp.linspace(-1, 1, intervals * -(-n_nodes // intervals) + 1)
-    return offsets, abs2(model.psf.spectrum(grid.center + offsets))
+        return grid.offsets[order], samples
+    stride = -(-n_nodes // (grid.size - 1))
+    offsets = grid.offsets.max() * jnp.linspace(-1, 1, (grid.size - 1) * stride + 1)
+    # Rounding could put a node on the other side of a jump from the sample that it stands for.
+    return offsets, abs2(model.psf.spectrum(grid.center + offsets)).at[::stride].set(samples)
 
 
 def total_variation(

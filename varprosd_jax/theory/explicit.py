@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 
 from ..model import Model, checks, min_separation
 from ..model.model import amplitude_matrix
+from ..objective.data import require_model
 from .descriptors import (
     SpectralDescriptors,
     spectral_descriptors,
@@ -39,16 +40,26 @@ class Instance(eqx.Module):
     n_spikes: int = eqx.field(static=True)
     n_snapshots: int = eqx.field(static=True)
 
+    @property
+    def slope_energy(self) -> Float[Array, ""]:
+        """T E_g', which the squared norm of an atom's derivative is near."""
+        return self.atom_energy / self.descriptors.widths[0] ** 2
+
+    @property
+    def atom_energy(self) -> Float[Array, ""]:
+        """T E_g, which the squared norm of an atom is near."""
+        return self.period * self.descriptors.energies[0]
+
     def curvature_bounds(self, shift: ArrayLike) -> tuple[Float[Array, ""], Float[Array, ""]]:
         """Bounds on the Hessian's eigenvalues wherever no spike has moved by more than `shift`."""
-        energy, x = self.descriptors.energies, self.amplitudes
+        widths, x = self.descriptors.widths, self.amplitudes
         gap, plus, minus = self._conditioning(shift)
-        rate = jnp.sqrt(energy[1] / energy[0] * plus / minus)  # (f) times (g)
-        bend = jnp.sqrt(energy[2] / energy[1])
+        rate = jnp.sqrt(plus / minus) / widths[0]  # (f) times (g)
+        bend = 1 / widths[1]
         leak = shift * rate  # |pinv(A_gamma) (A_tau - A_gamma)|
         misfit = plus * ((1 + leak) * (shift * bend + 2 * leak) + leak**2)  # (b) to (g)
         crosstalk = self._schur_deviation(gap) * (1 + leak) ** 2  # (l)
-        unit = self.period * energy[1] / self.n_snapshots
+        unit = self.slope_energy / self.n_snapshots
         slack = unit * x.norm**2 * (misfit + crosstalk)
         slack += self.residual_norm * rate * (bend + 4 * rate)
         lower = unit * jnp.maximum(x.r_min - leak * x.norm, 0) ** 2 - slack  # (k)
@@ -58,10 +69,10 @@ class Instance(eqx.Module):
 
     def cross_derivative_bound(self, shift: ArrayLike, noise_norm: ArrayLike) -> Float[Array, ""]:
         """lem:spectral_norm_grad before its constants are absorbed, for the real K x 2NL matrix."""
-        energy = self.descriptors.energies
+        widths = self.descriptors.widths
         gap, plus, minus = self._conditioning(shift)
-        rate = jnp.sqrt(energy[1] / energy[0] * plus / minus)
-        signal = jnp.sqrt(self.period * energy[1] * plus) * self.amplitudes.norm
+        rate = jnp.sqrt(plus / minus) / widths[0]
+        signal = jnp.sqrt(self.slope_energy * plus) * self.amplitudes.norm
         bound = (signal * (1 + 2 * shift * rate) + 2 * rate * noise_norm) / self.n_snapshots
         return jnp.where((gap > 0) & (minus > 0), bound, jnp.inf)
 
@@ -97,6 +108,7 @@ class Instance(eqx.Module):
 
 
 def summarize(model: Model, locations: ArrayLike, amplitudes: ArrayLike, y: ArrayLike) -> Instance:
+    require_model(model)
     if model.real_amplitudes:
         raise ValueError(
             "the paper's bounds are for the loss with complex amplitudes; use a model without "
@@ -119,7 +131,7 @@ def _summarize(model: Model, locations: Array, amplitudes: Array, residual_norm:
         period=model.grid.period,
         separation=min_separation(locations, model.grid.period),
         residual_norm=residual_norm,
-        tilt=tilt / jnp.sqrt(descriptors.energies[:2]).prod(),
+        tilt=tilt * descriptors.widths[0] / descriptors.energies[0],
         n_spikes=amplitudes.shape[0],
         n_snapshots=amplitudes.shape[1],
     )

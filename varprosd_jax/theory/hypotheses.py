@@ -92,19 +92,19 @@ def theorems(
 def _theorems(
     model: Model, instance: Instance, noise: Array, *, c1: Array, c2: Array, c5: Array, c6: Array
 ) -> Theorems:
-    x, energy = instance.amplitudes, instance.period * instance.descriptors.energies
+    x, width = instance.amplitudes, instance.descriptors.widths[0]
+    atom_norm = jnp.sqrt(instance.atom_energy)
     separation, covariance, radius = _local_geometry(instance, c1)
-    width = jnp.sqrt(energy[0] / energy[1])
-    curvature = energy[1] / instance.n_snapshots
+    curvature = instance.slope_energy / instance.n_snapshots
     crosstalk = 2 * instance.descriptors.rho / (3 * instance.separation)
     return Theorems(
         separation=separation,
         covariance=covariance,
-        noise=Hypothesis(spectral_norm(noise), c5 * jnp.sqrt(energy[0]) * x.norm),
+        noise=Hypothesis(spectral_norm(noise), c5 * atom_norm * x.norm),
         even_psd=has_even_psd(model),
         radius=radius,
         stochastic_error=c2 * instance.n_spikes**0.5 * width * covariance.value,
-        adversarial_error=c6 * x.kappa**2 * jnp.linalg.norm(noise) / (jnp.sqrt(energy[1]) * x.norm),
+        adversarial_error=c6 * x.kappa**2 * width * jnp.linalg.norm(noise) / (atom_norm * x.norm),
         mu=curvature * x.r_min**2 / 3,
         nu=curvature * x.r_max**2 * (1 + crosstalk),
         rate=6 / (6 + (x.r_min / x.r_max) ** 2),
@@ -115,11 +115,10 @@ def _local_geometry(
     instance: Instance, c1: Array
 ) -> tuple[Hypothesis, Hypothesis, Float[Array, ""]]:
     """The two hypotheses of thm:local_geometry, and its radius."""
-    x, energy = instance.amplitudes, instance.period * instance.descriptors.energies
-    widths = jnp.sqrt(energy[:2] / energy[1:])
+    x, widths = instance.amplitudes, instance.descriptors.widths
     separation = Hypothesis(2 / 3 * instance.descriptors.rho * x.kappa**2, instance.separation)
     room = jnp.maximum(separation.limit - separation.value, 0) / 2
     radius = jnp.minimum(room, c1 * widths.min() / x.kappa**2)
     length = jnp.minimum(widths.min(), radius / instance.n_spikes**0.5 * x.r_max / x.r_min)
-    residual = instance.n_snapshots * instance.residual_norm / (energy[0] * x.r_min**2)
+    residual = instance.n_snapshots * instance.residual_norm / (instance.atom_energy * x.r_min**2)
     return separation, Hypothesis(residual, c1 * length / widths[0]), radius

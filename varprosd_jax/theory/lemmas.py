@@ -12,13 +12,16 @@ from jaxtyping import Array, Bool, Float
 from ..linalg import adjoint, matmul
 from ..model import Model, checks, min_separation, torus_distance
 from ..model.torus import torus_difference
+from ..objective import cross_derivative
 from .descriptors import has_even_psd, spectral_descriptors
-from .quantities import spectral_norm
+from .explicit import summarize
+from .quantities import signal_and_noise, spectral_norm
 
 __all__ = [
     "Bound",
     "atom_perturbation",
     "atom_singular_values",
+    "cross_derivative_norm",
     "cross_gram_deviation",
     "derivative_norms",
     "hadamard_norm",
@@ -90,13 +93,15 @@ def mixed_energy(
     d_inf < Delta / 2.
     """
     u, v = jnp.asarray(u), jnp.asarray(v)
+    if not u.shape == v.shape == jnp.asarray(locations).shape:
+        raise ValueError(f"u and v must hold one value per location, got {u.shape} and {v.shape}")
     energy, ratio = _scales(model)
     gap, drift = _gap_and_drift(model, locations, perturbed)
     middle = energy[0] * jnp.linalg.norm(u + v) ** 2
     spread = middle * 2 * ratio[0] / (3 * gap) + drift * jnp.abs((u.conj() * v).real).sum()
     moved, atoms = _atom_pair(model, locations, perturbed)
     return Bound(
-        value=jnp.linalg.norm((moved * u).sum(axis=1) + (atoms * v).sum(axis=1)) ** 2,
+        value=jnp.linalg.norm((moved * u[None]).sum(axis=1) + (atoms * v[None]).sum(axis=1)) ** 2,
         lower=middle - spread,
         upper=middle + spread,
         applies=(gap > 0) & has_even_psd(model),
@@ -143,6 +148,20 @@ def second_order_eigenvalues(model: Model, locations: ArrayLike) -> Bound:
     return _near_derivative_energy(model, locations, columns, ratio.max())
 
 
+def cross_derivative_norm(
+    model: Model, locations: ArrayLike, amplitudes: ArrayLike, y: ArrayLike, perturbed: ArrayLike
+) -> Bound:
+    """lem:spectral_norm_grad: the real cross-derivative at `perturbed`, by the proof's constants."""
+    shift = _shift(model, locations, perturbed)
+    _, noise = signal_and_noise(model, locations, amplitudes, y)
+    instance = summarize(model, locations, amplitudes, y)
+    upper = instance.cross_derivative_bound(shift, spectral_norm(noise))
+    # The bound is for whitened noise, and a weight w scales the noise by sqrt(w).
+    gain = 1 if model.weights is None else jnp.sqrt(model.weights.max())
+    value = spectral_norm(cross_derivative(model, perturbed, y))
+    return Bound(value=value, upper=gain * upper, applies=jnp.isfinite(upper))
+
+
 def hadamard_norm(a: ArrayLike, b: ArrayLike) -> Bound:
     """lem:zhan_hadamard: |A o B| <= min(longest row of A, longest column of A) |B|."""
     a, b = jnp.asarray(a), jnp.asarray(b)
@@ -182,15 +201,22 @@ def _scales(model: Model) -> tuple[Float[Array, " 3"], Float[Array, " 3"]]:
 
 
 def _separation(model: Model, locations: ArrayLike) -> Float[Array, ""]:
-    return min_separation(locations, model.grid.period)
+    return min_separation(checks.real("locations", locations, ndim=1), model.grid.period)
+
+
+def _shift(model: Model, locations: ArrayLike, perturbed: ArrayLike) -> Float[Array, ""]:
+    """d_inf, spike by spike."""
+    if jnp.asarray(perturbed).shape != jnp.asarray(locations).shape:
+        raise ValueError("perturbed must hold one location for each of locations, in their order")
+    return torus_distance(locations, perturbed, model.grid.period).max()
 
 
 def _gap_and_drift(
     model: Model, locations: ArrayLike, perturbed: ArrayLike
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """The separation that survives the perturbation, and the bound on |A_gamma - A_tau|^2."""
+    shift = _shift(model, locations, perturbed)
     energy, ratio = _scales(model)
-    shift = torus_distance(locations, perturbed, model.grid.period).max()
     gap = _separation(model, locations) - 2 * shift
     return gap, shift**2 * energy[1] * (1 + ratio[1] / (2 * gap))
 

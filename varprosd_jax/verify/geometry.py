@@ -12,9 +12,9 @@ from jaxtyping import Complex, Float
 
 from .. import theory
 from ..model import Grid, Model, Sampled
-from ..objective import cross_derivative, gradient, hessian
+from ..objective import gradient, hessian
 from ..theory.explicit import Instance, summarize
-from ..theory.lemmas import Bound
+from ..theory.lemmas import Bound, cross_derivative_norm
 from .draws import (
     N_SAMPLES,
     N_SNAPSHOTS,
@@ -83,11 +83,8 @@ def _draw_one(rng: np.random.Generator, *, worst_noise: bool) -> Case:
 
 
 def _printed_mu_nu(case: Case) -> tuple[float, float]:
-    instance = case.instance
-    scale = float(instance.period * instance.descriptors.energies[1])
-    return scale * float(instance.amplitudes.r_min) ** 2 / 3, scale * float(
-        instance.amplitudes.r_max
-    ) ** 2
+    scale, x = case.instance.slope_energy, case.instance.amplitudes
+    return float(scale * x.r_min**2 / 3), float(scale * x.r_max**2)
 
 
 def _above(limit: Callable[[Case], float]) -> Callable[[list[Case]], Outcome]:
@@ -106,10 +103,8 @@ def _explicit_ball(case: Case) -> Bound:
 
 
 def _cross_derivative(case: Case) -> Bound:
-    point = case.minimizer(case.y)
-    shift, noise = np.abs(point - case.locations).max(), np.linalg.norm(case.y - case.signal, 2)
-    value = np.linalg.norm(cross_derivative(case.model, point, case.y), 2)
-    return Bound(value=value, upper=case.instance.cross_derivative_bound(shift, noise))
+    truth = case.model, case.locations, case.amplitudes
+    return cross_derivative_norm(*truth, case.y, case.minimizer(case.y))
 
 
 def _descent(case: Case, step_size: float) -> Bound:

@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from numpy.linalg import norm
+
+import varprosd_jax as vp
+from varprosd_jax import theory
+
+
+def printed_mu_nu(case):
+    scale = case.model.grid.period * theory.spectral_descriptors(case.model).energies[1]
+    rows = norm(case.amplitudes, axis=1)
+    return float(scale) * rows.min() ** 2 / 3, float(scale) * rows.max() ** 2
+
+
+def test_the_separation_hypothesis_fails_in_the_papers_own_settings(default, figure_2):
+    found = theory.theorems(*default)
+    assert not found.applies
+    assert found.radius == 0
+    assert found.covariance.margin == 0
+    # kappa is at least 1, and three spikes in [0, 1) have a separation below 0.5.
+    assert 2 / 3 * theory.spectral_descriptors(default.model).rho > 0.5
+    rho = float(theory.spectral_descriptors(figure_2[0.4].model).rho)
+    assert rho == pytest.approx(3.13, abs=0.005)
+
+
+def test_every_formula(sparse):
+    found = theory.theorems(*sparse, c1=0.1, c2=2.0, c5=0.3, c6=5.0)
+    descriptors = theory.spectral_descriptors(sparse.model)
+    (e0, e1, e2), rho = np.asarray(descriptors.energies), float(descriptors.rho)  # T is 1
+    rows, size = norm(sparse.amplitudes, axis=1), norm(sparse.amplitudes, 2)
+    kappa, noise = size / rows.min(), sparse.y - sparse.signal
+    width = np.sqrt(min(e0 / e1, e1 / e2))
+    radius = min((0.33 - 2 / 3 * rho * kappa**2) / 2, 0.1 * width / kappa**2)
+    residual = 20 * float(theory.residual_covariance_norm(*sparse)) / (e0 * rows.min() ** 2)
+    allowed = 0.1 * np.sqrt(e1 / e0) * min(width, radius / np.sqrt(3) * rows.max() / rows.min())
+    mu, nu = np.array(printed_mu_nu(sparse)) / 20 * [1, 1 + 2 * rho / (3 * 0.33)]
+    pairs = [
+        (found.separation.margin, 0.33 / (2 / 3 * rho * kappa**2)),
+        (found.covariance.margin, allowed / residual),
+        (found.noise.margin, 0.3 * np.sqrt(e0) * size / norm(noise, 2)),
+        (found.radius, radius),
+        (found.stochastic_error, 2 * np.sqrt(3 * e0 / e1) * residual),
+        (found.adversarial_error, 5 * kappa**2 * norm(noise) / (np.sqrt(e1) * size)),
+        (found.mu, mu),
+        (found.nu, nu),
+        (found.step_size, 2 / (mu + nu)),
+        (found.rate, 6 * rows.max() ** 2 / (6 * rows.max() ** 2 + rows.min() ** 2)),
+    ]
+    np.testing.assert_allclose(*np.transpose(pairs), rtol=1e-9)
+    assert found.applies
+
+
+def test_mu_and_nu_as_printed_and_as_corrected(sparse, draw):
+    exceeded = 0
+    for seed in range(10):
+        case = draw(sparse.model, sparse.locations, snr_db=np.inf, seed=seed)
+        found, (mu, nu) = theory.theorems(*case), printed_mu_nu(case)
+        least, *_, greatest = case.curvatures(case.locations, step=1e-5)
+        assert found.mu <= least < mu
+        assert greatest <= found.nu
+        exceeded += greatest > nu / 20
+    assert exceeded > 5  # even with its factor 1/L
+
+
+def test_gradient_descent_keeps_to_the_corrected_rate(sparse):
+    model, y = sparse.model, sparse.y
+    found = theory.theorems(*sparse, c1=0.1)
+    assert found.applies
+    assert found.radius < theory.measured_radius(model, sparse.locations, y)
+    solver = vp.GradientDescent(found.step_size, tolerance=1e-12, max_steps=200)
+    for start in sparse.ball(found.radius, 20):
+        fit = vp.estimate(model, y, 3, init=start, solver=solver, history=True)
+        distances = norm(fit.history.locations[:9] - fit.locations, axis=1)
+        assert np.all(distances[1:] <= found.rate * distances[:-1])
+    error = norm(fit.locations - sparse.locations)
+    assert error < min(found.stochastic_error, found.adversarial_error)
+
+
+def test_one_spike_and_one_snapshot(sparse, draw):
+    model, locations, x, y = draw(sparse.model, [0.4], 1, snr_db=50)
+    found = theory.theorems(model, locations, x[:, 0], y[:, 0])
+    assert found.applies
+    assert found.separation.limit == 1
+    assert float(found.rate) == pytest.approx(6 / 7)
+
+
+def test_refusals(sparse):
+    with pytest.raises(ValueError, match="c2 must be positive"):
+        theory.theorems(*sparse, c2=0)
+    real = vp.Model(sparse.model.psf, sparse.model.grid, real_amplitudes=True)
+    with pytest.raises(ValueError, match="complex amplitudes"):
+        theory.theorems(real, *sparse[1:])
