@@ -29,10 +29,10 @@ def estimate_batch(
 ) -> Fit:
     """`estimate` for each of M data sets, shape (M, N, L) or (M, N), on every device and host.
 
-    The fit holds NumPy arrays with a leading axis M. A `Sampled` PSF, the model's weights and `init`
-    may have that axis too. A data set with NaN gets the status `NON_FINITE` and harms no other.
-    `chunk_size` is the most data sets that a device holds at once, and does not change the results.
-    Under `jit` or `grad` this is a plain `vmap`.
+    The fit holds NumPy arrays with a leading axis M. A `Sampled` PSF, the model's weights and
+    `init` may have that axis too. A data set with NaN gets the status `NON_FINITE` and harms no
+    other. `chunk_size` is the most data sets that a device holds at once, and does not change the
+    results. Under `jit` or `grad` this is a plain `vmap`.
     """
     require_model(model, batched=True)
     ys = _checked_batch(ys, model.grid.size)

@@ -21,6 +21,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
 from ..model import checks
+from .compiler import compiler_options
 
 _EVERY_DEVICE, _SPLIT = PartitionSpec(), PartitionSpec("trials")
 _IN_FLIGHT = 3  # chunks queued ahead, so that no device waits for the host
@@ -54,8 +55,8 @@ def map_trials(
     """`function(shared, trial)` for each entry along the leading axis of `trials`, as NumPy arrays.
 
     Arrays in `shared` are traced and its other leaves are static. `chunk_size` is the most trials
-    that a device holds at once; `trial_bytes` is the size of one trial's data, if the function makes
-    them itself. On a cluster every process passes the same arguments and gets all the results.
+    that a device holds at once; `trial_bytes` is the size of one trial's data, if the function
+    makes them. On a cluster every process passes the same arguments and gets all the results.
     """
     mesh = Mesh(np.array(jax.devices()), ("trials",))
     trials = jax.tree.map(np.asarray, trials)
@@ -150,6 +151,5 @@ def _program(function: Callable, leaves: tuple, structure: Any, mesh: Mesh, bloc
         return jax.lax.fori_loop(0, n_blocks[0], fill, empty)
 
     specs = (_EVERY_DEVICE, _SPLIT, _SPLIT)
-    return jax.jit(
-        jax.shard_map(run_chunk, mesh=mesh, in_specs=specs, out_specs=_SPLIT, check_vma=False)
-    )
+    sharded = jax.shard_map(run_chunk, mesh=mesh, in_specs=specs, out_specs=_SPLIT, check_vma=False)
+    return jax.jit(sharded, compiler_options=compiler_options())

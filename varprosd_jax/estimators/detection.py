@@ -73,5 +73,5 @@ def _uncorrelated(
     """A test of the correlation of adjacent rows, less that which the projection itself makes."""
     projected = jnp.sum(at.basis_rows[:, 1:] * at.basis_rows[:, :-1].conj())
     expected = -at.n_snapshots * projected * problem.amplitude_freedom
-    observed = jnp.sum(at.residual[1:] * at.residual[:-1].conj()) / variance
+    observed = jnp.sum(jnp.sum(at.residual[1:] * at.residual[:-1].conj(), axis=1)) / variance
     return jnp.exp(-abs2(observed - expected) / (at.n_snapshots * problem.n_samples))

@@ -45,12 +45,13 @@ def estimate(
         max_spikes: The most that "auto" considers; by default 12, or what the data allow.
     """
     y = checked_data(model, y)
-    options = {
+    options: dict[str, Any] = {
         "init": init,
         "solver": solver,
         "smoothing": smoothing,
         "history": history,
         "false_alarm": false_alarm,
+        "batched": checks.is_traced(model, y),
     }
     if isinstance(n_spikes, str):
         if n_spikes != "auto":

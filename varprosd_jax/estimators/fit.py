@@ -77,8 +77,8 @@ class Fit(eqx.Module):
 
 
 _NOT_WHITE = (
-    "the residual is not white noise, so the standard errors may be too small: the pulse may differ "
-    "from the model's, a spike may be missing, or the noise may need weights"
+    "the residual is not white noise, so the standard errors may be too small: the pulse may "
+    "differ from the model's, a spike may be missing, or the noise may need weights"
 )
 _WEAK = (
     "a spike does not stand out from the noise, so its standard error spans the window: there may "

@@ -26,6 +26,7 @@ def make_plan(
     smoothing: int | None = None,
     history: bool = False,
     false_alarm: float = 0.01,
+    batched: bool = True,
 ) -> Plan:
     n_spikes = checks.count("n_spikes", n_spikes, minimum=0)
     _require_enough_samples(model, n_snapshots, n_spikes)
@@ -44,7 +45,9 @@ def make_plan(
     if smoothing is None:
         smoothing = _default_smoothing(model, n_snapshots, n_spikes) if kind == "global" else 1
     points = scan_points(_cells(model)) if kind == "global" else 0
-    return Plan(n_spikes, kind, int(smoothing), points, history, solver, np.asarray(false_alarm))
+    return Plan(
+        n_spikes, kind, int(smoothing), points, history, batched, solver, np.asarray(false_alarm)
+    )
 
 
 def given_start(init: Any, n_spikes: int) -> Float[Array, " K"] | None:
@@ -70,7 +73,7 @@ def _require_enough_samples(model: Model, n_snapshots: int, n_spikes: int) -> No
     if n_spikes > (most := most_spikes(model, n_snapshots)):
         raise ValueError(
             f"n_spikes={n_spikes} is too many: {n_snapshots} snapshot(s) of {model.grid.size} "
-            f"samples determine at most {most}, counting those where the PSF and weight are not zero"
+            f"samples determine at most {most}, counting those with a nonzero PSF and weight"
         )
 
 

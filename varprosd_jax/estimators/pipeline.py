@@ -25,6 +25,7 @@ class Plan(eqx.Module):
     smoothing: int = eqx.field(static=True)  # 0 where ESPRIT cannot be used
     scan_points: int = eqx.field(static=True)
     history: bool = eqx.field(static=True)
+    batched: bool = eqx.field(static=True)  # whether to favour running time over compile time
     solver: Solver | None
     false_alarm: Float[Array, ""]
 
@@ -56,7 +57,7 @@ def _locate(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan)
     else:
         start = esprit_positions(problem, plan.n_spikes, plan.init, plan.smoothing, START_TOLERANCE)
         start = _make_real(model, y, start) if problem.real else start
-    return minimize(problem, start, plan.solver or Newton(), plan.history)
+    return minimize(problem, start, plan.solver or Newton(), plan.history, plan.batched)
 
 
 def _search(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Solution:

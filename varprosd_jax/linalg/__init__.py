@@ -14,13 +14,15 @@ from .cholesky import (
     square_root,
 )
 from .eigen import eigh, eigvals
-from .phasor import phasor
-from .products import abs2, adjoint, epsilon, inner, matmul
+from .phasor import cosine, phasor
+from .products import abs2, adjoint, diagonal, epsilon, inner, matmul
 from .subspace import dominant_subspace
 
 __all__ = [
     "abs2",
     "adjoint",
+    "cosine",
+    "diagonal",
     "dominant_subspace",
     "eigh",
     "eigvals",

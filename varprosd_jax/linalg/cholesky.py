@@ -2,9 +2,9 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Inexact
+from jaxtyping import Array, Float, Inexact
 
-from .products import TINY, adjoint, epsilon, inner, matmul
+from .products import TINY, adjoint, diagonal, epsilon, inner, matmul
 
 
 @jax.jit
@@ -14,26 +14,43 @@ def inverse_cholesky(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
     A pivot that is negative or lost in rounding gives a zero row of W. That variable then drops
     out of every solve, so a switched-off or duplicated spike causes no NaN.
     """
-    size = len(m)
-    index = jnp.arange(size)
-    floor = 8 * epsilon(m) * jnp.abs(jnp.diagonal(m).real)
+    return _by_entries(m) if 0 < len(m) <= TINY else _by_rows(m)
 
-    def eliminate(k: int | Array, rows: Array) -> Array:
-        pivot = rows[k, k].real
-        lost = pivot <= floor[k]
-        reciprocal = jnp.where(lost, 0, 1 / jnp.where(lost, 1, pivot))
-        multipliers = jnp.where(index > k, rows[:, k] * reciprocal, 0)
+
+def _pivot_scale(pivot: Inexact[Array, "*k"], entry: Inexact[Array, "*k"]) -> Float[Array, "*k"]:
+    """One over the root of a pivot, or 0 if next to nothing is left of its diagonal entry."""
+    lost = pivot.real <= 8 * epsilon(pivot) * jnp.abs(entry.real)
+    return jnp.where(lost, 0, 1 / jnp.sqrt(jnp.where(lost, 1, pivot.real)))
+
+
+def _by_rows(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
+    """Gaussian elimination of [M, I]."""
+    size = len(m)
+
+    def eliminate(k: Array, rows: Array) -> Array:
+        reciprocal = _pivot_scale(rows[k, k], m[k, k]) ** 2
+        multipliers = jnp.where(jnp.arange(size) > k, rows[:, k] * reciprocal, 0)
         return rows - multipliers[:, None] * rows[None, k]
 
     rows = jnp.concatenate([m, jnp.eye(size, dtype=m.dtype)], axis=1)
-    if size <= TINY:
-        for k in range(size - 1):
-            rows = eliminate(k, rows)
-    else:
-        rows = jax.lax.fori_loop(0, size - 1, eliminate, rows)
-    pivots = jnp.diagonal(rows).real
-    lost = pivots <= floor
-    return rows[:, size:] * jnp.where(lost, 0, 1 / jnp.sqrt(jnp.where(lost, 1, pivots)))[:, None]
+    rows = jax.lax.fori_loop(0, size - 1, eliminate, rows) if size else rows
+    return rows[:, size:] * _pivot_scale(diagonal(rows[:, :size]), diagonal(m))[:, None]
+
+
+def _by_entries(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
+    """The same on scalars, which `vmap` turns into long vectors where rows would be short ones."""
+    size = len(m)
+    rows = [
+        [m[i, j] for j in range(size)] + [float(i == j) for j in range(size)] for i in range(size)
+    ]
+    for k in range(size):
+        scale = _pivot_scale(rows[k][k], m[k, k])
+        rows[k] = [entry * scale for entry in rows[k][: size + k + 1]] + rows[k][size + k + 1 :]
+        for i in range(k + 1, size):
+            multiplier = rows[i][k] * scale
+            for j in range(k + 1, size + k + 1):
+                rows[i][j] -= multiplier * rows[k][j]
+    return jnp.array([row[size:] for row in rows], m.dtype)
 
 
 def inverse(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:

@@ -1,4 +1,4 @@
-"""The complex exponential as a polynomial, since XLA's sine and cosine are scalar on a CPU."""
+"""Sines and cosines as polynomials, since XLA's own are scalar on a CPU."""
 
 import math
 
@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-# Taylor coefficients in x^2 of cos(pi x / 2) and sin(pi x / 2) / x; the next are below 1e-17.
+# Taylor coefficients in x^2 of cos(pi x / 2) and sin(pi x / 2) / x. Nine terms reach float64's
+# precision for |x| <= 1/2, and eleven for |x| <= 1.
 _COSINE, _SINE = (
-    [(-1) ** (n // 2) * (math.pi / 2) ** n / math.factorial(n) for n in range(first, 18, 2)]
+    [(-1) ** (n // 2) * (math.pi / 2) ** n / math.factorial(n) for n in range(first, 22, 2)]
     for first in (0, 1)
 )
 
@@ -20,12 +21,18 @@ def _horner(coefficients: list[float], x: Float[Array, "*shape"]) -> Float[Array
     return value
 
 
+def cosine(turns: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """cos(2 pi turns), to a few ulp of 1."""
+    x = 1 - 4 * jnp.abs(turns - jnp.round(turns))
+    return x * _horner(_SINE, x * x)
+
+
 @jax.custom_jvp
 @jax.jit
 def phasor(turns: Float[Array, "*shape"]) -> Complex[Array, "*shape"]:
     """exp(2j pi turns), to a few ulp. Dropping whole turns is exact, unlike reduction by 2 pi."""
     x = turns - jnp.round(turns)
-    cos, sin = _horner(_COSINE, x * x), x * _horner(_SINE, x * x)
+    cos, sin = _horner(_COSINE[:9], x * x), x * _horner(_SINE[:9], x * x)
     for _ in range(2):  # from a quarter of the angle to all of it
         cos, sin = (cos - sin) * (cos + sin), 2 * cos * sin
     return jax.lax.complex(cos, sin)

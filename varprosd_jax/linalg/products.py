@@ -25,6 +25,11 @@ def adjoint(a: Inexact[Array, "m n"]) -> Inexact[Array, "n m"]:
     return a.conj().T
 
 
+def diagonal(a: Inexact[Array, "k k"]) -> Inexact[Array, " k"]:
+    """As a slice, which fuses with its neighbours; `jnp.diagonal` is a gather."""
+    return a.ravel()[:: len(a) + 1]
+
+
 def matmul(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array, "m n"]:
     """a @ b. The precision is set because GPUs otherwise round float32 to ten bits."""
     if 0 < a.shape[1] <= TINY:
@@ -35,6 +40,4 @@ def matmul(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array,
 
 def inner(a: Inexact[Array, "j n"], b: Inexact[Array, "k n"]) -> Inexact[Array, "j k"]:
     """All inner products of two sets of vectors stored as rows: A^H B, were they columns."""
-    if max(len(a), len(b)) <= TINY:
-        return jnp.sum(a.conj()[:, None] * b[None], axis=-1)
     return matmul(a.conj(), b.T)

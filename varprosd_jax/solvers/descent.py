@@ -14,33 +14,34 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from ..linalg import epsilon, inverse_cholesky, solve
+from ..linalg import diagonal, epsilon, inverse, inverse_cholesky, solve
 from ..model import checks
 from ..objective import Factorization, Problem, derivatives
-from .driver import Solver, Step
+from ..objective.moments import Moments, Quadratic
+from .driver import Shortcut, Solver, Step
 
 
 class Anchor(NamedTuple):
     """A point with the loss's local model there."""
 
     positions: Float[Array, " K"]
-    explained: Float[Array, ""]  # the loss is a constant less this, over 2L
-    gradient: Float[Array, " K"]
-    curvature: Float[Array, "K K"]
-    full_step: Float[Array, " K"]  # to the local model's minimiser
+    model: Quadratic
+    full_step: Float[Array, " K"]  # to the model's minimiser
     distance: Float[Array, ""]  # its length, or 0 if it is rounding noise
 
 
-def anchor_at(
-    problem: Problem, positions: Float[Array, " K"], at: Factorization, curvature: Array
-) -> Anchor:
-    gradient = derivatives.gradient(at)
-    full_step = -solve(curvature, gradient)
+def quadratic(at: Factorization, curvature: Float[Array, "K K"]) -> Quadratic:
+    rounding = jnp.full_like(at.explained, 8 * epsilon(curvature))
+    return Quadratic(at.explained, derivatives.gradient(at), curvature, rounding)
+
+
+def anchor_at(problem: Problem, positions: Float[Array, " K"], model: Quadratic) -> Anchor:
+    full_step = -solve(model.curvature, model.gradient)
     # Along a flat direction rounding alone makes long steps, so ask what the step would gain.
-    gain = -jnp.sum(gradient * full_step) * at.n_snapshots
-    noise = (2 * epsilon(positions) / problem.width) ** 2 * at.explained
+    gain = -jnp.sum(model.gradient * full_step) * problem.n_snapshots
+    noise = (2 * epsilon(positions) / problem.width) ** 2 * model.explained
     distance = jnp.where(gain <= noise, 0, jnp.sqrt(jnp.sum(full_step**2)))
-    return Anchor(positions, at.explained, gradient, curvature, full_step, distance)
+    return Anchor(positions, model, full_step, distance)
 
 
 class _Descent(Solver):
@@ -49,7 +50,8 @@ class _Descent(Solver):
 
     def accepts(self, new: Anchor, old: Anchor) -> Bool[Array, ""]:
         """Whether the loss fell, giving rounding the benefit of the doubt."""
-        return new.explained >= old.explained * (1 - 64 * epsilon(old.explained))
+        doubt = 4 * (old.model.rounding + new.model.rounding)
+        return new.model.explained >= old.model.explained * (1 - doubt)
 
     @abc.abstractmethod
     def propose(
@@ -59,24 +61,48 @@ class _Descent(Solver):
 
     def init(self, problem: Problem, positions: Float[Array, " K"]) -> tuple[Anchor, Array]:
         zero, zeros = jnp.zeros((), positions.dtype), jnp.zeros_like(positions)
-        return Anchor(positions, zero, zeros, jnp.diag(zeros), zeros, zero), zero
+        return Anchor(positions, Quadratic(zero, zeros, jnp.diag(zeros), zero), zeros, zero), zero
 
     def step(
         self, problem: Problem, positions: Float[Array, " K"], state: tuple[Anchor, Array]
     ) -> Step:
-        old, caution = state
         at = problem.factorize(positions)
-        new = anchor_at(problem, positions, at, self.curvature(at))
+        new = anchor_at(problem, positions, quadratic(at, self.curvature(at)))
+        return self._respond(problem, new, *state)
+
+    def shortcut(self, problem: Problem) -> Shortcut | None:
+        if problem.real or not problem.periodic:
+            return None
+        moments = Moments(problem)
+
+        def step(
+            positions: Float[Array, " K"], state: tuple[Anchor, Array]
+        ) -> tuple[Step, Float[Array, ""]]:
+            new = anchor_at(problem, positions, moments.quadratic(positions))
+            return self._respond(problem, new, *state), _step_error(problem, new.model)
+
+        return step
+
+    def _respond(
+        self, problem: Problem, new: Anchor, old: Anchor, caution: Float[Array, ""]
+    ) -> Step:
         accepted = self.accepts(new, old)
         anchor = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), new, old)
         move, caution = self.propose(problem, anchor, accepted, caution)
         # The next step should shrink the distance as the last one did, though not by over 100.
         shrinking = anchor.distance < old.distance
         rate = jnp.where(shrinking, jnp.maximum(anchor.distance / old.distance, 0.01), 1)
-        remaining = jnp.where(jnp.isfinite(new.explained), rate * anchor.distance, jnp.nan)
+        remaining = jnp.where(jnp.isfinite(new.model.explained), rate * anchor.distance, jnp.nan)
         proposal = anchor.positions + move
         answer = jnp.where(jnp.abs(move).max() < 0.01 * problem.width, proposal, anchor.positions)
         return Step(anchor.positions, proposal, answer, remaining, (anchor, caution))
+
+
+def _step_error(problem: Problem, model: Quadratic) -> Float[Array, ""]:
+    """How far rounding in the normal equations may have moved the model's minimiser."""
+    softness = diagonal(inverse(model.curvature))
+    slope_error = model.rounding * model.explained / (problem.n_snapshots * problem.width)
+    return slope_error * jnp.sum(jnp.where(softness > 0, softness, jnp.inf))
 
 
 def _shortened(move: Float[Array, " K"], problem: Problem) -> Float[Array, " K"]:
@@ -108,10 +134,10 @@ class GradientDescent(_Descent):
         self, problem: Problem, anchor: Anchor, accepted: Bool[Array, ""], caution: Float[Array, ""]
     ) -> tuple[Float[Array, " K"], Float[Array, ""]]:
         if self.step_size is not None:
-            return -self.step_size / problem.period**2 * anchor.gradient, caution
-        gershgorin = jnp.abs(anchor.curvature).sum(axis=1).max()
+            return -self.step_size / problem.period**2 * anchor.model.gradient, caution
+        gershgorin = jnp.abs(anchor.model.curvature).sum(axis=1).max()
         bound = jnp.where(caution == 0, gershgorin, jnp.where(accepted, caution, 2 * caution))
-        return -anchor.gradient / jnp.where(bound > 0, bound, 1), bound
+        return -anchor.model.gradient / jnp.where(bound > 0, bound, 1), bound
 
 
 class GaussNewton(_Descent):
@@ -132,8 +158,8 @@ class LevenbergMarquardt(_Descent):
     ) -> tuple[Float[Array, " K"], Float[Array, ""]]:
         damping = jnp.where(accepted, caution / 3, jnp.maximum(8 * caution, 0.1))
         # Damping by each spike's own curvature treats weak and strong spikes alike.
-        damped = anchor.curvature * (1 + damping * jnp.eye(len(anchor.gradient)))
-        return _shortened(-solve(damped, anchor.gradient), problem), damping
+        damped = anchor.model.curvature * (1 + damping * jnp.eye(len(anchor.model.gradient)))
+        return _shortened(-solve(damped, anchor.model.gradient), problem), damping
 
 
 class Newton(LevenbergMarquardt):
@@ -144,5 +170,8 @@ class Newton(LevenbergMarquardt):
 
     def curvature(self, at: Factorization) -> Float[Array, "K K"]:
         hessian = derivatives.hessian(at)
-        definite = (jnp.diagonal(inverse_cholesky(hessian)) > 0) | (jnp.diagonal(hessian) == 0)
+        definite = (diagonal(inverse_cholesky(hessian)) > 0) | (diagonal(hessian) == 0)
         return jnp.where(jnp.all(definite), hessian, super().curvature(at))
+
+    def shortcut(self, problem: Problem) -> None:
+        return None  # the fast kernel has no Hessian

@@ -1,6 +1,7 @@
 """The iteration loop, written once. It owns the step budget, the status and the history."""
 
 import abc
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -13,6 +14,8 @@ from ..model import checks
 from ..objective import Problem
 from .status import Status
 
+_MOST_FOR_SHORTCUT = 8  # spikes; its work grows with the number of pairs
+
 
 class Step(NamedTuple):
     """What a solver reports after it has looked at one point."""
@@ -22,6 +25,10 @@ class Step(NamedTuple):
     answer: Float[Array, " K"]  # its best guess of the minimiser
     remaining: Float[Array, ""]  # how far that guess may be off
     state: Any
+
+
+Shortcut = Callable[[Float[Array, " K"], Any], tuple[Step, Float[Array, ""]]]
+"""A faster `Solver.step` for one problem. It also returns the error that rounding may cause."""
 
 
 class Solver(eqx.Module):
@@ -47,6 +54,10 @@ class Solver(eqx.Module):
     def step(self, problem: Problem, positions: Float[Array, " K"], state: Any) -> Step:
         """Look at `positions` and say where to go."""
 
+    def shortcut(self, problem: Problem) -> Shortcut | None:
+        """The solver's shortcut for this problem, if it has one."""
+        return None
+
 
 class History(eqx.Module):
     """The iterates from the start on, in `max_steps + 1` rows; the last iterate fills the rest."""
@@ -70,28 +81,51 @@ class _Loop(NamedTuple):
 
 
 def minimize(
-    problem: Problem, start: Float[Array, " K"], solver: Solver, record: bool = False
+    problem: Problem,
+    start: Float[Array, " K"],
+    solver: Solver,
+    record: bool = False,
+    batched: bool = True,
 ) -> Solution:
-    """Run `solver` from `start` until it converges, spikes merge, or the steps run out."""
+    """Run `solver` from `start` until it converges, spikes merge, or the steps run out.
+
+    A `batched` run takes the solver's shortcut for as long as that is accurate. For a single fit,
+    compiling it would cost more than it saves.
+    """
     tolerance = max(solver.tolerance, 100 * epsilon(start)) * problem.width
     # Closer than this, two atoms stand for a pulse and its derivative, with huge opposite weights.
     merged = max(1e-3, 30 * epsilon(start) ** 0.5) * problem.width
 
-    def advance(loop: _Loop) -> _Loop:
-        step = solver.step(problem, loop.last.proposal, loop.last.state)
+    def take(loop: _Loop, step: Step) -> _Loop:
         gap = problem.separation(step.current)
         collapsing = (gap < merged) & (problem.separation(step.proposal) < gap)
         done = ~(step.remaining > tolerance) | collapsing  # NaN ends the loop too
         path = None if loop.path is None else loop.path.at[loop.looks].set(step.current)
         return _Loop(step, loop.looks + 1, done, path)
 
+    def advance(loop: _Loop) -> _Loop:
+        return take(loop, solver.step(problem, loop.last.proposal, loop.last.state))
+
+    def hurry(carry: tuple[_Loop, Array]) -> tuple[_Loop, Array]:
+        loop, _ = carry
+        step, error = shortcut(loop.last.proposal, loop.last.state)
+        accurate = error < jnp.clip(step.remaining, tolerance, problem.width / 100)
+        return jax.tree.map(
+            lambda a, b: jnp.where(accurate, a, b), take(loop, step), loop
+        ), accurate
+
+    def unfinished(loop: _Loop) -> Bool[Array, ""]:
+        return ~loop.done & (loop.looks <= solver.max_steps)
+
     first = Step(start, start, start, jnp.full((), jnp.inf), solver.init(problem, start))
     path = jnp.zeros((solver.max_steps + 1, len(start))) if record else None
-    last, looks, _, path = jax.lax.while_loop(
-        lambda loop: ~loop.done & (loop.looks <= solver.max_steps),
-        advance,
-        _Loop(first, jnp.zeros((), jnp.int32), jnp.array(False), path),
-    )
+    loop = _Loop(first, jnp.zeros((), jnp.int32), jnp.array(False), path)
+    shortcut = solver.shortcut(problem) if batched and len(start) <= _MOST_FOR_SHORTCUT else None
+    if shortcut is not None:
+        loop, _ = jax.lax.while_loop(
+            lambda carry: unfinished(carry[0]) & carry[1], hurry, (loop, jnp.array(True))
+        )
+    last, looks, _, path = jax.lax.while_loop(unfinished, advance, loop)
     converged = last.remaining <= tolerance
     finishes = converged & (looks <= solver.max_steps)  # with one more step, which needs no look
     positions, steps = jnp.where(finishes, last.answer, last.current), looks - 1 + finishes

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..objective import Problem, derivatives
-from .descent import anchor_at
+from .descent import anchor_at, quadratic
 from .driver import Solver, Step
 
 if TYPE_CHECKING:
@@ -46,8 +46,8 @@ class OptaxSolver(Solver):
             return scale * derivatives.loss(at), scale * slope
 
         at = problem.factorize(positions)
-        here = anchor_at(problem, positions, at, derivatives.gauss_newton_matrix(at))
-        x, gradient = positions / problem.width, scale * problem.width * here.gradient
+        here = anchor_at(problem, positions, quadratic(at, derivatives.gauss_newton_matrix(at)))
+        x, gradient = positions / problem.width, scale * problem.width * here.model.gradient
         update, state = optax_update(
             self.optimizer, gradient, state, x, value=scale * derivatives.loss(at), value_fn=value
         )

@@ -1,0 +1,115 @@
+"""A fast kernel for the Gauss-Newton model of the loss, on grids symmetric about their centre.
+
+It takes a quarter of the time of `Factorization` (`benchmarks/kernels.py`), in two ways.
+
+- Pairing the frequencies +-f turns the atoms into cosines and sines, so B = [A, Lambda A]^H Y is
+  one real matrix product.
+- The closed forms need only B B^H and the atoms' Gram matrices, so the rest is K x K algebra.
+
+These are normal equations, which lose digits when spikes are close or very unequal. So each result
+comes with an estimate of its rounding error, and `derivatives` remains the reference.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float, Inexact
+
+from ..linalg import abs2, adjoint, cosine, diagonal, epsilon, inverse, matmul
+from .problem import Problem
+
+
+class Quadratic(NamedTuple):
+    """A local model of the loss."""
+
+    explained: Float[Array, ""]  # the loss is a constant less this, over 2L
+    gradient: Float[Array, " K"]
+    curvature: Float[Array, "K K"]
+    rounding: Float[Array, ""]  # the relative error of `explained`
+
+
+class Moments(eqx.Module):
+    """A problem with complex amplitudes, folded onto H cosines and H sines."""
+
+    frequencies: Float[Array, " 2*H"]
+    phases: Float[Array, " 2*H"]  # in turns: 0 for a cosine, 1/4 for a sine
+    data: Float[Array, "2 H 2 L"]  # the matched data, G^H Y
+    powers: Float[Array, "2 H 2 3"]  # the pulse's power times 1, f and f^2
+    n_snapshots: Float[Array, ""]
+    precision: Float[Array, ""]  # eps, or more if the grid is not quite symmetric
+
+    def __init__(self, problem: Problem):
+        f, response = problem.frequencies, problem.response
+        upper = f[len(f) // 2 :]
+        self.frequencies = jnp.tile(upper, 2)
+        self.phases = jnp.asarray(np.repeat([0, 0.25], len(upper)), f.dtype)
+        self.data = _fold(response.conj(), problem.y)
+        self.powers = _fold(abs2(response), jnp.stack([f**0, f, f**2], axis=1))
+        self.n_snapshots = problem.n_snapshots
+        self.precision = epsilon(f) + jnp.max(jnp.abs(f + f[::-1]))
+
+    def quadratic(self, positions: Float[Array, " K"]) -> Quadratic:
+        """The Gauss-Newton model at `positions`, in the symbols of `derivatives`."""
+        k = len(positions)
+        gram, coupling, derivative_gram = self._atom_grams(positions)
+        h = self._data_gram(positions)
+        h00, h01, h11 = h[:k, :k], h[:k, k:], h[k:, k:]
+        gram_inverse = inverse(gram)
+        absorbed = matmul(gram_inverse, coupling)  # A^+ Lambda A
+        x_b = matmul(gram_inverse, h00)  # X B0^H
+        b_w = h01 - matmul(h00, absorbed)  # B0 W^H
+        w_w = h11 - matmul(adjoint(h01), absorbed) - matmul(adjoint(absorbed), b_w)
+        tangent_gram = derivative_gram - matmul(adjoint(coupling), absorbed)
+        gramian = tangent_gram * matmul(x_b, gram_inverse).T + gram_inverse * w_w.T
+        spread = diagonal(gram_inverse).real  # 0 for an atom that was lost in rounding
+        return Quadratic(
+            explained=jnp.sum(diagonal(x_b).real),
+            gradient=-jnp.sum((gram_inverse * b_w.T).real, axis=1) / self.n_snapshots,
+            curvature=gramian.real / self.n_snapshots,
+            rounding=self.precision * jnp.sum(jnp.where(spread > 0, spread, jnp.inf)),
+        )
+
+    def _data_gram(self, positions: Float[Array, " K"]) -> Complex[Array, "2*K 2*K"]:
+        """B B^H. The rows of B are a^H Y for each atom a, then their derivatives."""
+        f = self.frequencies[None]
+        derivative = np.repeat([False, True], len(positions))[:, None]
+        turns = jnp.tile(positions, 2)[:, None] * f - self.phases[None]
+        waves = jnp.where(derivative, 2 * jnp.pi * f, 1) * cosine(
+            turns + jnp.where(derivative, 0.25, 0)
+        )
+        b = matmul(waves, self.data.reshape(f.size, -1))  # [Re B, Im B]
+        real, imag = jnp.split(b.T, 2)
+        # A product with a transposed operand would take three times as long as this copy.
+        h = matmul(b, jnp.block([[real, -imag], [imag, real]]))
+        return jax.lax.complex(*jnp.split(h, 2, axis=1))
+
+    def _atom_grams(self, positions: Float[Array, " K"]) -> tuple[Complex[Array, "K K"], ...]:
+        """A^H A, A^H Lambda A and (Lambda A)^H Lambda A, which depend on the gaps alone."""
+        above = np.triu_indices(len(positions), 1)
+        pair = np.zeros((len(positions),) * 2, int)
+        pair[above] = 1 + np.arange(len(above[0]))
+        gaps = jnp.stack([0, *(positions[i] - positions[j] for i, j in zip(*above, strict=True))])
+        waves = cosine(gaps[:, None] * self.frequencies[None] - self.phases[None])
+        sums = matmul(waves, self.powers.reshape(-1, 6)).T[:, pair + pair.T]
+        grams = jax.lax.complex(sums[:3], sums[3:] * np.sign(pair - pair.T)[None])
+        return grams[0], -2j * jnp.pi * grams[1], 4 * jnp.pi**2 * grams[2]
+
+
+def _fold(g: Inexact[Array, " N"], y: Inexact[Array, "N M"]) -> Float[Array, "2 H 2 M"]:
+    """The coefficients of the cosines and sines in sum_n g_n y_n exp(2j pi f_n t), as (Re, Im).
+
+    It is written in real arithmetic, with no reshaping, so that XLA makes one vectorised loop.
+    """
+    half = (len(y) + 1) // 2
+    share = jnp.where(np.arange(half) < len(y) % 2, 0.5, 1)  # f = 0 pairs with itself
+
+    def side(g: Array, y: Array, sign: int) -> Array:
+        # exp(+-ix) = cos x +- i sin x, and Im z = Re(-iz)
+        units = jnp.array([[1, -1j], [sign * 1j, sign]])
+        c = (units[:, None] * (share * g)[None, :, None])[..., None]
+        return c.real * y.real[None, :, None] - c.imag * y.imag[None, :, None]
+
+    return side(g[-half:], y[-half:], 1) + side(g[half - 1 :: -1], y[half - 1 :: -1], -1)
