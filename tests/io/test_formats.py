@@ -11,7 +11,9 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+import scipy.io.wavfile
 
+import varprosd_jax as vp
 from varprosd_jax.io import InputWarning, read
 
 TIMES = np.arange(30) / 8000
@@ -291,3 +293,42 @@ def test_missing_files_folders_and_spreadsheets(tmp_path):
         read(tmp_path)
     with pytest.raises(ValueError, match="as CSV"):
         read(tmp_path / "a.xlsx")
+
+
+def save_wav(path, variables):
+    scipy.io.wavfile.write(path, 25_000_000, variables["y"])
+
+
+def save_npy(path, variables):
+    with path.open("wb") as file:
+        np.save(file, np.column_stack(list(variables.values())))
+
+
+def save_text(path, variables):
+    np.savetxt(path, np.column_stack(list(variables.values())), header="time a b")
+
+
+def save_touchstone(path, variables):
+    """The traces' spectra as S11 and S22."""
+    spectra = np.zeros((201, 4), complex)
+    spectra[:, [0, 3]] = np.fft.rfft(variables["y"], axis=0)
+    rows = np.column_stack([np.fft.rfftfreq(400, 4e-8), spectra.view(float)])
+    np.savetxt(path, rows, header="HZ S RI R 50")
+
+
+def test_every_format_gives_the_same_locations(tmp_path):
+    def burst(t):
+        return np.exp(-0.5 * (t / 0.15e-6) ** 2) * np.cos(2 * np.pi * 5e6 * t)
+
+    times, delays = np.arange(400) * 4e-8, np.array([3.663e-6, 12.401e-6])
+    noise = np.random.default_rng(0).normal(scale=0.02, size=(400, 2))
+    variables = {"times": times, "y": burst(times[:, None] - delays) @ [[1, 2], [-1, 1]] + noise}
+    pulse = vp.io.Recording(times[:51] - 1e-6, burst(times[:51] - 1e-6))
+    found = []
+    for save in [*SAVERS, save_wav, save_npy, save_text, save_touchstone]:
+        path = tmp_path / ("line.s2p" if save is save_touchstone else "traces")
+        save(path, variables)
+        data = read(path, **{"columns": "S11,S22"} if path.suffix else {"domain": "time"})
+        found.append(vp.estimate(*vp.io.prepare(data, pulse, band=(3e6, 7e6)), 2).locations)
+    np.testing.assert_allclose(found[0], delays, rtol=0, atol=5e-9)
+    assert np.ptp(found, axis=0).max() < 1e-14

@@ -127,6 +127,10 @@ FAULTS = {
     "accountant's minus": (table(rows=changed(3, 2, "(0.5)")), "line 5, column 3"),
     "underscore": (table(rows=changed(3, 2, "1_0")), "line 5, column 3"),
     "mixed marks": (table(";", rows=changed(3, 2, "1,234")), "decimal mark elsewhere"),
+    "a mark for each column": (
+        table(";", rows=[[t, a, comma(b)] for t, a, b in ROWS]),
+        "line 2, column 3 .* decimal mark elsewhere",
+    ),
     "short row": (table()[:-10], "line 41 has 2 cells"),
     "long row": (table(rows=changed(9, 1, "1,2")), "line 11 has 4 cells"),
     "repeated header": (table() + table(), "line 42"),
@@ -162,6 +166,21 @@ def test_options_settle_what_the_file_does_not(load):
     assert load(FAULTS["one number or two"][0], decimal=",", sample_rate=1).values[1, 0] == 1.25
     paired = load(FAULTS["unnamed pair"][0], pairs=True)
     np.testing.assert_array_equal(paired.values[:, 0], TRACES @ [1, 1j])
+
+
+def test_no_break_spaces_group_thousands(load):
+    rows = [[t, f"1\xa0234,{i % 7}", "-12\u202f345\u202f678"] for i, (t, _, _) in enumerate(ROWS)]
+    recording = load(table(";", rows=rows, cell=comma))
+    np.testing.assert_array_equal(recording.values[3], [1234.3, -12345678])
+
+
+def test_only_a_spectrum_can_skip_missing_rows(load):
+    rows = changed(5, 1, "")
+    with pytest.warns(InputWarning, match="1 of 40 rows were left out; first, line 7"):
+        recording = load(table(header=["f", "re", "im"], rows=rows), skip_missing=True)
+    np.testing.assert_array_equal(recording.values[:, 0], np.delete(TRACES @ [1, 1j], 5))
+    with pytest.raises(ValueError, match="a trace needs all its samples"):
+        load(table(rows=rows), skip_missing=True)
 
 
 def test_a_fault_outside_the_selection_does_no_harm(load):

@@ -1,6 +1,7 @@
 """`varprosd estimate`: from a user's file to delays."""
 
 import contextlib
+import gc
 import re
 import warnings
 from collections.abc import Iterator
@@ -20,7 +21,12 @@ if TYPE_CHECKING:
 FAILED_FIT = 1
 
 _PULSE_FLAGS = re.compile(r"--(variable|axis|columns|range|sample-rate|unit|skip-rows)\b")
-_KEYWORDS = {"n_spikes": "--spikes", "max_spikes": "--max-spikes", "false_alarm": "--false-alarm"}
+_KEYWORDS = {
+    "n_spikes": "--spikes",
+    "init": "--init",
+    "max_spikes": "--max-spikes",
+    "false_alarm": "--false-alarm",
+}
 
 
 def estimate(
@@ -29,6 +35,7 @@ def estimate(
     psf: option.Psf = None,
     pulse: option.Pulse = None,
     band: option.Band = None,
+    exclude: option.Exclude = None,
     start: option.Start = None,
     window: option.Window = None,
     taper: option.Taper = 0.0,
@@ -47,6 +54,7 @@ def estimate(
     pairs: option.Pairs = None,
     transpose: option.Transpose = None,
     skip_rows: option.SkipRows = 0,
+    skip_missing: option.SkipMissing = False,
     decimal: option.Decimal = None,
     pulse_variable: option.PulseVariable = None,
     pulse_axis: option.PulseAxis = None,
@@ -69,7 +77,7 @@ def estimate(
     from ..io.selection import ReadOptions
     from .estimate_output import Result, check_destinations, deliver
 
-    with reported_errors(), _printed_warnings() as cautions:
+    with reported_errors(), _printed_warnings() as cautions, _no_garbage_collection():
         n_spikes = _spike_count(spikes)
         if (psf is None) == (pulse is None):
             raise ValueError("give the pulse with either --psf NAME or --pulse FILE")
@@ -85,6 +93,7 @@ def estimate(
             pairs=pairs,
             transpose=transpose,
             skip_rows=skip_rows,
+            skip_missing=skip_missing,
             decimal=decimal,
         )
         recording = read_with(data, data_options)
@@ -96,6 +105,7 @@ def estimate(
             sample_rate=pulse_sample_rate,
             unit=pulse_unit,
             skip_rows=pulse_skip_rows,
+            skip_missing=skip_missing,
             decimal=decimal,
             assumed_domain=recording.domain,
             assumed_rate=sample_rate,
@@ -112,6 +122,7 @@ def estimate(
             recording,
             measured or psf_from_text(psf or ""),
             band=band,
+            exclude=exclude,
             start=start,
             window=window,
             taper=taper,
@@ -175,8 +186,20 @@ def _solver(name: str | None) -> "Solver | None":
 
 def _with_flags(message: object) -> str:
     """The library's message, with its keywords spelled as the command's options."""
-    pattern = rf"\b({'|'.join(_KEYWORDS)})\b(=?)"
+    pattern = rf"(?<![\w/.-])({'|'.join(_KEYWORDS)})(?![\w/.])(=?)"
     return re.sub(pattern, lambda found: _KEYWORDS[found[1]] + " " * len(found[2]), str(message))
+
+
+@contextlib.contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Importing JAX and tracing make many objects that last, which the collector would scan over
+    and over, and again at exit. Arrays are freed by their reference counts in any case."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextlib.contextmanager

@@ -43,12 +43,16 @@ Band = Annotated[
         metavar="LO HI",
     ),
 ]
+Exclude = Annotated[
+    _Limits, _model("Frequencies to leave out, such as interference.", metavar="LO HI")
+]
 Start = Annotated[
     float | None,
     _model("The smallest delay. Default: the pulse's peak at the record's start.", metavar="T0"),
 ]
 Window = Annotated[
-    float | None, _model("The range of delays to search, for uneven frequencies.", metavar="LENGTH")
+    float | None,
+    _model("The range of delays to search; uneven frequencies need it.", metavar="LENGTH"),
 ]
 Taper = Annotated[
     float, _model("The share of each trace to taper (Tukey window), 0 to 1.", metavar="SHARE")
@@ -89,6 +93,9 @@ Pairs = Annotated[
 ]
 Transpose = Annotated[bool | None, _file("Each row is a snapshot.", "--transpose/--no-transpose")]
 SkipRows = Annotated[int, _file("Lines to pass over at the top of a text file.", metavar="N")]
+SkipMissing = Annotated[
+    bool, _file("Leave out the rows of spectra that have an empty cell or NaN.", "--skip-missing")
+]
 Decimal = Annotated[str | None, _file("The decimal mark of text files.", metavar=".|,")]
 
 PulseVariable = Annotated[list[str] | None, _pulse("As --variable.", metavar="NAME")]

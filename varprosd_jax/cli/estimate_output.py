@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 JSON_VERSION = 1
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
+_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".json", ".mat", ".h5", ".hdf5", ".npy", *_PICTURES)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,11 +51,12 @@ def check_destinations(out: Path | None, plot: Path | None, inputs: Sequence[Pat
     for flag, path in (("--out", out), ("--plot", plot)):
         for source in filter(None, inputs):
             with contextlib.suppress(OSError):  # One of the two is not there.
-                if path and path.samefile(source):
+                # Resolved first, because writing would create the folder in new/../data.npz.
+                if path and Path(os.path.realpath(path)).samefile(source):
                     raise ValueError(f"{flag} {path} would overwrite an input; choose another name")
     if plot and plot.suffix.lower() not in _PICTURES:
         raise ValueError(f"--plot needs a file name that ends in one of {', '.join(_PICTURES)}")
-    if out and out.suffix.lower() in (".csv", ".tsv", ".txt", ".json", *_PICTURES):
+    if out and out.suffix.lower() in _OTHER_FORMATS:
         raise ValueError(f"--out writes an .npz file, not {out.suffix}; for text, redirect --json")
 
 
@@ -88,7 +91,8 @@ def _report(result: Result) -> dict[str, Any]:
     from ..solvers import Status
 
     fit, grid, units = result.fit, result.model.grid, units_of(result.recording)
-    status = Status(int(fit.status))
+    status, weights = Status(int(fit.status)), result.model.weights
+    n_missing = 0 if weights is None else int(np.sum(np.asarray(weights) == 0))
     return {
         "format_version": JSON_VERSION,
         "locations": np.asarray(fit.locations),
@@ -109,7 +113,8 @@ def _report(result: Result) -> dict[str, Any]:
         "domain": result.recording.domain,
         "snapshots": list(result.recording.names),
         "n_samples": len(result.recording.axis),
-        "n_frequencies": grid.size,
+        "n_frequencies": grid.size - n_missing,
+        "n_missing": n_missing,
         "band": np.asarray(grid.frequencies)[[0, -1]],
         "band_unit": units and units.frequency,
         "band_from_pulse": result.chose_band and result.recording.domain == "time",

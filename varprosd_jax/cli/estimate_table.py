@@ -19,10 +19,11 @@ def _setting(report: Report) -> str:
     names = report["snapshots"]
     shown = listing(names) if len(names) < 4 else f"{names[0]} ... {names[-1]}"
     origin = ", chosen from the pulse's spectrum" if report["band_from_pulse"] else ""
+    gaps = f", {report['n_missing']} more left out" if report["n_missing"] else ""
     return _labelled(
         data=f"{len(names)} {kind[len(names) > 1]} of {report['n_samples']} samples ({shown})",
         band=f"{_span(report['band'], report['band_unit'])} "
-        f"({report['n_frequencies']} frequencies{origin})",
+        f"({report['n_frequencies']} frequencies{gaps}{origin})",
         window=_span(report["window"], report["unit"]) + ("" if report["unit"] else _NO_UNIT),
     )
 

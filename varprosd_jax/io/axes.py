@@ -11,6 +11,8 @@ Axis = Float[np.ndarray, " N"]
 # Time stamps may jitter by this share of a step. Frequencies may not: the same error there would
 # turn the phase of a late spike by 4 degrees.
 _JITTER = {"time": 0.01, "frequency": 1e-6}
+# Any rounded frequencies lie on some even grid; it counts if one in this many places is taken.
+_SPARSEST = 10
 
 
 def looks_like_axis(column: Inexact[np.ndarray, " N"]) -> bool:
@@ -78,6 +80,20 @@ def evened(axis: Axis, domain: Domain) -> Axis:
     if domain == "time":
         raise ValueError(_describe_gap(axis))
     return axis
+
+
+def even_grid_with_gaps(frequencies: Axis) -> tuple[Axis, Int[np.ndarray, " N"]] | None:
+    """The even grid that these frequencies are a part of, and their places on it, if any."""
+    steps = np.diff(frequencies)
+    if not steps.min() * _SPARSEST * len(frequencies) > np.ptp(frequencies):
+        return None
+    step = np.median(steps[steps < 1.5 * steps.min()])
+    places = np.concatenate([[0], np.cumsum(np.round(steps / step))]).astype(int)
+    step, offset = np.polyfit(places, frequencies - frequencies[0], 1)
+    grid = frequencies[0] + (offset + step * np.arange(places[-1] + 1))
+    rounding = np.minimum(_printing_quantum(frequencies), 0.01 * step)
+    fits = np.abs(grid[places] - frequencies) <= rounding + _JITTER["frequency"] * step
+    return (grid, places) if fits.all() else None
 
 
 def _printing_quantum(axis: Axis) -> Axis:

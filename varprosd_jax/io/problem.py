@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Bool, Complex
 
 from ..model import PSF, Grid, Model, Sampled
-from .axes import Axis, is_even, step_of
+from .axes import Axis, even_grid_with_gaps, is_even, step_of
 from .guards import warn
 from .pulses import matched_pulse
 from .recording import Recording
@@ -23,6 +23,7 @@ def prepare(
     pulse: Recording | PSF,
     *,
     band: tuple[float, float] | None = None,
+    exclude: tuple[float, float] | None = None,
     start: float | None = None,
     window: float | None = None,
     taper: float = 0.0,
@@ -32,15 +33,17 @@ def prepare(
     """The model and the spectra `y` for `estimate(model, y, n_spikes)`.
 
     A location is then a delay of the pulse, as the pulse's own axis gives it, in the unit of the
-    data. The band that was used is that of `model.grid.frequencies`.
+    data. The band that was used is that of `model.grid.frequencies`. Where the frequencies are an
+    even grid with gaps, the model has the whole grid, and zero weight in the gaps.
 
     Args:
         pulse: a measured pulse, in either domain and on any axis, or a PSF such as `Gaussian`.
         band: the lowest and highest frequency to fit. By default, all of a spectrum, and for
             traces the band in which the pulse is within 20 dB of its maximum.
+        exclude: a stretch of frequencies to leave out, such as one with interference.
         start: the smallest delay. By default it puts the pulse's peak at the start of the record,
             which for spectra is time zero.
-        window: the length of the range of delays, needed only for uneven frequencies.
+        window: the length of the range of delays, which uneven frequencies need.
         taper: the share of each trace, from 0 to 1, under the flanks of a Tukey window.
         remove_offset: subtract each trace's median and the pulse's resting level.
         real_amplitudes: echoes keep the pulse's phase, up to their sign.
@@ -51,10 +54,18 @@ def prepare(
     frequencies, y = _spectra(data, taper, remove_offset)
     keep = _choose_band(frequencies, data, pulse, band)
     frequencies, y = frequencies[keep], y[keep]
-    grid = _grid(frequencies, _default_start(data, pulse) if start is None else start, window)
+    used = np.ones(len(frequencies), bool)
+    if window is None and not is_even(frequencies):
+        frequencies, y, used = _fill_gaps(frequencies, y)
+    if exclude is not None:
+        used &= ~within(frequencies, exclude, "--exclude", at_least=1)
+    if remove_offset:  # Whatever offset the median leaves in complex traces is in the bin at zero.
+        used &= frequencies != 0
+    if used.sum() < 2:
+        raise ValueError("--exclude leaves fewer than 2 frequencies of the band")
+    grid = Grid(frequencies, _default_start(data, pulse) if start is None else start, window)
     psf = Sampled(pulse_spectrum(pulse, frequencies)) if isinstance(pulse, Recording) else pulse
-    # Whatever offset the median leaves in complex traces is all in the bin at zero.
-    weights = 1.0 * (frequencies != 0) if remove_offset and 0 in frequencies else None
+    weights = None if used.all() else used
     return Model(psf, grid, weights=weights, real_amplitudes=real_amplitudes), y
 
 
@@ -137,12 +148,16 @@ def _default_start(data: Recording, pulse: Recording | PSF) -> float:
     return float(data.axis[0]) - step_of(data.axis) / 2 - peak
 
 
-def _grid(frequencies: Axis, start: float, window: float | None) -> Grid:
-    if window is None and not is_even(frequencies):
+def _fill_gaps(frequencies: Axis, y: np.ndarray) -> tuple[Axis, np.ndarray, Mask]:
+    """The whole even grid, the spectra with zeros in its gaps, and the rows that hold data."""
+    if (found := even_grid_with_gaps(frequencies)) is None:
         steps = np.diff(frequencies)
         raise ValueError(
             f"the frequencies are uneven, with steps from {steps.min():g} to {steps.max():g} "
             f"(after {frequencies[steps.argmax()]:g}); give the length of the range of delays "
             f"with --window, such as {1 / np.median(steps):g}"
         )
-    return Grid(frequencies, start=start, window=window)
+    grid, places = found
+    filled = np.zeros((len(grid), y.shape[1]), complex)
+    filled[places] = y
+    return grid, filled, np.isin(np.arange(len(grid)), places)

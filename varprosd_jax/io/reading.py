@@ -48,6 +48,7 @@ def read(
     pairs: bool | None = None,
     transpose: bool | None = None,
     skip_rows: int = 0,
+    skip_missing: bool = False,
     decimal: str | None = None,
 ) -> Recording:
     """Read traces or spectra from text, .npy, .npz, MATLAB, HDF5, WAV or Touchstone.
@@ -67,6 +68,7 @@ def read(
         pairs: whether the columns alternate between real and imaginary parts.
         transpose: whether each row, rather than each column, is a snapshot.
         skip_rows: lines to pass over at the top of a text file.
+        skip_missing: leave out the rows of a spectrum that have an empty cell or NaN.
         decimal: the decimal mark of a text file, "." or ",".
     """
     options = ReadOptions(
@@ -80,6 +82,7 @@ def read(
         pairs=pairs,
         transpose=transpose,
         skip_rows=skip_rows,
+        skip_missing=skip_missing,
         decimal=decimal,
     )
     return read_with(Path(path), options)

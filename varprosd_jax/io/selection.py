@@ -28,6 +28,7 @@ class ReadOptions:
     pairs: bool | None = None
     transpose: bool | None = None
     skip_rows: int = 0
+    skip_missing: bool = False
     decimal: str | None = None
     # Fallbacks, which never contradict what the file says. A pulse takes them from its data.
     assumed_domain: Domain | None = None
@@ -57,7 +58,7 @@ def to_recording(table: Table, options: ReadOptions) -> Recording:
     domain = _domain(choice, options)
     columns = _choose_columns(table, choice, options)
     rows = _rows_in_range(axis, options.range)
-    _check_cells(table, rows, columns)
+    rows = _whole_rows(table, rows, columns, domain, skip=options.skip_missing)
     values, names = snapshots(
         table.values[np.ix_(rows, columns)],
         [table.title(column) for column in columns],
@@ -160,12 +161,14 @@ def _rows_in_range(axis: Axis, limits: tuple[float, float] | None) -> np.ndarray
     return np.flatnonzero(within(axis.real, limits, "--range"))
 
 
-def within(axis: Axis, limits: Sequence[float], option: str) -> Bool[np.ndarray, " N"]:
+def within(
+    axis: Axis, limits: Sequence[float], option: str, at_least: int = 2
+) -> Bool[np.ndarray, " N"]:
     """The samples from one limit to the other, both included whatever their last bit."""
     low, high = limits
     slack = 1e-9 * np.ptp(axis) / len(axis) + 4 * np.spacing(np.abs(axis))
     inside = (axis >= low - slack) & (axis <= high + slack)
-    if inside.sum() < 2:
+    if inside.sum() < at_least:
         raise ValueError(
             f"{option} {low:g} {high:g} holds {inside.sum()} of the samples, which run from "
             f"{axis.min():g} to {axis.max():g}; give the lower limit first, both in the file's unit"
@@ -173,15 +176,26 @@ def within(axis: Axis, limits: Sequence[float], option: str) -> Bool[np.ndarray,
     return inside
 
 
-def _check_cells(table: Table, rows: np.ndarray, columns: list[int]) -> None:
+def _whole_rows(
+    table: Table, rows: np.ndarray, columns: list[int], domain: Domain, *, skip: bool
+) -> np.ndarray:
+    """The rows with a number in every column. Only a spectrum can do without the others."""
     bad = ~np.isfinite(table.values[np.ix_(rows, columns)])
-    if bad.any():
-        row, column = np.unravel_index(bad.argmax(), bad.shape)
-        more = f", and {bad.sum() - 1} more values are unusable" if bad.sum() > 1 else ""
-        raise ValueError(
-            f"{table.fault(rows[row], columns[column])}{more}; "
-            "mend the file, or avoid the place with --columns or --range"
-        )
+    if not bad.any():
+        return rows
+    row, column = np.unravel_index(bad.argmax(), bad.shape)
+    fault, whole = table.fault(rows[row], columns[column]), rows[~bad.any(axis=1)]
+    can_skip = domain == "frequency" and len(whole) >= 2
+    if skip and can_skip:
+        warn(f"{len(rows) - len(whole)} of {len(rows)} rows were left out; first, {fault}")
+        return whole
+    more = f", and {bad.sum() - 1} more values are unusable" if bad.sum() > 1 else ""
+    cure = "mend the file, or avoid the place with --columns or --range"
+    if can_skip:
+        cure += ", or leave such rows out with --skip-missing"
+    elif skip and domain == "time":
+        cure += " (--skip-missing is for spectra: a trace needs all its samples)"
+    raise ValueError(f"{fault}{more}; {cure}")
 
 
 def _check_rate(recording: Recording, rate: float | None) -> None:

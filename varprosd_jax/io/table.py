@@ -26,6 +26,7 @@ class Table:
     axis: Axis | None = None
     axis_name: str = ""
     explain: Callable[[int, int], str] | None = None
+    numeric: tuple[int, ...] = ()  # columns that are written as numbers, readable or not
     wordy: frozenset[int] = frozenset()
     hint: str = ""
 
@@ -52,9 +53,8 @@ class Table:
         """Columns of numbers, as opposed to remarks or a few settings beside the data."""
         if self.explain is None:
             return list(range(len(self.names)))
-        return np.flatnonzero(
-            np.isfinite(self.values).sum(axis=0) >= len(self.values) / 10
-        ).tolist()
+        readable = np.isfinite(self.values).sum(axis=0) >= len(self.values) / 10
+        return sorted({*np.flatnonzero(readable).tolist(), *self.numeric})
 
 
 def axis_label(name: str) -> AxisLabel | None:

@@ -17,13 +17,14 @@ from .layout import Layout, Line, find_layout, find_rows, numeric_positions, sam
 from .table import Table
 
 _BLANK = re.compile(r"[\s,;|\"]*|[-=_*+| ]{3,}|```\w*|\"?sep=.\"?\s*")
+_THOUSANDS_SPACE = re.compile(r"[\xa0\u202f](?<=\d.)(?=\d{3}(?!\d))")
 _CELLS_PER_CHUNK = 200_000
 
 
 def read_text_table(path: Path, *, skip_rows: int = 0, decimal: str | None = None) -> Table:
     """Every column of the file. A cell that is not a number is NaN, and `explain` says why."""
     check_bytes(path.stat().st_size, MAX_TEXT_BYTES, "save it as .npy, .npz or HDF5")
-    texts = read_text(path).replace("\u2212", "-").split("\n")
+    texts = _plain_numbers(read_text(path)).split("\n")
     lines = [
         Line(number, text)
         for number, text in enumerate(texts[skip_rows:], skip_rows + 1)
@@ -38,6 +39,11 @@ def read_text_table(path: Path, *, skip_rows: int = 0, decimal: str | None = Non
         if all(aligned.is_row(line) for line in rows[-len(table.values) :]):
             return _parse_table(texts, skip_rows, lines, aligned, decimal)
     return table
+
+
+def _plain_numbers(text: str) -> str:
+    """Without a typesetter's minus signs, and without no-break spaces between thousands."""
+    return _THOUSANDS_SPACE.sub("", text.replace("\u2212", "-"))
 
 
 def _is_comment(text: str) -> bool:
@@ -64,6 +70,7 @@ def _parse_table(
         values,
         column_names(heading, layout, numbered_rows=numbered),
         explain=lambda row, column: _explain(rows, row, column, layout, mark),
+        numeric=layout.numeric,
         wordy=frozenset(_wordy_columns(rows, layout)),
     )
 

@@ -36,6 +36,13 @@ def waveform(grid: Grid, spectrum: np.ndarray, start: float, *, real: bool) -> t
     return times, signal.real * step * (2 if real else 1)
 
 
+def echo_times(model: Model, locations: np.ndarray, start: float) -> np.ndarray:
+    """Where the echoes peak in a record that begins at `start`."""
+    times = _times(model.grid, 0.0, 2 * _cells(model.grid))
+    (pulse,) = _signals(model.grid, np.asarray(model.spectrum)[:, None], times)
+    return start + (locations + times[np.abs(pulse).argmax()] - start) % float(model.grid.period)
+
+
 def present(model: Model) -> np.ndarray:
     return (
         np.ones(model.grid.size, bool) if model.weights is None else np.asarray(model.weights) > 0

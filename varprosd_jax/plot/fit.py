@@ -1,20 +1,19 @@
 """One figure of a fit: data, fit, residual and spikes."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from jax.typing import ArrayLike
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..estimators.fit import WHITENESS_LEVEL, Fit
 from ..io.labels import Unit, known_unit
 from ..io.recording import Recording, units_of
 from ..io.rounding import format_location
-from ..model import Model
-from .curves import Spectra, delay_profile, present, waveform
-
-if TYPE_CHECKING:
-    from ..estimators import Fit
+from ..model import Grid, Model
+from ..solvers import Status
+from .curves import Spectra, delay_profile, echo_times, present, waveform
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 _DATA: dict[str, Any] = {"color": "0.25", "linewidth": 1.6}
@@ -28,7 +27,7 @@ _MAX_CELLS_SHOWN = 400
 def plot_fit(
     model: Model,
     y: ArrayLike,
-    fit: "Fit",
+    fit: Fit,
     *,
     recording: Recording | None = None,
     unit: str | None = None,
@@ -44,22 +43,27 @@ def plot_fit(
     units = known_unit(unit) if unit else recording and units_of(recording)
     figure = Figure(figsize=(9, 9), layout="constrained")
     top, middle, spikes, spectra = figure.subplots(4, height_ratios=[3, 2, 2.4, 2.6])
+    locations = np.asarray(fit.locations)
+    view = window = _view(model.grid, float(model.grid.start), locations)
     if recording is not None and recording.domain == "time":
-        shift = _draw_trace(top, middle, model, data, fitted, recording, units)
+        # The record is one period long, even if the search was kept to a shorter window.
+        whole, first = Model(model.psf, Grid(model.grid.frequencies)), float(recording.axis[0])
+        _draw_trace(top, middle, whole.grid, data, fitted, recording, units)
+        view = _view(whole.grid, first, echo_times(whole, locations, first))
     else:
-        shift = _draw_profiles(top, middle, model, data, fitted, units)
-    _draw_spikes(spikes, fit, float(model.grid.period), units)
+        _draw_profiles(top, middle, model, data, fitted, units)
+    _draw_spikes(spikes, fit, window, units)
     _draw_spectra(spectra, model, data, fitted, units)
-    view = _view(model, np.asarray(fit.locations))
-    spikes.set_xlim(*view)
-    for axes in (top, middle):
-        axes.set_xlim(*(view + shift))
-    middle.set_title(f"Residual: {float(fit.relative_residual):.1%} of the data's norm", loc="left")
+    top.set_xlim(*view)
+    middle.set_xlim(*view)
+    spikes.set_xlim(*window)
+    share = f"{100 * float(fit.relative_residual):.3g}%"
+    middle.set_title(f"Residual: over all the data, {share} of their norm", loc="left")
     _finish(figure, title)
     return figure
 
 
-def _data_and_fit(model: Model, y: ArrayLike, fit: "Fit") -> tuple[Spectra, Spectra]:
+def _data_and_fit(model: Model, y: ArrayLike, fit: Fit) -> tuple[Spectra, Spectra]:
     if np.ndim(fit.locations) != 1:
         raise ValueError("fit holds a batch; take one with jax.tree.map(lambda x: x[i], fit)")
     data, amplitudes = np.asarray(y), _amplitudes(fit)
@@ -75,7 +79,7 @@ def _data_and_fit(model: Model, y: ArrayLike, fit: "Fit") -> tuple[Spectra, Spec
     return np.where(kept, data, 0), np.where(kept, fitted, 0)
 
 
-def _amplitudes(fit: "Fit") -> np.ndarray:
+def _amplitudes(fit: Fit) -> np.ndarray:
     amplitudes = np.asarray(fit.amplitudes)
     return amplitudes[:, None] if amplitudes.ndim == 1 else amplitudes
 
@@ -83,34 +87,31 @@ def _amplitudes(fit: "Fit") -> np.ndarray:
 def _draw_trace(
     top: Axes,
     middle: Axes,
-    model: Model,
+    grid: Grid,
     data: Spectra,
     fitted: Spectra,
     recording: Recording,
     units: Unit | None,
-) -> float:
-    """Returns the time of an echo's peak less its delay, which lines the panels up."""
+) -> None:
     column = int(np.linalg.norm(data, axis=0).argmax())
-    real, grid = np.isrealobj(recording.values), model.grid
-    start = float(recording.axis[0])
+    real, start = np.isrealobj(recording.values), float(recording.axis[0])
     times, trace = waveform(grid, data[:, column], start, real=real)
     _, echoes = waveform(grid, fitted[:, column], start, real=real)
-    top.plot(times, trace, label="data, within the band", **_DATA)
+    top.plot(times, trace, label="data in the band", **_DATA)
     top.plot(times, echoes, label="fit", **_FIT)
     middle.plot(times, trace - echoes, **_RESIDUAL)
     among = f", the strongest of {data.shape[1]} traces" if data.shape[1] > 1 else ""
-    name = recording.names[column][:40]
+    name = recording.names[column][:18]
     top.set_title(f"Data and fit: {name}{among}", loc="left", parse_math=False)
     for axes in (top, middle):
         axes.set(xlabel=_label("Time", units and units.time))
         axes.set(ylabel="Signal" if real else "Real part")
     middle.set_ylim(top.get_ylim())
-    return start - float(grid.start)
 
 
 def _draw_profiles(
     top: Axes, middle: Axes, model: Model, data: Spectra, fitted: Spectra, units: Unit | None
-) -> float:
+) -> None:
     top.plot(*delay_profile(model, data), label="data", **_DATA)
     top.plot(*delay_profile(model, fitted), label="fit", **_FIT)
     middle.plot(*delay_profile(model, data - fitted), **_RESIDUAL)
@@ -119,27 +120,46 @@ def _draw_profiles(
     for axes in (top, middle):
         axes.set(xlabel=_label("Location", units and units.time), ylabel="Magnitude")
         axes.set_ylim(bottom=0)
-    return 0.0
 
 
-def _draw_spikes(axes: Axes, fit: "Fit", period: float, units: Unit | None) -> None:
+def _draw_spikes(axes: Axes, fit: Fit, view: tuple[float, float], units: Unit | None) -> None:
+    width = view[1] - view[0]
     locations, errors = np.asarray(fit.locations), np.asarray(fit.std_errors)
     heights = np.sqrt(np.mean(np.abs(_amplitudes(fit)) ** 2, axis=1))
-    bars = np.fmin(1.96 * errors, period)
+    bars = np.fmin(1.96 * errors, width)
     axes.vlines(locations, 0, heights, color=_SPIKE_COLOR)
     axes.errorbar(locations, heights, xerr=bars, fmt="o", color=_SPIKE_COLOR, capsize=3)
-    for k in np.argsort(-heights)[:_MAX_LABELS]:
+    top = 1.25 * (np.max(heights[np.isfinite(heights)], initial=0) or 1)
+    for k in _room_for_labels(locations / width, heights / top):
         axes.annotate(
-            format_location(locations[k], errors[k], period, digits=1),
+            format_location(locations[k], errors[k], width, digits=1),
             (locations[k], heights[k]),
             xytext=(0, 7),
             textcoords="offset points",
             horizontalalignment="center",
             fontsize="small",
         )
-    axes.set_title("Spikes, with 95% intervals" if len(locations) else "No spikes", loc="left")
+    axes.set_title(_spikes_title(fit), loc="left", color="k" if fit.converged else _SPIKE_COLOR)
     axes.set(xlabel=_label("Location", units and units.time), ylabel="RMS amplitude")
-    axes.set_ylim(0, 1.25 * (np.max(heights[np.isfinite(heights)], initial=0) or 1))
+    axes.set_ylim(0, top)
+
+
+def _room_for_labels(x: np.ndarray, y: np.ndarray) -> list[int]:
+    """The strongest spikes whose labels do not collide. Both coordinates are shares of the axes."""
+    kept: list[int] = []
+    for k in np.argsort(-y):
+        if np.isfinite(x[k]) and all(abs(x[k] - x[j]) > 0.08 or y[j] - y[k] > 0.1 for j in kept):
+            kept.append(int(k))
+    return kept[:_MAX_LABELS]
+
+
+def _spikes_title(fit: Fit) -> str:
+    if not fit.converged:
+        return f"Failed: {Status(int(fit.status)).message}"
+    if not len(fit.locations):
+        return "No spikes"
+    caveat = " that assume white noise; the residual is not" * bool(fit.whiteness < WHITENESS_LEVEL)
+    return f"Spikes, with 95% intervals{caveat}"
 
 
 def _draw_spectra(
@@ -155,6 +175,7 @@ def _draw_spectra(
             frequencies[order],
             20 * np.log10(np.where(size > 0, size, np.nan)),
             label=label,
+            marker="" if present(model).all() else ".",  # A sample between two gaps has no line.
             **style,
         )
     axes.set_title("Spectra, over all snapshots", loc="left")
@@ -163,15 +184,14 @@ def _draw_spectra(
     axes.margins(x=0)
 
 
-def _view(model: Model, locations: np.ndarray) -> np.ndarray:
-    """The whole window, unless it is so long that the echoes would shrink to lines."""
-    start, period = float(model.grid.start), float(model.grid.period)
-    cell = 1 / np.ptp(np.asarray(model.grid.offsets))
-    locations = locations[np.isfinite(locations)]
-    if period < _MAX_CELLS_SHOWN * cell or not len(locations):
-        return np.array([start, start + period])
-    margin = max(10 * cell, 0.3 * np.ptp(locations))
-    return np.clip([locations.min() - margin, locations.max() + margin], start, start + period)
+def _view(grid: Grid, start: float, marks: np.ndarray) -> tuple[float, float]:
+    """One period from `start`, unless it is so long that the echoes would shrink to lines."""
+    end, cell = start + float(grid.period), 1 / np.ptp(np.asarray(grid.offsets))
+    marks = marks[np.isfinite(marks)]
+    if end - start < _MAX_CELLS_SHOWN * cell or not len(marks):
+        return start, end
+    margin = max(10 * cell, 0.3 * np.ptp(marks))
+    return max(marks.min() - margin, start), min(marks.max() + margin, end)
 
 
 def _label(quantity: str, unit: str | None) -> str:
