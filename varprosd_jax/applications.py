@@ -1,5 +1,6 @@
 """The same model under other names: directions from a linear array, and frequencies of tones."""
 
+import dataclasses
 import warnings
 from typing import Any, Literal
 
@@ -8,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
-from .estimators import Fit, FitWarning, estimate
+from .estimators import Evidence, Fit, FitWarning, estimate
+from .estimators.options import most_spikes
 from .model import Covariance, Dirac, Grid, Model, checks
 
 __all__ = ["Directions", "Tones", "estimate_directions", "estimate_tones"]
@@ -16,8 +18,8 @@ __all__ = ["Directions", "Tones", "estimate_directions", "estimate_tones"]
 Count = int | Literal["auto"]
 
 _OFFSET_ROUNDS = 50
-# A spike this many bins from zero frequency is the offset. No tone that slow could be told from it.
-_OFFSET_REACH = 0.1
+# A wave of which no more than this share is new repeats the offset, or a tone already chosen.
+_DUPLICATE = 1e-5
 
 
 class Directions(eqx.Module):
@@ -107,17 +109,19 @@ def _real_tones(model: Model, samples: Array, n_tones: Count, options: dict[str,
     """
     if checks.is_traced(samples):
         raise ValueError("real samples cannot be fitted under jit or vmap; pass complex ones")
-    init = options.pop("init", "global")
+    count, init = _spike_count(model, samples, n_tones), options.pop("init", "global")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
         if isinstance(init, str):
-            count = n_tones if n_tones == "auto" else 2 * checks.count("n_tones", n_tones, 0) + 1
-            free = estimate(model, samples, count, init=init, **options)
-            init, evidence = _one_per_pair(model, free, n_tones), free.evidence
+            free, evidence = _free_fit(model, samples, count, {"init": init, **options})
+            init = _one_per_pair(model, np.asarray(samples), free)
         else:
             init, evidence = checks.real("init", init, ndim=1), None
+            if len(init) != n_tones:
+                raise ValueError(f"init has {len(init)} frequencies but n_tones is {n_tones}")
         fit, offset = _refine_pairs(model, np.asarray(samples), np.asarray(init), options)
-    fit = eqx.tree_at(lambda f: f.evidence, fit, evidence, is_leaf=lambda leaf: leaf is None)
+    whiteness = _real_whiteness(model, fit, np.asarray(samples) - offset)
+    fit = dataclasses.replace(fit, evidence=evidence, whiteness=jnp.asarray(whiteness))
     for message in fit.warnings:
         warnings.warn(message, FitWarning, stacklevel=3)
     upper = slice(len(init), None)
@@ -125,20 +129,63 @@ def _real_tones(model: Model, samples: Array, n_tones: Count, options: dict[str,
     return Tones(fit.locations[upper], fit.std_errors[upper], amplitudes, jnp.asarray(offset), fit)
 
 
-def _one_per_pair(model: Model, fit: Fit, n_tones: Count) -> Float[np.ndarray, " K"]:
-    """The strongest spikes' frequencies, without their mirror images and without the offset."""
-    spikes, bin_width = np.asarray(fit.locations), float(model.grid.period) / model.grid.size
-    power = np.sum(np.abs(fit.amplitudes) ** 2, axis=tuple(range(1, np.ndim(fit.amplitudes))))
-    left = list(np.argsort(-power))
-    if left and abs(spikes[slowest := np.abs(spikes).argmin()]) < _OFFSET_REACH * bin_width:
-        left.remove(slowest)
-    frequencies: list[float] = []
-    while left and len(frequencies) != n_tones:
-        frequency = spikes[left.pop(0)]
-        frequencies.append(abs(frequency))
-        if left and (misses := np.abs(spikes[left] + frequency)).min() < bin_width:
-            left.pop(misses.argmin())
-    return np.array(frequencies)
+def _spike_count(model: Model, samples: Array, n_tones: Count) -> Count:
+    """Two spikes for each real tone, and one for the offset."""
+    if n_tones == "auto":
+        return n_tones
+    most = (most_spikes(model, samples[0].size) - 1) // 2
+    if checks.count("n_tones", n_tones, minimum=0) > most:
+        raise ValueError(f"n_tones={n_tones} is too many: these samples determine at most {most}")
+    return 2 * n_tones + 1
+
+
+def _free_fit(
+    model: Model, samples: Array, count: Count, options: dict[str, Any]
+) -> tuple[Fit, Evidence | None]:
+    """To a test for complex noise, real noise looks like model mismatch, so "auto" would leave out
+    weak tones. Here every significant order counts."""
+    fit = estimate(model, samples, count, **options)
+    if (evidence := fit.evidence) is None or not evidence.pruned:
+        return fit, evidence
+    order = int(np.flatnonzero(evidence.p_values < evidence.false_alarm)[-1])
+    capped = jnp.asarray(order == len(evidence.p_values) - 1)
+    evidence = dataclasses.replace(evidence, pruned=jnp.asarray(False), capped=capped)
+    return estimate(model, samples, order, **options), evidence
+
+
+def _real_whiteness(model: Model, fit: Fit, samples: np.ndarray) -> float:
+    """Fisher's test: the chance that white noise puts as large a share of its power in one bin."""
+    from scipy.special import betaincc
+
+    if not fit.relative_residual**2 > 1e3 * np.finfo(samples.dtype).eps:  # exact, or failed
+        return 1.0
+    residual = samples - (np.asarray(model.atoms(fit.locations)) @ np.asarray(fit.amplitudes)).real
+    spectra = np.fft.fft(residual.reshape(len(residual), -1), axis=0)[1 : (len(residual) + 1) // 2]
+    power, n_records = np.sum(np.abs(spectra) ** 2, axis=1), spectra.shape[1]
+    free_bins = len(power) - len(fit.locations) // 2
+    if free_bins < 2 or not power.sum() > 0:
+        return 1.0
+    chance = betaincc(n_records, (free_bins - 1) * n_records, power.max() / power.sum())
+    return min(len(power) * float(chance), 1.0)
+
+
+def _one_per_pair(model: Model, samples: np.ndarray, fit: Fit) -> Float[np.ndarray, " K"]:
+    """Half of the spikes' frequencies, each the one that explains most of what is still left.
+
+    Amplitudes cannot rank them: a spare spike may merge with another, and both then look huge.
+    """
+    left = list(np.nan_to_num(np.abs(np.asarray(fit.locations))))
+    phases = -2 * np.pi * np.asarray(model.grid.frequencies)
+    waves = np.stack([wave(np.outer(left, phases)) for wave in (np.cos, np.sin)], axis=-1)
+    waves -= waves.mean(axis=1, keepdims=True)
+    records, chosen = samples.reshape(len(samples), -1), []
+    for _ in range(len(left) // 2):
+        bases, sizes, _ = np.linalg.svd(waves, full_matrices=False)
+        bases *= sizes[:, None] > _DUPLICATE * np.sqrt(len(samples))
+        best = int(np.sum((bases.mT @ records) ** 2, axis=(1, 2)).argmax())
+        chosen.append(left.pop(best))
+        waves = np.delete(waves - bases[best] @ (bases[best].T @ waves), best, axis=0)
+    return np.array(chosen)
 
 
 def _refine_pairs(
