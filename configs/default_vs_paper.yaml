@@ -16,11 +16,22 @@ panels:
   - {x: snr_db, y: [error, crb], split: case}
   - {x: snr_db, y: outliers, split: case}
 claims:
-  - claim: With independent sources, the default is near the CRB from 0 dB up.
+  - claim: With independent sources, the default has hardly any outliers from 0 dB up.
+    where: {case: Independent sources, method: Default (global search), snr_db: {from: 0}}
+    of: {column: outliers}
+    at_most: 0.005
+  - claim: With coherent sources, the default has few outliers from 5 dB up.
+    where: {case: "Coherent sources, Δ ≥ 0.15", method: Default (global search), snr_db: {from: 5}}
+    of: {column: outliers}
+    at_most: 0.02
+  - claim: With independent sources, its mean error is near the CRB from 0 dB up.
     where: {case: Independent sources, method: Default (global search), snr_db: {from: 0}}
     over: {column: crb}
     at_most: 1.25
-  - claim: With coherent sources, the default is near the CRB from 5 dB up.
+    note: >-
+      One outlier can be a hundred times the CRB, so one or two in 500 trials decide this claim and
+      the next; the bands show it.
+  - claim: With coherent sources, its mean error is near the CRB from 5 dB up.
     where: {case: "Coherent sources, Δ ≥ 0.15", method: Default (global search), snr_db: {from: 5}}
     over: {column: crb}
     at_most: 1.25

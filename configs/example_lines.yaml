@@ -15,6 +15,6 @@ axes:                       # every combination is a point
 panels:
   - {x: separation, y: [error, crb]}
 claims:
-  - claim: At 30 dB, spikes half a pulse width apart are found to within a tenth of their distance.
+  - claim: At 30 dB, spikes at least half a pulse width apart are found to within 0.005.
     where: {snr_db: 30, separation: {from: 0.05}}
     at_most: 5e-3

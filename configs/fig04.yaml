@@ -29,6 +29,9 @@ claims:
     of: {take: last, along: bandwidth}
     over: {take: min, along: bandwidth}
     at_least: 2
+    note: >-
+      It fails outright from about B = 9. Its error falls after that only because d2 is measured on
+      a circle of length N / B.
   - claim: Standard ESPRIT levels off.
     where: {case: Gaussian PSF, method: Standard ESPRIT, bandwidth: {from: 10}}
     of: {take: slope, along: bandwidth}
@@ -49,3 +52,6 @@ claims:
     where: {case: Gaussian PSF, method: Modified ESPRIT}
     over: {column: crb}
     at_least: 1.25
+    note: >-
+      The gap is there at every B, but it narrows on the widest bands, where few samples carry any
+      signal and the CRB rises too.

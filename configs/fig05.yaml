@@ -6,7 +6,7 @@ description: >-
 measure: rho
 fixed: {psf: gaussian}
 axes:
-  inverse_sigma: {from: 2, to: 100, points: 41, log: true}
+  inverse_sigma: {from: 2, to: 100, points: 39, log: true}
   bandwidth: {from: 1, to: 51, points: 41, log: true}
 panels:
   - {kind: heatmap, x: inverse_sigma, y: bandwidth, color: rho, marks: [b_opt, b_opt_no_jumps]}

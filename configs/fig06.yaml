@@ -33,3 +33,8 @@ claims:
     over: {where: {method: Oracle GD}}
     judge: median
     at_least: 2
+    note: >-
+      Both starts fail there. So few samples carry signal that the root CRB nears or passes the
+      distance between the spikes, and descent from the truth drifts until two of them merge. The
+      paper does not state its range of σ or its step budget, and it only cites modified ESPRIT;
+      another reading of that method may well break down sooner.

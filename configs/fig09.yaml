@@ -16,6 +16,9 @@ claims:
     of: {column: b_opt, take: last, along: n_samples}
     at_least: 33.3
     at_most: 75
+    note: >-
+      With the edge jumps the plateau begins near B = 0.8 / σ. Without them the minimum lies near
+      0.5 / σ, which fits the paper's values.
   - claim: For σ = 0.01, the best B without the edge jumps saturates near 50.
     where: {sigma: 0.01, bandwidth: 1}
     of: {column: b_opt_no_jumps, take: last, along: n_samples}
@@ -36,6 +39,8 @@ claims:
     of: {column: b_opt, take: last, along: n_samples}
     at_least: 3.33
     at_most: 7.5
+    note: >-
+      The edge jumps again.
   - claim: For σ = 0.1, the best B without the edge jumps saturates near 5.
     where: {sigma: 0.1, bandwidth: 1}
     of: {column: b_opt_no_jumps, take: last, along: n_samples}

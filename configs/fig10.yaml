@@ -10,9 +10,9 @@ fixed: {tolerance: 1e-5, psf: gaussian, init: modified_esprit, solver: gradient_
 axes:
   sigma: [0.01, 0.05, 0.1]
   n_samples: {from: 11, to: 101, step: 10}
-  bandwidth: {from: 1, to: 101, step: 5}
+  bandwidth: [1, 2, 3, 4, 5, 6.5, 8, 10, 12.5, 16, 20, 25, 31, 41, 51, 61, 71, 81, 91, 101]
 panels:
-  - {kind: heatmap, x: n_samples, y: bandwidth, marks: [b_opt, b_opt_no_jumps, minimum]}
+  - {kind: heatmap, x: n_samples, y: bandwidth, log_y: true, marks: [b_opt, b_opt_no_jumps, minimum]}
 claims:
   - claim: The measured best B agrees with the one that ρ predicts.
     of: {take: argmin, along: bandwidth}
@@ -32,3 +32,7 @@ claims:
     judge: median
     at_least: -0.1
     at_most: 0.1
+    note: >-
+      The noise variance of one sample is fixed, so more samples average more noise, and the error
+      falls about as 1/√N, as the CRB does. That gain is easy to miss on a colour scale of three
+      decades.

@@ -19,7 +19,7 @@ axes:
     Oracle GD: {init: oracle, solver: gradient_descent}
     Oracle GN: {init: oracle, solver: gauss_newton}
 panels:
-  - {title: L = 20, where: {part: snr}, x: snr_db, y: [error, crb]}
+  - {title: 20 snapshots, where: {part: snr}, x: snr_db, y: [error, crb]}
   - {title: Noise variance 0.25, where: {part: snapshots}, x: n_snapshots, y: [error, crb]}
 claims:
   - claim: From 5 to 20 dB, all four refined methods are near the CRB.
@@ -38,6 +38,9 @@ claims:
     over: {column: crb}
     judge: median
     at_least: 1.25
+    note: >-
+      From the truth, both solvers stay near the CRB down to about -5 dB. The loss of accuracy below
+      5 dB comes from ESPRIT's start.
   - claim: From the truth, the error falls as 1/√L.
     where: {part: snapshots, method: [Oracle GD, Oracle GN]}
     of: {take: slope, along: n_snapshots}
@@ -48,3 +51,6 @@ claims:
     of: {take: slope, along: n_snapshots}
     at_least: -0.6
     at_most: -0.4
+    note: >-
+      It falls faster. With few snapshots ESPRIT sometimes starts outside the basin, and those
+      outliers dominate the mean. From L = 40 it follows the oracle.

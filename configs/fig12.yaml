@@ -23,6 +23,9 @@ claims:
   - claim: Below 0 dB, adversarial noise makes the estimator collapse, to errors beyond the separation.
     where: {snr_db: {to: -1}, noise: adversarial}
     at_least: 0.1
+    note: >-
+      Adversarial noise often drives two spikes into one, which is why most of this figure's
+      unconverged trials are in the column merged.
   - claim: At high SNR, starting from modified ESPRIT is as good as starting from the truth.
     where: {snr_db: {from: 10}}
     of: {where: {init: modified_esprit}}

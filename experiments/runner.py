@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .compute import hosts
 from .compute.sweep import Sweep, assemble
-from .compute.table import tabulate
+from .compute.table import evaluate, tabulate
 from .config.study import Study
 from .present.publish import publish
 from .present.report import check_index
@@ -103,3 +103,4 @@ def _follow(jobs: list[Job], done: list[int]) -> None:
         if n_done != hosts.FINISHED:
             for _ in job.sweep.run(n_done):
                 pass
+            evaluate(job.store.study)

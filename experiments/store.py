@@ -161,7 +161,6 @@ class Store:
             dtype=dict.fromkeys(_LABELS, str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
             low_memory=False,
         )
         maps = _read_arrays(self.folder / "maps.npz") if "area" in table else {}

@@ -44,7 +44,7 @@ def _two_sample_scale(n_samples: int) -> float:
 
 
 @eqx.filter_jit
-def _rho(psf: vp.PSF, bandwidth: Float[Array, ""]) -> list[Array]:
+def _rho(psf: vp.PSF, bandwidth: Float[np.ndarray, ""]) -> list[Array]:
     return [
         vp.theory.descriptors_over_bandwidths(psf, 2, bandwidth[None], edge_jumps=jumps).rho[0]
         for jumps in (True, False)
@@ -59,7 +59,7 @@ def _best_bandwidths(psf: PSFKey, n_samples: int, span: float) -> np.ndarray:
 
 
 @eqx.filter_jit
-def _best(psf: vp.PSF, bandwidths: Float[Array, " M"]) -> list[Array]:
+def _best(psf: vp.PSF, bandwidths: Float[np.ndarray, " M"]) -> list[Array]:
     return [vp.theory.bandwidth_by_rho(psf, 2, bandwidths, edge_jumps=j) for j in (True, False)]
 
 
@@ -71,7 +71,9 @@ def _reach(settings: dict[str, Any]) -> float:
 
 
 @eqx.filter_jit
-def _pulse(psf: vp.PSF, reach: Float[Array, ""], time: Float[Array, ""]) -> Float[Array, ""]:
+def _pulse(
+    psf: vp.PSF, reach: Float[np.ndarray, ""], time: Float[np.ndarray, ""]
+) -> Float[Array, ""]:
     """The inverse Fourier transform of an even spectrum, by the midpoint rule."""
     frequencies = (jnp.arange(_NODES) + 0.5) * reach / _NODES
     return (

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -63,8 +64,8 @@ def make_psf(key: PSFKey) -> PSF:
 
 
 @eqx.filter_jit
-def spectrum(psf: PSF, frequencies: Float[Array, " N"]) -> Float[Array, " N"]:
-    return psf.spectrum(frequencies)
+def spectrum(psf: PSF, frequencies: Float[np.ndarray, " N"]) -> Float[Array, " N"]:
+    return psf.spectrum(jnp.asarray(frequencies))
 
 
 def stack_scenes(settings: list[dict[str, Any]], chosen: np.ndarray, n_samples: int) -> Scene:

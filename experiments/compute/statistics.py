@@ -4,7 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy import stats
 
 _TAIL = 0.025
@@ -26,6 +26,18 @@ def summarise(statistic: str, values: Float[np.ndarray, " trials"]) -> Estimate:
     if statistic == "rms":
         return Estimate(*map(float, np.sqrt(_mean(values**2))))
     return _mean(values)
+
+
+def share(events: Bool[np.ndarray, " trials"]) -> Estimate:
+    """The share of true entries, with Clopper and Pearson's exact interval."""
+    return _share(int(events.sum()), events.size)
+
+
+@cache
+def _share(count: int, n_trials: int) -> Estimate:
+    low = stats.beta.ppf(_TAIL, count, n_trials - count + 1) if count else 0.0
+    high = stats.beta.isf(_TAIL, count + 1, n_trials - count) if count < n_trials else 1.0
+    return Estimate(count / n_trials, float(low), float(high))
 
 
 def _mean(values: Float[np.ndarray, " trials"]) -> Estimate:

@@ -70,7 +70,7 @@ def refine(draws: Draws, y: np.ndarray, start: np.ndarray | None, method: Method
 
 def _narrowed(y: Complex[np.ndarray, "M N L"]) -> Complex[np.ndarray, "M N columns"]:
     """At most N columns with the same Y Y^H, which is all that an estimator sees of the data."""
-    return np.linalg.qr(y.mT, mode="r").mT if y.shape[2] > y.shape[1] else y
+    return np.matrix_transpose(np.linalg.qr(y.mT, mode="r")) if y.shape[2] > y.shape[1] else y
 
 
 def _outcomes(value: np.ndarray, worst: Any, crb: Any, status: Any, steps: Any) -> Outcomes:

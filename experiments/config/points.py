@@ -33,7 +33,8 @@ def expand(config: Config, limits: Limits) -> list[Point]:
     parts = config.parts or {"": Sweep()}
     sizes = [map(len, (config.axes | part.axes).values()) for part in parts.values()]
     limits.check("points", sum(map(math.prod, sizes)), "axes")
-    points, used = [], set()
+    points: list[Point] = []
+    used: set[Place] = set()
     for name, part in parts.items():
         for point, places in _combinations(config, name, part):
             used.update(places.values())

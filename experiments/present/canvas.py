@@ -24,16 +24,21 @@ class Canvas:
 
     def __init__(self, statistic: str) -> None:
         self.statistic = statistic
-        self.legend: dict[str, Artist] = {}
+        self._curves: dict[str, Artist] = {}
+        self._overlays: dict[str, Artist] = {}
         self._seen: dict[str, dict[Hashable, int]] = defaultdict(dict)
 
     def rank(self, family: str, key: Hashable) -> int:
         """0 for the first key of a family to be seen, 1 for the second, and so on."""
         return self._seen[family].setdefault(key, len(self._seen[family]))
 
-    def explain(self, label: str, artist: Artist) -> None:
+    def explain(self, label: str, artist: Artist, *, curve: bool = False) -> None:
         if label:
-            self.legend.setdefault(label, artist)
+            (self._curves if curve else self._overlays).setdefault(label, artist)
+
+    @property
+    def legend(self) -> dict[str, Artist]:
+        return self._curves | self._overlays
 
 
 def cycled(choices: tuple, index: int) -> Any:
@@ -68,7 +73,7 @@ class Scale:
         if not self.numeric:
             labels = [value_label(self.name, value) for value in self.values]
             slanted = axis.axis_name == "x" and sum(map(len, labels)) > 32  # type: ignore[attr-defined]
-            slant = {"rotation": 25, "ha": "right"} if slanted else {}
+            slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if slanted else {}
             axis.set_ticks(range(len(labels)), labels, **slant)
         elif self.log:
             make_logarithmic(axis, self.values[-1] / self.values[0])

@@ -18,7 +18,7 @@ from .labels import axis_label, point_label, verbatim
 from .lines import draw_lines
 from .maps import colour_norm, draw_basin, draw_heatmap
 
-_STYLE = ["default", Path(__file__).with_name("paper.mplstyle")]
+_STYLE: list[str | Path] = ["default", Path(__file__).with_name("paper.mplstyle")]
 _PANEL_INCHES = {1: (5.0, 3.4), 2: (3.9, 3.2), 3: (3.2, 3.0)}  # by the number of columns
 _LEGEND_ROW_INCHES = 0.23
 _TITLE_LETTERS_PER_INCH = 12

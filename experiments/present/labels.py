@@ -64,8 +64,13 @@ def value_label(axis: str, value: Any) -> str:
 
 
 def point_label(coordinates: dict[str, Any]) -> str:
-    """Such as "modified ESPRIT, L = 20"."""
-    return ", ".join(
-        ("" if isinstance(value, str) else f"{short_label(axis)} = ") + value_label(axis, value)
-        for axis, value in coordinates.items()
-    )
+    """Such as "Modified ESPRIT, L = 20"."""
+    label = ", ".join(_coordinate(axis, value) for axis, value in coordinates.items())
+    users_own = next(iter(coordinates), None) in (*LABELLED_AXES, "part")
+    return label if users_own else label[:1].upper() + label[1:]
+
+
+def _coordinate(axis: str, value: Any) -> str:
+    if axis == "snr_db":
+        return f"SNR = {value:g} dB"
+    return ("" if isinstance(value, str) else f"{short_label(axis)} = ") + value_label(axis, value)

@@ -24,12 +24,17 @@ def draw_lines(ax: Axes, plot: Plot, rows: pd.DataFrame, canvas: Canvas) -> None
     rows = _normalised(rows, plot) if panel.normalise else rows
     for index, column in enumerate(columns):
         for at, own in groups(rows, plot.curves):
-            style = _style(at, index, canvas) | ({} if scale.numeric else {"linestyle": "none"})
-            words = [point_label(at), short_label(column) if len(columns) > 1 else ""]
+            style = _style(at, index, column, canvas) | (
+                {} if scale.numeric else {"linestyle": "none"}
+            )
+            named = index > 0 or (len(columns) > 1 and not at)  # the y label names the first
+            words = [point_label(at), short_label(column) if named else ""]
             label = ", ".join(filter(None, words)) or ("Estimate" if "crb" in panel.y else "")
-            canvas.explain(label, _curve(ax, own.sort_values("position"), column, style))
+            canvas.explain(
+                label, _curve(ax, own.sort_values("position"), column, style), curve=True
+            )
             for mark in panel.marks if index == 0 else ():
-                _mark(ax, own, mark, column, style["color"], canvas)
+                _mark(ax, own, mark, scale.name, column, style["color"], canvas)
     if columns != panel.y:
         _bounds(ax, plot, rows, canvas)
     label = axis_label(columns[0], canvas.statistic) + " / peak" * panel.normalise
@@ -51,13 +56,13 @@ def _normalised(rows: pd.DataFrame, plot: Plot) -> pd.DataFrame:
     )
 
 
-def _style(at: dict[str, Any], column: int, canvas: Canvas) -> dict[str, Any]:
+def _style(at: dict[str, Any], column: int, name: str, canvas: Canvas) -> dict[str, Any]:
     """The first axis picks the colour and the others the dashes. Open markers show overlaps."""
     first, rest = tuple(at.items())[:1], (*tuple(at.items())[1:], column)
     colour, dashes = canvas.rank("colour", first), canvas.rank("dashes", rest)
     return {
         "color": cycled(COLOURS, colour),
-        "linestyle": cycled(DASHES, dashes),
+        "linestyle": DASHES[2] if name == "rho_no_jumps" else cycled(DASHES, dashes),
         "marker": cycled(MARKERS, colour + dashes // len(DASHES)),
         "markerfacecolor": "none",
     }
@@ -71,8 +76,10 @@ def _curve(ax: Axes, rows: pd.DataFrame, column: str, style: dict[str, Any]) -> 
             ax.vlines(x, low, high, color=style["color"])
         else:
             ax.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
-    crowded = len(rows) > _MOST_MARKERS and style["linestyle"] != "none"
-    return ax.plot(x, y, **style | ({"marker": "none"} if crowded else {}))[0]
+    (line,) = ax.plot(x, y, **style)
+    if len(rows) > _MOST_MARKERS and style["linestyle"] != "none":
+        line.set_marker("none")
+    return line
 
 
 def _bounds(ax: Axes, plot: Plot, rows: pd.DataFrame, canvas: Canvas) -> None:
@@ -95,11 +102,11 @@ def _bound_depends_on(axis: str, plot: Plot, rows: pd.DataFrame) -> bool:
 
 
 def _mark(
-    ax: Axes, rows: pd.DataFrame, mark: str, column: str, colour: str, canvas: Canvas
+    ax: Axes, rows: pd.DataFrame, mark: str, x: str, column: str, colour: str, canvas: Canvas
 ) -> None:
     if mark == "minimum":
         position = rows.sort_values(column)["position"].iloc[0]
-        label = f"Least {short_label(column)}"
+        label = f"{short_label(x)} of least {short_label(column)}"
     else:
         position, label = rows[mark].iloc[0], short_label(mark)
     style: dict[str, Any] = {"linestyle": _MARK_DASHES[mark], "linewidth": 1.0}

@@ -83,7 +83,9 @@ def draw_basin(ax: Axes, rows: pd.DataFrame, maps: Arrays, canvas: Canvas) -> No
         maps[f"{rows.index[0]}_{name}"] for name in ("axis", "positive", "truth", "minimiser")
     )
     ax.pcolormesh(axis, axis, positive.T, cmap="gray", vmin=0, vmax=1, rasterized=True)
-    ax.add_patch(patches.Circle(truth, rows["radius"].iloc[0], fill=False, color="#D81BC0", lw=1.4))
+    ax.add_patch(
+        patches.Circle(tuple(truth), rows["radius"].iloc[0], fill=False, color="#D81BC0", lw=1.4)
+    )
     (square,) = ax.plot(*minimiser, "s", color="#E69F00", markersize=5)
     (cross,) = ax.plot(*truth, "x", color="#0072B2", markersize=5, markeredgewidth=1.3)
     canvas.explain("Hessian positive definite", patches.Patch(facecolor="white", edgecolor="black"))

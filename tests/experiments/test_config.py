@@ -1,0 +1,162 @@
+"""From YAML to points: what is accepted, and what a mistake is told."""
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from varprosd_experiments.config.document import dump
+from varprosd_experiments.config.loading import PAPER, bundled, find, load
+from varprosd_experiments.store import fingerprint
+
+AXES = "axes: {snr_db: [0, 10]}\n"
+
+
+def values(study, name):
+    return [point.settings[name] for point in study.points]
+
+
+def test_every_combination_is_a_point_and_the_rest_is_the_papers(study):
+    made = study("axes: {snr_db: [0, 10], n_spikes: [2, 3, 4]}")
+    assert values(made, "snr_db") == [0, 0, 0, 10, 10, 10]
+    assert values(made, "n_spikes") == [2, 3, 4] * 2
+    paper = {"n_samples": 51, "n_snapshots": 20, "bandwidth": 11, "sigma": 0.1}
+    assert paper.items() <= made.points[0].settings.items()
+    assert "noise_variance" not in made.points[0].settings
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("noise_variance", "[1e-3, 1E2, .5, 010]", [0.001, 100, 0.5, 10]),
+        ("separation", "{from: 0, to: 0.3, step: 0.1}", [0, 0.1, 0.2, 0.3]),
+        ("sigma", "{from: 1e-2, to: 1, points: 3, log: true}", [0.01, 0.1, 1]),
+        ("n_snapshots", "{from: 3, to: 5, points: 9}", [3, 4, 5]),
+        ("bandwidth", "7", [7]),
+    ],
+)
+def test_numbers_and_ranges(study, name, text, expected):
+    assert values(study(f"axes:\n  {name}: {text}"), name) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (AXES + "trails: 5", "line 2, trails: unknown key 'trails'; did you mean 'trials'"),
+        ("axes:\n  snr: [1]", "line 2, axes.snr: unknown axis 'snr'; did you mean 'snr_db'"),
+        (AXES + "fixed:\n  psf: gausian", "line 3, fixed.psf: .*did you mean 'gaussian'"),
+        (AXES + "fixed: {solver: gd}", "did you mean 'gradient_descent'"),
+        (AXES + "sigma: 0.2", "put it under `fixed`"),
+        (AXES + "fixed:\n  sigma: 0,2", "decimal point"),
+        (AXES + "fixed: {sigma: -1}", "fixed.sigma: must be greater than 0, not -1"),
+        (AXES + "fixed: {sigma: .nan}", "finite"),
+        (AXES + "trials: true", "must be a number"),
+        (AXES + "trials: 1\ntrials: 2", "given twice, at lines 2 and 3"),
+        (AXES + "fixed: {psf: dirac, sigma: 1}", "sigma has no effect"),
+        (AXES + "fixed: {bandwidth: 60}", "fixed.bandwidth: .*shorter than the span"),
+        (AXES + "fixed: {n_spikes: 12}", "do not fit"),
+        (AXES + "fixed: {n_snapshots: 2}", "as many snapshots as spikes"),
+        (AXES + "fixed: {init: oracle, solver: none}", "needs a solver"),
+        (AXES + "panels: [{y: eror}]", "panels.0.y: .*did you mean 'error'"),
+        (AXES + "panels: [{kind: heatmap}]", "two axes"),
+        (AXES + "claims: [{claim: x}]", "needs `at_least`"),
+        (AXES + "name: ../up", "cannot name the results' folder"),
+        (AXES + "version: 2\nnew_key: 1", "upgrade"),
+        ("axes: {snr_db: [0], noise_variance: [1]}", "another axis already sets"),
+        ("axes:\n\tsnr_db: [0]", "line 2.*not tabs"),
+        ("title: !!python/object/apply:os.getcwd []", "not valid YAML"),
+        ("", "expected `key: value` lines"),
+    ],
+)
+def test_a_mistake_is_named_with_its_place(study, text, message):
+    with pytest.raises(ValueError, match=f"my.yaml.*{message}"):
+        study(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        AXES + "trials: 1e9",
+        "axes: {snr_db: {from: 0, to: 1, step: 1e-12}}",
+        "axes: {n_samples: [1e9]}",
+        "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(9)),
+        "#" * 2_000_000,
+    ],
+    ids=["trials", "range", "matrix", "aliases", "bytes"],
+)
+def test_an_absurd_size_is_refused(study, text):
+    with pytest.raises(ValueError, match=r"the limit is .*--limit-scale"):
+        study(text)
+
+
+def test_the_limits_can_be_raised(study):
+    assert study(AXES + "trials: 1e7", limit_scale=2).config.trials == 10**7
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_files_from_other_editors(study, encoding, newline):
+    made = study(f"title: Größe in µs\n{AXES}".replace("\n", newline).encode(encoding))
+    assert (made.config.title, values(made, "snr_db")) == ("Größe in µs", [0, 10])
+
+
+def test_set_replaces_values_axes_and_rivals(study):
+    changes = ["trials=7", "noise_variance=[1, 2, 3]", "sigma=2e-1"]
+    made = study(AXES, assignments=changes)
+    assert (made.config.trials, made.axes) == (7, ["noise_variance"])
+    assert values(made, "sigma") == [0.2] * 3
+    with pytest.raises(ValueError, match=r"--set sigma=0.*greater than 0"):
+        study(AXES, assignments=["sigma=0"])
+
+
+def test_quick_thins_an_axis_and_keeps_its_ends(study):
+    made = study("axes: {snr_db: {from: 0, to: 60, step: 1}}", quick=True)
+    assert (made.config.trials, values(made, "snr_db")) == (16, [0, 10, 20, 30, 40, 50, 60])
+
+
+def test_the_fingerprint_follows_the_numbers_and_not_the_words(study):
+    base = fingerprint(study(AXES))
+    assert fingerprint(study(AXES + "title: Other\nfixed: {sigma: 0.1}")) == base
+    for change in ("seed: 1", "trials: 3", "statistic: mean", "fixed: {tolerance: 1e-3}"):
+        assert fingerprint(study(AXES + change)) != base
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_a_resolved_config_reads_back_as_the_same_study(study, name):
+    original = load(bundled()[name])
+    again = study(dump(original.resolved()))
+    assert fingerprint(again) == fingerprint(original)
+    assert (again.plots, again.config.claims) == (original.plots, original.config.claims)
+    assert not any(point.defaulted for point in again.points)
+
+
+@pytest.mark.parametrize("name", PAPER)
+def test_the_figures_have_enough_trials_and_use_the_papers_pipeline(name):
+    made = load(bundled()[name])
+    assert made.config.claims
+    assert all(point.settings.get("init") != "global" for point in made.points)
+    if made.sampled:
+        assert made.config.trials >= (25 if made.plots[0].panel.kind == "heatmap" else 500)
+    for axis in {"bandwidth", "inverse_sigma"} & set(made.axes):
+        assert len({point.coordinates[axis] for point in made.points}) >= 20
+
+
+def test_a_mistyped_name_gets_a_suggestion():
+    with pytest.raises(FileNotFoundError, match="did you mean 'fig04'"):
+        find("fig4")
+
+
+@settings(
+    derandomize=True,
+    max_examples=150,
+    deadline=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(st.data())
+def test_a_garbled_config_ends_in_a_study_or_a_clear_error(study, data):
+    text = bundled()[data.draw(st.sampled_from(["fig02", "example_lines"]))].read_text("utf-8")
+    start, length = data.draw(st.integers(0, len(text))), data.draw(st.integers(0, 12))
+    garbled = text[:start] + data.draw(st.text("[]{}:,-&*!\n 0e.x", max_size=4))
+    try:
+        assert study(garbled + text[start + length :]).points
+    except ValueError as error:
+        assert "my.yaml" in str(error)
