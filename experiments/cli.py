@@ -1,5 +1,6 @@
 """The `varprosd-run` command. Heavy imports wait until they are needed, so `--help` is quick."""
 
+import io
 import os
 import sys
 from collections import Counter
@@ -28,10 +29,17 @@ def _hardware(help: str, **details: object) -> object:
     return _option(help, rich_help_panel=_HARDWARE, **details)
 
 
+def _tolerate_any_console() -> None:
+    """Titles and names may hold letters that the console's encoding lacks."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def _list_configs(wanted: bool) -> None:
     if wanted:
         from .config.loading import bundled, load
 
+        _tolerate_any_console()
         for name, path in bundled().items():
             typer.echo(f"{name:20} {load(path).config.title}")
         raise typer.Exit
@@ -80,6 +88,7 @@ def main(
     Each study gets a folder with its figure, table and claims, and index.html shows them all.
     Repeat the command to resume an interrupted run.
     """
+    _tolerate_any_console()
     out = out or Path("results/quick" if quick else "results")
     with reported_errors():
         if redraw and (overwrite or coordinator):

@@ -27,7 +27,8 @@ class Progress:
         )
         self._task = self._bar.add_task("", total=total or None, left="")
         self._total, self._done, self._name = total, 0, ""
-        self._started = self._logged = time.monotonic()
+        self._logged = time.monotonic()
+        self._first: tuple[float, int] | None = None
 
     def __enter__(self) -> Self:
         self._bar.start()
@@ -44,7 +45,12 @@ class Progress:
     def advance(self, amount: int) -> None:
         self._done += amount
         now = time.monotonic()
-        seconds = (now - self._started) * (self._total - self._done) / self._done
+        if self._first is None:  # mostly compilation, which says nothing of the rate
+            self._first = now, self._done
+            self._bar.update(self._task, completed=self._done)
+            return
+        started, before = self._first
+        seconds = (now - started) * (self._total - self._done) / (self._done - before)
         left = f"about {timedelta(seconds=round(seconds))} left"
         self._bar.update(self._task, completed=self._done, left=left)
         if self._bar.disable and now - self._logged > _LOG_SECONDS:

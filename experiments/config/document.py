@@ -86,6 +86,8 @@ def _syntax_message(error: yaml.MarkedYAMLError) -> str:
     problem = ", ".join(filter(None, [error.context, error.problem]))
     if "'\\t'" in problem:
         problem += "; use spaces, not tabs"
+    elif "'`'" in problem:
+        problem += "; remove the ``` lines around it"
     elif "mapping values are not allowed" in problem:
         problem += "; check the indentation, and put text that holds ': ' in quotes"
     return f"not valid YAML{f' at line {mark.line + 1}' if mark else ''}: {problem}"

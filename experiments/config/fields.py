@@ -1,6 +1,7 @@
 """The kinds of value that a config holds, each with its own words for a wrong one."""
 
 import re
+import unicodedata
 from functools import partial
 from typing import Annotated, Any
 
@@ -20,6 +21,7 @@ def _number(value: Any) -> Any:
 
 
 def _word(choices: tuple[str, ...], value: Any) -> str:
+    value = unicodedata.normalize("NFKC", value).lower() if isinstance(value, str) else value
     require_known(value, choices, "value")
     return value
 
@@ -38,6 +40,7 @@ Positive = Annotated[float, Field(gt=0), BeforeValidator(_number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_number)]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_number)]
 Count = Annotated[int, Field(ge=1, lt=2**63), BeforeValidator(_number)]
+Text = Annotated[str, BeforeValidator(lambda value: "" if value is None else value)]
 Words = Annotated[list[str], BeforeValidator(listed)]
 
 

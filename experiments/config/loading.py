@@ -1,6 +1,8 @@
 """From names on the command line to checked studies."""
 
 import re
+import sys
+import unicodedata
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
@@ -9,7 +11,7 @@ from varprosd_jax.io.decoding import read_text
 
 from .document import Document, parse
 from .limits import Limits
-from .mistakes import Mistake, Place, dotted, inside, suggestion
+from .mistakes import Mistake, Place, dotted, inside, shown, suggestion
 from .overrides import assign, quickened
 from .schema import Config
 from .study import Study, plan
@@ -47,7 +49,7 @@ def load(
     assigned: dict[Place, str] = {}
     try:
         limits.check("bytes in the config", path.stat().st_size)
-        document = parse(read_text(path), limits)
+        document = parse(_read(path), limits)
         if not isinstance(document.data, dict):
             raise Mistake("expected `key: value` lines, such as `axes: {snr_db: [0, 10, 20]}`")
         data = {"name": path.stem} | document.data
@@ -59,6 +61,27 @@ def load(
         return plan(quickened(config) if quick else config, limits)
     except Mistake as mistake:
         raise ValueError(f"{_origin(path, document, assigned, mistake.place)}: {mistake}") from None
+
+
+def _read(path: Path) -> str:
+    """The file's text. No-break spaces, as pasted from a web page, are letters to YAML."""
+    text, raw = read_text(path), path.read_bytes()
+    utf16_or_32 = b"\0" in raw
+    if not utf16_or_32 and raw.decode("utf-8", "ignore").encode() != raw:
+        _warn_of_guess(path, text)
+    return re.sub("[\xa0\u202f]", " ", unicodedata.normalize("NFC", text))
+
+
+def _warn_of_guess(path: Path, text: str) -> None:
+    """A wrong code page can only garble words, so the run goes on."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.isascii() and not line.lstrip().startswith("#"):
+            print(
+                f"warning: {path} is not UTF-8, so it was read as Windows-1252; if line {number} "
+                f"should not read {shown(line.strip())}, save the file as UTF-8",
+                file=sys.stderr,
+            )
+            return
 
 
 def _assign(data: dict, assignment: str, limits: Limits) -> list[Place]:

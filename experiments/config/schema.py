@@ -4,10 +4,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .fields import Count, Number, Section, Whole, Words, listed, one_of
+from .fields import Count, Number, Section, Text, Whole, Words, listed, one_of
 from .measures import MEASURES
 from .mistakes import Mistake, inside, shown, suggestion
-from .settings import LABELLED_AXES, SETTINGS, Axes, Group
+from .settings import LABELLED_AXES, SETTINGS, Axes, Group, check_value
 
 FORMAT_VERSION = 1
 MARKS = ("b_opt", "b_opt_no_jumps", "minimum")
@@ -21,6 +21,11 @@ class Interval(Section):
     stop: Number | None = Field(None, alias="to")
 
 
+def _wanted(axis: str, value: Any) -> Any:
+    """A value as the table will hold it."""
+    return check_value(axis, value) if axis in SETTINGS else str(value)
+
+
 def _where(raw: Any) -> dict[str, Any]:
     if not isinstance(raw, dict):
         raise Mistake(f"expected axes and their values, such as {{snr_db: 10}}, not {shown(raw)}")
@@ -32,8 +37,7 @@ def _where(raw: Any) -> dict[str, Any]:
             elif not wanted and wanted != 0:
                 raise Mistake("give a value, a list of values, or {from: ..., to: ...}")
             else:
-                labelled = axis in (*LABELLED_AXES, "part")
-                where[axis] = [str(value) if labelled else value for value in listed(wanted)]
+                where[axis] = [_wanted(axis, value) for value in listed(wanted)]
     return where
 
 
@@ -45,7 +49,7 @@ class Panel(Section):
     """One plot, or one for each value of the axes in `split`."""
 
     kind: Annotated[str, one_of("lines", "heatmap", "basin")] = "lines"
-    title: str = ""
+    title: Text = ""
     where: Where = Field(default_factory=dict)
     split: Words = Field(default_factory=list)
     x: str | None = None
@@ -84,7 +88,7 @@ class Claim(Section):
     judge: Annotated[str, one_of("every", "median")] = "every"
     at_least: Number | None = None
     at_most: Number | None = None
-    note: str = ""
+    note: Text = ""
 
     @model_validator(mode="after")
     def _has_bounds(self) -> Self:
@@ -116,8 +120,8 @@ class Config(Sweep):
 
     version: Count = FORMAT_VERSION
     name: str = "sweep"
-    title: str = ""
-    description: str = ""
+    title: Text = ""
+    description: Text = ""
     seed: Whole = 0
     trials: Count = 200
     statistic: Annotated[str, one_of("mean", "median", "rms")] = "median"

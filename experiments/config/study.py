@@ -11,7 +11,7 @@ from .mistakes import Mistake, inside, require_known
 from .points import Point, axis_names, expand
 from .schema import Claim, Config, Panel, Quantity
 from .selection import groups, is_numeric, select, varying
-from .settings import DEFAULTS, SETTINGS, check_value
+from .settings import DEFAULTS, SETTINGS
 
 
 @dataclass(frozen=True)
@@ -185,10 +185,8 @@ class _Planner:
             if not is_numeric(self.table[axis]):
                 raise Mistake("`from` and `to` need an axis of numbers; list the values")
             return
-        for value in wanted:
-            if axis in SETTINGS:
-                check_value(axis, value)
-            else:
+        if axis not in SETTINGS:
+            for value in wanted:
                 require_known(value, list(self.table[axis].dropna().unique()), "label")
 
     def _axes(self, rows: pd.DataFrame) -> list[str]:

@@ -99,6 +99,19 @@ def test_files_from_other_editors(study, encoding, newline):
     assert (made.config.title, values(made, "snr_db")) == ("Größe in µs", [0, 10])
 
 
+def test_a_guessed_code_page_is_reported(study, capsys):
+    study(f"# Größe\n{AXES}".encode("cp1252"))
+    study(f"title: Größe\n{AXES}".encode("utf-16"))
+    assert not capsys.readouterr().err
+    study(f"{AXES}title: Шум".encode("cp1251"))
+    assert "if line 2 should not read 'title: Øóì', save" in capsys.readouterr().err
+
+
+def test_configs_as_people_type_and_paste_them(study):
+    made = study("title:\naxes:\n\xa0\xa0psf:\xa0[Dirac, MORLET]\npanels: [{where: {psf: Dirac}}]")
+    assert (values(made, "psf"), made.plots[0].rows) == (["dirac", "morlet"], [0])
+
+
 def test_set_replaces_values_axes_and_rivals(study):
     changes = ["trials=7", "noise_variance=[1, 2, 3]", "sigma=2e-1"]
     made = study(AXES, assignments=changes)
