@@ -162,6 +162,15 @@ def test_gaps_in_an_even_grid_get_zero_weight(digits):
     np.testing.assert_array_equal(y[kept, 0], np.exp(-1j * f[kept]))
 
 
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [(np.zeros(9), "zero throughout"), (np.full(2**20 + 1, 1j), "over the limit")],
+)
+def test_empty_and_huge_spectra_are_refused(values, cause):
+    with pytest.raises(ValueError, match=cause):
+        prepare(spectrum_of(values, np.arange(len(values))), vp.Dirac())
+
+
 def test_spectra_without_phase_are_reported():
     with pytest.warns(InputWarning, match="phase"):
         prepare(spectrum_of(np.cos(TIMES), TIMES), vp.Dirac())

@@ -1,4 +1,4 @@
-"""What `plot_fit` draws, read back from the figure. The fits are made up, so nothing is searched."""
+"""What `plot_fit` draws, read back from the figure. The fits are made up, not searched."""
 
 import io
 
@@ -82,11 +82,26 @@ def test_a_long_window_is_cropped_to_the_spikes():
     assert top.get_xlim() == (low, high)
 
 
+def test_a_long_record_is_cropped_to_whole_echoes_and_its_spectrum_is_averaged():
+    def chirp(t):
+        return np.exp(-0.5 * (t / 200) ** 2) * np.cos(1.5 * t + 0.001 * t**2)
+
+    t = np.arange(20000.0)
+    recording = Recording(t, chirp(t - 9000))
+    model, y = prepare(recording, Recording(t[:2000] - 1000, chirp(t[:2000] - 1000)))
+    fit = fit_of(np.array([9000.0]), np.array([[0.9]]))
+    top, _, _, spectra = plot_fit(model, y, fit, recording=recording).axes
+    assert 8000 < top.get_xlim()[0] < 8600 < 9400 < top.get_xlim()[1] < 10000
+    data, _, residual = (line.get_ydata() for line in spectra.lines)
+    assert len(data) < model.grid.size / 5
+    np.testing.assert_allclose(residual, data - 20, atol=0.01)
+
+
 @pytest.mark.parametrize(
     ("fit", "title", "n_labels"),
     [
         (fit_of(), "95% intervals", 2),
-        (fit_of(whiteness=0.0), "assume white noise", 2),
+        (fit_of(whiteness=0.0), "not white", 2),
         (fit_of(np.array([1, 1.001]), np.ones((2, 2)), status=vp.Status.MERGED), "merged", 1),
         (fit_of(DELAYS * np.nan, GAINS * np.nan, status=vp.Status.NON_FINITE), "NaN", 0),
         (fit_of(DELAYS[:0], GAINS[:0]), "No spikes", 0),

@@ -9,6 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 MAX_VALUES = 2**25
+MAX_FREQUENCIES = 2**20  # The search holds several oversampled copies of the band.
 MAX_TEXT_BYTES = 2**28
 MAX_MATLAB_BYTES = 2**30
 

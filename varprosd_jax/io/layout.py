@@ -131,7 +131,7 @@ def _warn_of_dropped_lines(above: Sequence[Line], below: Sequence[Line], layout:
     for line in above:
         cells = split(line.text, layout.separator)
         if line is above[-1]:
-            suspect = re.match(r"\W*\d", line.text) or numeric_positions(cells)
+            suspect = bool(re.match(r"\W*\d", line.text) or numeric_positions(cells))
         else:
             suspect = is_number(cells[0])
         is_header = parse_axis(cells[0]) and not re.search(r"[.,\d]\d", cells[0])

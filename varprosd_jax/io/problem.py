@@ -1,11 +1,12 @@
 """`prepare`: from a recording and its pulse to the arguments of `estimate`."""
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Complex
 
 from ..model import PSF, Grid, Model, Sampled
 from .axes import Axis, even_grid_with_gaps, is_even, step_of
-from .guards import warn
+from .guards import MAX_FREQUENCIES, warn
 from .pulses import matched_pulse
 from .recording import Recording
 from .selection import within
@@ -54,6 +55,7 @@ def prepare(
     frequencies, y = _spectra(data, taper, remove_offset)
     keep = _choose_band(frequencies, data, pulse, band)
     frequencies, y = frequencies[keep], y[keep]
+    _check_band(y)
     used = np.ones(len(frequencies), bool)
     if window is None and not is_even(frequencies):
         frequencies, y, used = _fill_gaps(frequencies, y)
@@ -110,6 +112,16 @@ def _choose_band(
     return keep
 
 
+def _check_band(y: np.ndarray) -> None:
+    if len(y) > MAX_FREQUENCIES:
+        raise ValueError(
+            f"the band holds {len(y):,} frequencies, over the limit of {MAX_FREQUENCIES:,}; "
+            "keep the stretch with the echoes with --range, or narrow --band"
+        )
+    if not y.any():
+        raise ValueError("the data are zero throughout the band")
+
+
 def _where_known(frequencies: Axis, keep: Mask, pulse: Recording, *, asked: bool) -> Mask:
     low, high = known_band(pulse)
     slack = 1e-6 * step_of(frequencies)
@@ -127,10 +139,10 @@ def _where_known(frequencies: Axis, keep: Mask, pulse: Recording, *, asked: bool
 
 def _where_strong(frequencies: Axis, pulse: Recording | PSF) -> Mask:
     """From the first strong bin to the last, so that the grid stays even across any notch."""
-    is_measured = isinstance(pulse, Recording)
-    size = np.abs(
-        pulse_spectrum(pulse, frequencies) if is_measured else pulse.spectrum(frequencies)
-    )
+    if isinstance(pulse, Recording):
+        size = np.abs(pulse_spectrum(pulse, frequencies))
+    else:
+        size = np.abs(pulse.spectrum(jnp.asarray(frequencies)))
     strong = frequencies[size >= _BAND_EDGE * size.max()]
     if not size.max() > 0 or len(strong) < 2:
         raise ValueError(

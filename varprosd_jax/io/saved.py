@@ -16,7 +16,7 @@ from .guards import check_file, parsing
 
 FORMAT_VERSION = 1
 
-_PARTS = {"history": History, "evidence": Evidence}
+_PARTS: dict[str, Any] = {"history": History, "evidence": Evidence}
 _OPTIONAL = ("amplitudes", *_PARTS)
 
 
@@ -54,7 +54,9 @@ def load_fit(path: str | Path) -> Fit:
             if f"{name}.loss" in arrays
         }
         names = [field.name for field in dataclasses.fields(Fit)]
-        fields = {name: arrays.get(name) if name in _OPTIONAL else arrays[name] for name in names}
+        fields: dict[str, Any] = {
+            name: arrays.get(name) if name in _OPTIONAL else arrays[name] for name in names
+        }
     return Fit(**fields | parts)
 
 

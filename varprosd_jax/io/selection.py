@@ -60,7 +60,7 @@ def to_recording(table: Table, options: ReadOptions) -> Recording:
     rows = _rows_in_range(axis, options.range)
     rows = _whole_rows(table, rows, columns, domain, skip=options.skip_missing)
     values, names = snapshots(
-        table.values[np.ix_(rows, columns)],
+        table.values[rows[:, None], columns],
         [table.title(column) for column in columns],
         options.assumed_pairs if options.pairs is None and len(columns) == 2 else options.pairs,
         spectra=domain == "frequency" and choice.column is not None,
@@ -88,7 +88,8 @@ def _choose_axis(table: Table, options: ReadOptions) -> _AxisChoice:
     if is_counter(stamps) and not axis_label(name):
         if options.sample_rate or options.assumed_rate:
             return _AxisChoice(None, column=column)
-        warn(f"the axis, {table.title(column)}, rises by 1; if it is a count, give --sample-rate")
+        if options.domain != "frequency":
+            warn(f"the axis, {table.title(column)}, rises by 1; for a count, give --sample-rate")
     return _AxisChoice(stamps, name, column)
 
 
@@ -180,7 +181,7 @@ def _whole_rows(
     table: Table, rows: np.ndarray, columns: list[int], domain: Domain, *, skip: bool
 ) -> np.ndarray:
     """The rows with a number in every column. Only a spectrum can do without the others."""
-    bad = ~np.isfinite(table.values[np.ix_(rows, columns)])
+    bad = ~np.isfinite(table.values[rows[:, None], columns])
     if not bad.any():
         return rows
     row, column = np.unravel_index(bad.argmax(), bad.shape)

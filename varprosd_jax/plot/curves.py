@@ -11,6 +11,7 @@ Curve = Float[np.ndarray, " T"]
 Spectra = Complex[np.ndarray, "N L"]
 
 _MIN_POINTS = 4096
+_MAX_LEVELS = 600
 _MAX_UNEVEN_TERMS = 20_000_000
 
 
@@ -37,10 +38,27 @@ def waveform(grid: Grid, spectrum: np.ndarray, start: float, *, real: bool) -> t
 
 
 def echo_times(model: Model, locations: np.ndarray, start: float) -> np.ndarray:
-    """Where the echoes peak in a record that begins at `start`."""
+    """Where the echoes begin and end, 20 dB down, in a record that begins at `start`."""
     times = _times(model.grid, 0.0, 2 * _cells(model.grid))
     (pulse,) = _signals(model.grid, np.asarray(model.spectrum)[:, None], times)
-    return start + (locations + times[np.abs(pulse).argmax()] - start) % float(model.grid.period)
+    size, period = np.abs(pulse), float(model.grid.period)
+    peak = times[size.argmax()]
+    around = (times[size >= 0.1 * size.max()] - peak + period / 2) % period - period / 2
+    peaks = start + (locations + peak - start) % period
+    return np.concatenate([peaks + around.min(), peaks + around.max()])
+
+
+def level(model: Model, spectra: Spectra) -> tuple[Curve, Curve]:
+    """Rising frequencies and the power there, NaN in gaps. Of many, neighbours are averaged."""
+    frequencies = np.asarray(model.grid.frequencies)
+    order = np.argsort(frequencies)
+    firsts = np.arange(0, len(order), -(-len(order) // _MAX_LEVELS))
+    power, counts = (
+        np.add.reduceat(values[order], firsts)
+        for values in (np.sum(np.abs(spectra) ** 2, axis=1), present(model).astype(float))
+    )
+    centers = np.add.reduceat(frequencies[order], firsts) / np.diff(firsts, append=len(order))
+    return centers, np.where(power > 0, power, np.nan) / np.maximum(counts, 1)
 
 
 def present(model: Model) -> np.ndarray:

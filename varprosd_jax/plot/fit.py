@@ -13,7 +13,7 @@ from ..io.recording import Recording, units_of
 from ..io.rounding import format_location
 from ..model import Grid, Model
 from ..solvers import Status
-from .curves import Spectra, delay_profile, echo_times, present, waveform
+from .curves import Spectra, delay_profile, echo_times, level, present, waveform
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 _DATA: dict[str, Any] = {"color": "0.25", "linewidth": 1.6}
@@ -40,7 +40,7 @@ def plot_fit(
     window is cropped to the stretch with the spikes. `unit` is that of the locations, such as "ns".
     """
     data, fitted = _data_and_fit(model, y, fit)
-    units = known_unit(unit) if unit else recording and units_of(recording)
+    units = known_unit(unit) if unit else units_of(recording) if recording else None
     figure = Figure(figsize=(9, 9), layout="constrained")
     top, middle, spikes, spectra = figure.subplots(4, height_ratios=[3, 2, 2.4, 2.6])
     locations = np.asarray(fit.locations)
@@ -158,26 +158,21 @@ def _spikes_title(fit: Fit) -> str:
         return f"Failed: {Status(int(fit.status)).message}"
     if not len(fit.locations):
         return "No spikes"
-    caveat = " that assume white noise; the residual is not" * bool(fit.whiteness < WHITENESS_LEVEL)
+    caveat = " (perhaps too narrow: the residual is not white)" * bool(
+        fit.whiteness < WHITENESS_LEVEL
+    )
     return f"Spikes, with 95% intervals{caveat}"
 
 
 def _draw_spectra(
     axes: Axes, model: Model, data: Spectra, fitted: Spectra, units: Unit | None
 ) -> None:
-    frequencies = np.asarray(model.grid.frequencies)
-    order = np.argsort(frequencies)
-    peak = np.linalg.norm(data, axis=1).max() or 1
+    peak = np.nanmax(level(model, data)[1], initial=0) or 1
     curves = [("data", data, _DATA), ("fit", fitted, _FIT), ("residual", data - fitted, _RESIDUAL)]
     for label, spectra, style in curves:
-        size = np.linalg.norm(spectra, axis=1)[order] / peak
-        axes.plot(
-            frequencies[order],
-            20 * np.log10(np.where(size > 0, size, np.nan)),
-            label=label,
-            marker="" if present(model).all() else ".",  # A sample between two gaps has no line.
-            **style,
-        )
+        frequencies, power = level(model, spectra)
+        marker = "." if np.isnan(power).any() else ""  # A sample between two gaps has no line.
+        axes.plot(frequencies, 10 * np.log10(power / peak), label=label, marker=marker, **style)
     axes.set_title("Spectra, over all snapshots", loc="left")
     axes.set(xlabel=_label("Frequency", units and units.frequency), ylabel="Level (dB)")
     axes.set_ylim(max(axes.get_ylim()[0], -80), 5)
