@@ -37,6 +37,7 @@ def test_a_psf_alone_gives_a_bandwidth_an_error_and_a_basin():
 
     text = run("--psf gaussian:0.1").stdout
     assert f"{found['errors']['crb_d2']:.4g}" in text
+    assert "--max-hessians may prove more" in text
     assert "not guarantees" in text
     assert "They do not apply here" in text
 

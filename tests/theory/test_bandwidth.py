@@ -27,6 +27,7 @@ def test_with_its_jumps_a_gaussians_rho_falls_to_a_plateau():
 def test_rho_misses_the_morlets_lobes_and_the_crb_does_not(default):
     spikes = default.locations, default.amplitudes
     assert theory.bandwidth_by_rho(vp.Morlet(), 51, BANDS, edge_jumps=False) == 17.25
+    assert theory.bandwidth_by_rho(vp.Morlet(), 51, BANDS) == 15.75
     assert theory.bandwidth_by_crb(vp.Morlet(), 51, BANDS, *spikes) > 10 * np.pi
     errors = theory.crb_over_bandwidths(vp.Morlet(), 51, BANDS, *spikes, 0.025)
     assert errors[BANDS == 19] > 100 * errors[BANDS == 33]

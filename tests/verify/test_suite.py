@@ -19,7 +19,8 @@ lem:ferreira_thm_3 thm:mainalt eq:loss_function
 """.split()  # noqa: SIM905
 CORRECTED = """
 lem:jacobian_iota lem:local_geometry eq:main_lem_res lem:second_order lem:G_frob
-lem:bounding_sing_val_phi_gamm_phi_tau thm:minimizer_error thm:gd_convergence eq:jacobian_at_0 remark
+lem:bounding_sing_val_phi_gamm_phi_tau thm:minimizer_error thm:gd_convergence
+eq:jacobian_at_0 remark
 """.split()  # noqa: SIM905
 OPEN = ["thm:local_geometry", "lem:spectral_norm_grad"]
 

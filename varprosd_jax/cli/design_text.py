@@ -81,6 +81,8 @@ def _basin(b: Section) -> list[str]:
     ]
     if b["measured_radius"] == 0:
         lines.append("  The loss is not convex even at the truth: it needs more SNR or separation.")
+    elif b["certified_radius"] < b["measured_radius"] / 2:
+        lines.append("  A larger --max-hessians may prove more.")
     return lines
 
 

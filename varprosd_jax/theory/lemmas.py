@@ -151,7 +151,7 @@ def second_order_eigenvalues(model: Model, locations: ArrayLike) -> Bound:
 def cross_derivative_norm(
     model: Model, locations: ArrayLike, amplitudes: ArrayLike, y: ArrayLike, perturbed: ArrayLike
 ) -> Bound:
-    """lem:spectral_norm_grad: the real cross-derivative at `perturbed`, by the proof's constants."""
+    """lem:spectral_norm_grad: the real cross-derivative at `perturbed`, with no unknown c."""
     shift = _shift(model, locations, perturbed)
     _, noise = signal_and_noise(model, locations, amplitudes, y)
     instance = summarize(model, locations, amplitudes, y)
