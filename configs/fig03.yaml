@@ -14,6 +14,13 @@ claims:
   - claim: The stable rank falls as L grows.
     of: {column: stable_rank, take: slope, along: n_snapshots}
     at_most: 0
-  - claim: It tends to 1.
+  - claim: It comes within 5% of 1.
     of: {column: stable_rank, take: last, along: n_snapshots}
     at_most: 1.05
+  - claim: It tends to 1, and so is within 1% of it at L = 10,240.
+    of: {column: stable_rank, take: last, along: n_snapshots}
+    at_most: 1.01
+    note: >-
+      The mean levels off. The noise has rank one in the limit when one spike is harder to locate
+      than all others. In about half of the draws two spikes tie to within 1%, and the worst noise
+      goes on moving both. The median does come within 1% (--set statistic=median).

@@ -1,6 +1,6 @@
 title: ρ over bandwidth and number of samples
 description: >-
-  ρ of three Gaussian PSFs. B runs up to N, so that the period N / B is at least 1.
+  ρ of three Gaussian PSFs. Grey cells have B > N, where the period N / B would be below 1.
 measure: rho
 skip_impossible: true  # the cells with B > N
 fixed: {psf: gaussian}

@@ -1,7 +1,7 @@
 title: Error over bandwidth and number of samples
 description: >-
   Median error of modified ESPRIT + GD for three Gaussian PSFs, with the bandwidth that ρ predicts
-  and the best one measured. K = 3, L = 20, noise variance 0.025. B runs up to N.
+  and the best one measured. K = 3, L = 20, noise variance 0.025. Grey cells have B > N.
 measure: [error, rho]
 trials: 25
 statistic: median

@@ -8,6 +8,7 @@ import pandas as pd
 from varprosd_jax.solvers import Status
 
 from ..config.measures import COUNTS
+from ..config.points import Point
 from ..config.study import Study, coordinates
 from ..store import Arrays, Results
 from . import basins, formulas
@@ -15,6 +16,7 @@ from .statistics import Estimate, share, summarise
 from .trials import Outcomes
 
 _OUTLIER = 4  # times the trial's root CRB
+_EXACT = 1e-9  # of the span; without noise the CRB is 0, and rounding must not count as an outlier
 _FORMULAS = {"rho": formulas.rho, "pulse": formulas.pulse, "psd": formulas.psd}
 
 
@@ -22,8 +24,7 @@ def tabulate(study: Study, trials: Arrays) -> Results:
     rows, maps = evaluate(study)
     for index, row in enumerate(study.sampled):
         outcomes = Outcomes(*(trials[name][index] for name in Outcomes._fields))
-        summary = _errors if "error" in study.points[row].measures else _stable_ranks
-        rows[row] = summary(study.config.statistic, outcomes) | rows[row]
+        rows[row] = _summary(study.points[row], study.config.statistic, outcomes) | rows[row]
     table = pd.concat([coordinates(study.points), pd.DataFrame(rows)], axis=1)
     return Results(table.astype({name: "Int64" for name in COUNTS if name in table}), maps)
 
@@ -46,19 +47,18 @@ def evaluate(study: Study) -> tuple[list[dict[str, Any]], Arrays]:
     return rows, maps
 
 
-def _errors(statistic: str, outcomes: Outcomes) -> dict[str, Any]:
+def _summary(point: Point, statistic: str, outcomes: Outcomes) -> dict[str, Any]:
+    if "stable_rank" in point.measures:
+        return _with_interval("stable_rank", statistic, outcomes)
+    allowed = np.maximum(_OUTLIER * outcomes.crb, _EXACT * point.settings["span"])
     return _with_interval("error", statistic, outcomes) | {
         "step_limit": np.sum(outcomes.status == Status.STEP_LIMIT),
         "merged": np.sum(outcomes.status == Status.MERGED),
         "non_finite": np.sum(outcomes.status == Status.NON_FINITE),
-        **_named("outliers", share(outcomes.value > _OUTLIER * outcomes.crb)),
+        **_named("outliers", share(outcomes.value > allowed)),
         "steps": np.median(outcomes.steps),
         "crb": summarise(statistic, outcomes.crb).value,
     }
-
-
-def _stable_ranks(statistic: str, outcomes: Outcomes) -> dict[str, Any]:
-    return _with_interval("stable_rank", statistic, outcomes)
 
 
 def _with_interval(name: str, statistic: str, outcomes: Outcomes) -> dict[str, Any]:

@@ -147,6 +147,8 @@ def _spikes_impossibility(point: Point, period: float) -> tuple[str, tuple[str, 
     k, gap = s["n_spikes"], s["separation"]
     if k >= s["n_samples"]:
         return "n_spikes must be less than n_samples", ("n_spikes", "n_samples")
+    if s["psf"] == "lowpass" and (passed := _samples_below_cutoff(s, period)) <= k:
+        return f"the filter passes {passed} samples, too few for {k} spikes", ("cutoff", "psf")
     if (k - 1) * gap >= s["span"] or (k > 1 and k * gap > period):
         return (
             f"{k} spikes {gap:g} apart do not fit into a span of {s['span']:g} and a period of "
@@ -165,6 +167,12 @@ def _spikes_impossibility(point: Point, period: float) -> tuple[str, tuple[str, 
             ("n_snapshots", "n_spikes", "init"),
         )
     return None
+
+
+def _samples_below_cutoff(settings: dict[str, Any], period: float) -> int:
+    n = settings["n_samples"]
+    per_side = min(settings["cutoff"] * period, n)
+    return min(n, 2 * math.floor(per_side) + 1 if n % 2 else 2 * math.floor(per_side + 0.5))
 
 
 def _refusal(point: Point, places: dict, problem: str, blamed: tuple[str, ...]) -> Mistake:

@@ -83,6 +83,11 @@ def test_refinement_reaches_the_crb_and_esprit_does_not(study):
     assert list(table["failures"]) == [0, 0]
 
 
+def test_noiseless_data_give_no_error_and_no_outlier(study):
+    table, _ = compute(study("{trials: 9, axes: {noise_variance: 0, psf: [dirac, morlet]}}"))
+    assert table["error"].max() < 1e-12 and not table["outliers"].any()
+
+
 def test_a_point_does_not_depend_on_its_company_or_the_chunk_size(study):
     _, alone = compute(study("{trials: 9, axes: {snr_db: 0}}"))
     text = (

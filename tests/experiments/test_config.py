@@ -55,6 +55,7 @@ def test_numbers_and_ranges(study, name, text, expected):
         (AXES + "fixed: {bandwidth: 60}", "fixed.bandwidth: .*shorter than the span"),
         (AXES + "fixed: {n_spikes: 12}", "do not fit"),
         (AXES + "fixed: {n_snapshots: 2}", "as many snapshots as spikes"),
+        (AXES + "fixed: {psf: lowpass, cutoff: 0.3}", "passes 3 samples, too few"),
         (AXES + "fixed: {init: oracle, solver: none}", "needs a solver"),
         (AXES + "panels: [{y: eror}]", "panels.0.y: .*did you mean 'error'"),
         (AXES + "panels: [{kind: heatmap}]", "two axes"),
