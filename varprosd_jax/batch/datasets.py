@@ -9,7 +9,7 @@ import numpy as np
 from ..estimators import Fit
 from ..estimators.options import make_plan
 from ..estimators.pipeline import Plan, fit_spikes
-from ..model import Model, Sampled, checks
+from ..model import Model, checks
 from ..objective.data import require_model, require_rows
 from ..solvers import Solver
 from .mapping import map_trials
@@ -55,7 +55,9 @@ def estimate_batch(
     trials = (ys, own, _starts(init, len(ys), plan.n_spikes))
     if checks.is_traced(common, plan, trials):
         return jax.vmap(lambda trial: _fit_one((common, plan), trial))(trials)
-    return map_trials(_fit_one, (common, plan), trials, chunk_size=chunk_size)
+    return map_trials(
+        _fit_one, (common, plan), trials, chunk_size=chunk_size, uneven=plan.init == "global"
+    )
 
 
 def _fit_one(shared: tuple[Model, Plan], trial: tuple[Any, Model, Any]) -> Fit:
@@ -75,8 +77,7 @@ def _checked_batch(ys: Any, size: int) -> Any:
 
 def _split_model(model: Model, n_sets: int) -> tuple[Model, Model]:
     """The model's arrays that have a row for each data set, and the rest."""
-    candidates = [model.weights, model.psf.values if isinstance(model.psf, Sampled) else None]
-    batched = [array for array in candidates if array is not None and array.ndim == 2]
+    batched = model.batched_arrays
     for array in batched:
         if len(array) != n_sets:
             raise ValueError(

@@ -20,8 +20,8 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
+from ..linalg import compiler_options
 from ..model import checks
-from .compiler import compiler_options
 
 _EVERY_DEVICE, _SPLIT = PartitionSpec(), PartitionSpec("trials")
 _IN_FLIGHT = 3  # chunks queued ahead, so that no device waits for the host
@@ -32,14 +32,14 @@ class Sizes(NamedTuple):
     chunk: int  # for one device; a whole number of blocks
 
 
-def sizes_for(platform: str, trial_bytes: int, chunk_size: int | None) -> Sizes:
+def sizes_for(platform: str, trial_bytes: int, chunk_size: int | None, uneven: bool) -> Sizes:
     """A CPU wants blocks that fit its cache; an accelerator wants them as wide as memory allows."""
-    widest, block_bytes, blocks = (16, 2**19, 16) if platform == "cpu" else (4096, 2**27, 4)
+    widest, block_bytes, longest = (4096, 2**27, 2**14)
+    if platform == "cpu":
+        widest, block_bytes, longest = (4 if uneven else 16, 2**19, 256)
     block = max(1, min(widest, block_bytes // max(trial_bytes, 1)))
     if chunk_size is None:
-        return Sizes(
-            block, block * max(1, min(blocks, 32 * block_bytes // (block * trial_bytes + 1)))
-        )
+        chunk_size = max(1, min(longest, 32 * block_bytes // max(trial_bytes, 1)))
     block = min(block, checks.count("chunk_size", chunk_size))
     return Sizes(block, chunk_size // block * block)
 
@@ -51,19 +51,21 @@ def map_trials(
     *,
     chunk_size: int | None = None,
     trial_bytes: int = 0,
+    uneven: bool = False,
 ) -> PyTree:
     """`function(shared, trial)` for each entry along the leading axis of `trials`, as NumPy arrays.
 
     Arrays in `shared` are traced and its other leaves are static. `chunk_size` is the most trials
     that a device holds at once; `trial_bytes` is the size of one trial's data, if the function
-    makes them. On a cluster every process passes the same arguments and gets all the results.
+    makes them. `uneven` says that some trials take far longer than others, and narrows the blocks.
+    On a cluster every process passes the same arguments and gets all the results.
     """
     mesh = Mesh(np.array(jax.devices()), ("trials",))
     trials = jax.tree.map(np.asarray, trials)
     leaves = jax.tree.leaves(trials)
     total = len(leaves[0])
     trial_bytes = max(trial_bytes, sum(leaf[:1].nbytes for leaf in leaves))
-    sizes = sizes_for(jax.default_backend(), trial_bytes, chunk_size)
+    sizes = sizes_for(jax.default_backend(), trial_bytes, chunk_size, uneven)
     arrays, static = eqx.partition(shared, eqx.is_array)
     arrays = jax.tree.map(lambda a: _to_devices(mesh, [a] * mesh.size, False), arrays)
     program = _program(function, *_hashable(static), mesh, sizes.block)

@@ -97,6 +97,7 @@ def monte_carlo(
         shared,
         np.arange(checks.count("n_trials", n_trials), dtype=np.uint32),
         chunk_size=chunk_size,
+        uneven=plan.init == "global",
         trial_bytes=16 * model.grid.size * scenario.n_snapshots,
     )
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int
 
-from ..linalg import epsilon
+from ..linalg import epsilon, tuned_jit
 from ..model import PSF, Model, checks
 from ..objective import Problem, derivatives
 from ..objective.data import Data, checked_data
@@ -67,7 +67,7 @@ def calibrate(
     return _calibrate(model, y, given_start(init, n_spikes), plan, optimizer, steps, tolerance)
 
 
-@eqx.filter_jit
+@tuned_jit
 def _calibrate(
     model: Model,
     y: Data,

@@ -61,9 +61,9 @@ def given_start(init: Any, n_spikes: int) -> Float[Array, " K"] | None:
 
 def most_spikes(model: Model, n_snapshots: int) -> int:
     """The most that leave fewer real unknowns than real data, K (2L + 1) < 2NL, for L up to N."""
-    samples = model.grid.size
-    if not checks.is_traced(model, model.spectrum):
-        used = np.asarray(model.spectrum) != 0
+    samples, spectrum = model.grid.size, model.spectrum
+    if not checks.is_traced(model, spectrum):
+        used = np.asarray(spectrum) != 0
         used = used if model.weights is None else used & (np.asarray(model.weights) > 0)
         samples = int(used.sum(axis=-1).max())
     return (2 * samples * n_snapshots - 1) // (2 * n_snapshots + 1)

@@ -2,16 +2,18 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
+from ..linalg import tuned_jit
 from ..model import Model, checks
 from ..objective import Problem
 from ..objective.data import Data
+from ..solvers import Status
 from .detection import log_false_alarm, whiteness
 from .fit import WHITENESS_LEVEL, Evidence, Fit
 from .options import make_plan, most_spikes
@@ -25,8 +27,9 @@ _LOOK_AHEAD = 2
 """Orders tried beyond the last significant one. Spikes not yet fitted inflate the noise estimate
 and can hide each other; an order that follows a miss is held to a level 100 times stricter."""
 
-_MISMATCH_SHARE = 0.25
-"""Where the residual is model mismatch, an order counts if it removes this share of it."""
+# Where the residual is model mismatch, every order is significant, and rules of thumb take over.
+_CLEAR_SHARE = 0.75  # an order counts if it removes this share of the residual's energy,
+_FAIR_SHARE, _ENERGY_SHARE = 0.25, 0.02  # or this share, and also this much of the data's
 
 
 def fit_unknown_order(
@@ -52,52 +55,68 @@ def fit_unknown_order(
     return dataclasses.replace(fit, evidence=evidence)
 
 
+class _Order(NamedTuple):
+    """The best fit of some number of spikes."""
+
+    positions: Float[ArrayLike, " max_spikes"]
+    rest: Float[ArrayLike, ""]  # the residual's energy
+    log_chance: Float[ArrayLike, ""]  # that noise alone gains as much over the order before
+    white: Bool[ArrayLike, ""]
+    merged: Bool[ArrayLike, ""]
+
+
 def _choose(
     model: Model, y: Data, max_spikes: int, points: int, false_alarm: float
-) -> tuple[np.ndarray, Evidence]:
+) -> tuple[Float[np.ndarray, " K"], Evidence]:
     problem, energy = _prepare(model, y)
-    paths, rests, log_p, white = [np.zeros(max_spikes)], [float(energy)], [0.0], [True]
+    tried = [_Order(np.zeros(max_spikes), np.asarray(energy), 0.0, True, False)]
     order = 0
-    while len(paths) <= min(order + _LOOK_AHEAD, max_spikes):
-        k = len(paths)
-        positions, rest, chance, p_white = _grow(
-            problem, paths[-1], np.asarray(k), np.asarray(rests[-1]), points
-        )
-        paths.append(np.asarray(positions))
-        rests.append(float(rest))
-        log_p.append(float(chance))
-        white.append(bool(p_white >= WHITENESS_LEVEL))
-        if chance < math.log(false_alarm) - math.log(100) * (k - 1 - order):
+    while (k := len(tried)) <= min(order + _LOOK_AHEAD, max_spikes):
+        # Past an order that failed, only a spike that the scan finds at once could pass.
+        before, thorough = tried[-1], np.asarray(k == order + 1)
+        tried.append(jax.device_get(_grow(problem, *before[:2], np.asarray(k), thorough, points)))
+        if tried[k].log_chance < math.log(false_alarm) - math.log(100) * (k - 1 - order):
             order = k
-    kept = order if white[order] else _dominant_order(np.array(rests[: order + 1]))
+    positions, rests, log_chances, white, merged = map(np.array, zip(*tried, strict=True))
+    kept = order if white[order] else _dominant_order(rests[: order + 1], merged[: order + 1])
     evidence = Evidence(
-        loss=jnp.asarray(np.array(rests) / (2 * float(problem.n_snapshots))),
-        p_values=jnp.asarray(np.exp(log_p)),
+        loss=jnp.asarray(rests / (2 * float(problem.n_snapshots))),
+        p_values=jnp.asarray(np.exp(log_chances)),
         false_alarm=jnp.asarray(false_alarm),
         capped=jnp.asarray(kept == max_spikes),
         pruned=jnp.asarray(kept < order),
     )
-    return float(problem.start) + paths[kept][:kept] * float(problem.period), evidence
+    return float(problem.start) + positions[kept, :kept] * float(problem.period), evidence
 
 
-def _dominant_order(rests: np.ndarray) -> int:
-    """The last order that removes a large share of the residual, or all if none stands out."""
-    (large,) = np.nonzero(rests[1:] < (1 - _MISMATCH_SHARE) * rests[:-1])
+def _dominant_order(
+    rests: Float[np.ndarray, " orders"], merged: Bool[np.ndarray, " orders"]
+) -> int:
+    """The last order that stands out from model mismatch, or the last of all if none does."""
+    gains = -np.diff(rests)
+    fair = (gains > _FAIR_SHARE * rests[:-1]) & (gains > _ENERGY_SHARE * rests[0])
+    (large,) = np.nonzero((fair | (gains > _CLEAR_SHARE * rests[:-1])) & ~merged[1:])
     return int(large[-1]) + 1 if len(large) else len(rests) - 1
 
 
-@eqx.filter_jit
+@tuned_jit
 def _prepare(model: Model, y: Data) -> tuple[Problem, Float[Array, ""]]:
     problem = complex_problem(model, y)
     return problem, problem.energy
 
 
-@eqx.filter_jit
+@tuned_jit
 def _grow(
-    problem: Problem, positions: Float[Array, " K"], k: Array, rest_before: Array, points: int
-) -> tuple[Array, Array, Array, Array]:
-    """The best fit of k spikes from that of k - 1: its positions, residual energy and tests."""
-    _, best = search(problem, positions, jnp.arange(len(positions)) < k - 1, k, points)
+    problem: Problem,
+    positions: Float[Array, " K"],
+    rest_before: Array,
+    k: Array,
+    thorough: Array,
+    points: int,
+) -> _Order:
+    """The best fit of k spikes, from that of k - 1."""
+    _, best = search(problem, positions, jnp.arange(len(positions)) < k - 1, k, points, thorough)
     chance = log_false_alarm(problem, rest_before - best.rest, best.explained, best.rest, k)
     at = problem.only(best.active).factorize(best.positions)
-    return best.positions, best.rest, chance, whiteness(problem, at, k)
+    white = whiteness(problem, at, k) >= WHITENESS_LEVEL
+    return _Order(best.positions, best.rest, chance, white, best.status == Status.MERGED)

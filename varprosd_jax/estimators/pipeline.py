@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..linalg import tuned_jit
 from ..model import Covariance, Model
 from ..objective import Problem
 from ..objective.data import Data
@@ -30,7 +31,7 @@ class Plan(eqx.Module):
     false_alarm: Float[Array, ""]
 
 
-@eqx.filter_jit
+@tuned_jit
 def fit_spikes(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Fit:
     """`given` is the start; a global search takes it in place of ESPRIT's."""
     problem = Problem.of(model, y)

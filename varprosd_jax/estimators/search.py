@@ -6,9 +6,10 @@ entry of a fixed list, which starts again whenever a challenge wins:
 1. remove the weakest spike (it is put back by the rule above, after the others have adjusted);
 2. remove all spikes, which is the greedy construction (once only);
 3. remove each other spike in turn;
-4. shift each spike either way by the lag of the pulse's side peak, if that is high.
+4. split each other spike in two, giving up the weakest;
+5. shift each spike either way by the lag of the pulse's side peak, if that is high.
 
-Challenges 1 to 3 are skipped once nothing in the residual stands out from noise and every spike is
+Challenges 1 to 4 are skipped once nothing in the residual stands out from noise and every spike is
 far stronger than that, as is usual after a good start. All moves share one loop body, so the
 refinement is compiled once.
 """
@@ -58,15 +59,17 @@ def search(
     given: Bool[Array, " K"],
     n_spikes: int | Int[Array, ""],
     points: int,
+    thorough: bool | Bool[Array, ""] = True,
 ) -> tuple[Solution, Candidate]:
     """The best fit of the first `n_spikes` of K spikes, from those of `start` that are `given`.
 
-    With real amplitudes only the shifts are tried, so `start` must be complete.
+    Only the shifts are tried if the search is not `thorough`, or if the amplitudes are real; in
+    that case `start` must be complete.
     """
     n_spikes, slots = jnp.asarray(n_spikes, jnp.int32), jnp.arange(len(start))
     wanted = slots < n_spikes
     lag, height = _ambiguity(problem, points)
-    first_shift = n_spikes + 1
+    first_split, first_shift = n_spikes + 1, 2 * n_spikes
     end = jnp.where(height > 0.5, first_shift + 2 * n_spikes, first_shift)
 
     def challenged(best: Candidate, challenge: Array) -> tuple[Array, Array]:
@@ -74,7 +77,12 @@ def search(
         removed = (challenge == 1) | (slots == weakest_first[jnp.maximum(challenge - 1, 0)])
         spike, side = jnp.divmod(challenge - first_shift, 2)
         shift = jnp.where(slots == spike, lag * (2 * side - 1), 0)
-        return best.positions + shift, wanted & ~(removed & (challenge < first_shift))
+        weakest, parent = weakest_first[0], weakest_first[challenge - first_split + 1]
+        halves = best.positions[parent] + problem.width * jnp.array([-0.5, 0.5])
+        split = best.positions.at[jnp.stack([weakest, parent])].set(halves)
+        splitting = (challenge >= first_split) & (challenge < first_shift)
+        start = jnp.where(splitting, split, best.positions + shift)
+        return start, wanted & ~(removed & (challenge < first_split))
 
     def move(state: _Search) -> _Search:
         new, steps = _refine(problem, state.start, state.active, points)
@@ -84,7 +92,9 @@ def search(
         rebuilt = state.rebuilt | (state.challenge == 1)
         challenge = jnp.where(wins, 0, state.challenge + complete)
         challenge += complete & (challenge == 1) & rebuilt
-        challenge = jnp.where(best.settled, jnp.maximum(challenge, first_shift), challenge)
+        challenge = jnp.where(
+            thorough & ~best.settled, challenge, jnp.maximum(challenge, first_shift)
+        )
         vacant = slots == jnp.argmax(wanted & ~new.active)
         start, active = challenged(best, challenge)
         start = jnp.where(complete, start, jnp.where(vacant, new.addition, new.positions))

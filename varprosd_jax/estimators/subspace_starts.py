@@ -6,13 +6,12 @@ the eigenvalues of Psi are exp(-2j pi tau / T). The variants differ in what they
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from ..linalg import abs2, dominant_subspace, eigvals, inner, matmul, orthonormal_rows
+from ..linalg import abs2, dominant_subspace, eigvals, inner, matmul, orthonormal_rows, tuned_jit
 from ..model import Covariance, Model, checks
 from ..objective import Problem
 from ..objective.data import Data, checked_data
@@ -44,7 +43,7 @@ def esprit(
     return _esprit(model, y, n_spikes, variant, int(smoothing or 1))
 
 
-@eqx.filter_jit
+@tuned_jit
 def _esprit(model: Model, y: Data, n_spikes: int, variant: str, smoothing: int) -> Array:
     problem = jax.lax.stop_gradient(Problem.of(model, y)).compressed()
     positions = esprit_positions(problem, n_spikes, variant, smoothing, tolerance=1e-9)

@@ -13,6 +13,7 @@ from .cholesky import (
     solve,
     square_root,
 )
+from .compiler import compiler_options, tuned_jit
 from .eigen import eigh, eigvals
 from .phasor import cosine, phasor
 from .products import abs2, adjoint, diagonal, epsilon, inner, matmul
@@ -21,6 +22,7 @@ from .subspace import dominant_subspace
 __all__ = [
     "abs2",
     "adjoint",
+    "compiler_options",
     "cosine",
     "diagonal",
     "dominant_subspace",
@@ -36,4 +38,5 @@ __all__ = [
     "phasor",
     "solve",
     "square_root",
+    "tuned_jit",
 ]

@@ -11,7 +11,7 @@ from jaxtyping import Array, Complex, Float, Inexact
 from ..linalg import matmul, phasor
 from . import checks
 from .grid import Grid
-from .psf import PSF
+from .psf import PSF, Sampled
 
 
 class Model(eqx.Module):
@@ -42,9 +42,15 @@ class Model(eqx.Module):
         return self.psf.spectrum(self.grid.frequencies)
 
     @property
+    def batched_arrays(self) -> list[Inexact[Array, "M N"]]:
+        """Those of the pulse and the weights that have a row for each of several data sets."""
+        arrays = [self.weights, self.psf.values if isinstance(self.psf, Sampled) else None]
+        return [array for array in arrays if array is not None and array.ndim == 2]
+
+    @property
     def is_batched(self) -> bool:
         """Whether this holds a pulse or weights for each of several data sets."""
-        return self.spectrum.ndim > 1 or (self.weights is not None and self.weights.ndim > 1)
+        return bool(self.batched_arrays)
 
     def atoms(self, locations: ArrayLike) -> Complex[Array, "N K"]:
         """A = G Phi: column k is the spectrum of a unit spike at `locations[k]`."""
