@@ -28,6 +28,13 @@ def test_directions_and_their_signals(spacing):
     np.testing.assert_allclose(found.amplitudes, SIGNALS, atol=1e-7)
 
 
+def test_directions_from_a_covariance_with_a_dead_element():
+    output = array_output(0.5) * (alive := np.arange(8) != 3)[:, None]
+    covariance = vp.Covariance(output @ output.conj().T / 4, 4)
+    found = vp.estimate_directions(covariance, 2, weights=alive, init=[-0.6, 0.2])
+    np.testing.assert_allclose(found.angles, ANGLES, atol=1e-5)
+
+
 def test_errors_of_angles_match_their_scatter():
     noises = np.random.default_rng(0).normal(size=(300, 8, 4, 2)) @ [0.05, 0.05j]
     found = [vp.estimate_directions(array_output(0.5) + noise, 2) for noise in noises]

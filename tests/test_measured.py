@@ -81,12 +81,12 @@ def test_too_many_spikes_on_the_microstrip_show_in_the_status():
     assert fit.status == vp.Status.MERGED
 
 
-def test_auto_keeps_a_few_spikes_on_the_microstrip():
+def test_auto_keeps_the_three_steps_of_the_microstrip():
     with pytest.warns(vp.FitWarning) as caught:
         fit = vp.estimate(*every_20th_point(5), "auto")
     assert any("model mismatch" in str(warning.message) for warning in caught)
     assert fit.converged
-    assert 2 <= len(fit.locations) <= 6
+    np.testing.assert_allclose(fit.locations, MICROSTRIP, atol=0.005)
 
 
 def test_lidar_in_one_call_with_a_pulse_for_each_capture():
