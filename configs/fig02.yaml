@@ -27,6 +27,7 @@ claims:
     judge: median
     at_least: 0.02
     at_most: 0.045
+    note: The paper's text gives no radii; this one and the next are this project's reference values.
   - claim: The circle's radius is near 0.13 at Δ = 0.4.
     where: {part: draws, separation: 0.4}
     of: {column: radius}

@@ -1,4 +1,4 @@
-title: The worst-case noise tends to rank one
+title: The stable rank of the worst-case noise
 description: >-
   Mean stable rank of the adversarial noise against the number of snapshots.
   Gaussian PSF with σ = 0.1, B = 11, N = 51, K = 3.

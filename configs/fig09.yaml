@@ -40,7 +40,7 @@ claims:
     at_least: 3.33
     at_most: 7.5
     note: >-
-      The edge jumps again.
+      The plateau begins near B = 0.8 / σ here too.
   - claim: For σ = 0.1, the best B without the edge jumps saturates near 5.
     where: {sigma: 0.1, bandwidth: 1}
     of: {column: b_opt_no_jumps, take: last, along: n_samples}

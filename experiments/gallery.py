@@ -17,7 +17,7 @@ from .present.report import VERDICTS, finished_studies, measured, method
 from .store import write_text
 
 MARKER = "<!-- Below this line, python -m varprosd_experiments.gallery writes the page. -->"
-_PIXELS_PER_INCH, _COLOURS = 110, 128
+_PIXELS_PER_INCH = 100
 
 
 def refresh(results: Path, page: Path) -> None:
@@ -39,8 +39,8 @@ def _shrink(source: Path, target: Path) -> None:
     with Image.open(source) as image, atomic_path(target) as temporary:
         scale = _PIXELS_PER_INCH / image.info["dpi"][0]
         size = round(image.width * scale), round(image.height * scale)
-        small = image.convert("RGB").resize(size, Image.Resampling.LANCZOS)
-        small.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE).save(temporary, optimize=True)
+        # A palette would be smaller still, but it puts false contours into heat maps.
+        image.convert("RGB").resize(size, Image.Resampling.BOX).save(temporary, optimize=True)
 
 
 def _section(name: str, record: dict, claims: list[dict]) -> str:
