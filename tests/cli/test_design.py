@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
 from varprosd_jax import runtime
+from varprosd_jax.cli.design import _chosen_psf
 from varprosd_jax.cli.main import app
 
 
@@ -72,9 +73,11 @@ def test_a_measured_pulse_agrees_with_its_formula(tmp_path):
     times = np.linspace(-1, 1, 201)
     pulse = np.exp(-(times**2) / 0.02) * np.cos(2 * np.pi * 20 * times)
     np.savetxt(tmp_path / "pulse.csv", np.c_[times, pulse], delimiter=",", header="time,value")
-    found, plain = report(f"--pulse {tmp_path / 'pulse.csv'}"), report("--psf gaussian:0.1")
-    assert found["setting"]["band_center"] == pytest.approx(20, rel=1e-3)
-    assert found["errors"]["crb_d2"] == pytest.approx(plain["errors"]["crb_d2"], rel=0.03)
+    psf, _, center = _chosen_psf(None, tmp_path / "pulse.csv")
+    assert center == pytest.approx(20, rel=1e-3)
+    offsets = np.linspace(-5, 5, 11)
+    spectrum = psf.spectrum(offsets)
+    assert_allclose(spectrum / spectrum[5], np.exp(-2 * (0.1 * np.pi * offsets) ** 2), atol=1e-3)
 
 
 def test_it_says_when_noise_leaves_no_basin():

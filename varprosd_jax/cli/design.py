@@ -110,7 +110,9 @@ def _measured_psf(path: Path) -> tuple["PSF", float]:
     magnitude = np.abs(pulse_spectrum(pulse, frequencies))
     center = float(np.average(frequencies, weights=(magnitude / magnitude.max()) ** 2))
     table = frequencies - center, magnitude
-    return Custom(lambda f, table: jnp.interp(f, *table, left=0, right=0), table), center
+    return Custom(
+        lambda f, table: jnp.interp(f, table[0], table[1], left=0, right=0), table
+    ), center
 
 
 def _numbers(text: str) -> list[float]:

@@ -105,7 +105,8 @@ def certify(
     min_curvature = checks.positive("min_curvature", min_curvature, or_zero=True)
     landscape = Landscape(model, locations, y)
     if max_hessians is None:
-        max_hessians = _default_budget(*landscape.y.shape, landscape.centre.size)
+        n_samples, n_columns = landscape.y.shape
+        max_hessians = _default_budget(n_samples, n_columns, landscape.centre.size)
     found = cover(landscape, float(min_curvature), checks.count("max_hessians", max_hessians))
     radius, mu, nu = jnp.asarray(found)
     return _certificate(radius, mu, nu, gradient(model, locations, y))

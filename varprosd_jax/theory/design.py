@@ -65,7 +65,8 @@ def _own_bands(psf: PSF) -> tuple[float, float] | None:
     """
     frequencies = np.geomspace(1e-20, 1e20, 2**17)
     steps = np.gradient(frequencies)
-    power = sum(np.abs(np.asarray(psf.spectrum(sign * frequencies))) ** 2 for sign in (1, -1))
+    sides = [psf.spectrum(jax.device_put(sign * frequencies)) for sign in (1, -1)]
+    power = np.sum(np.abs(np.asarray(sides)) ** 2, axis=0)
     if not np.sum(power * steps) > 0:
         raise ValueError("the PSF has no energy at frequencies from 1e-20 to 1e20; check its units")
 
@@ -207,7 +208,7 @@ def _errors(model: Model, data: Simulation) -> Section:
     }
 
 
-def _theorems(model: Model, data: Simulation, constants: dict[str, float]) -> Section:
+def _theorems(model: Model, data: Simulation, constants: dict[str, Any]) -> Section:
     instance = model, data.locations, data.amplitudes, data.y
     found, x = hypotheses.theorems(*instance, **constants), quantities.amplitude_range(instance[2])
     conclusions = "radius", "stochastic_error", "adversarial_error", "mu", "nu", "step_size", "rate"

@@ -37,10 +37,20 @@ __all__ = [
 class Bound(eqx.Module):
     """The claim lower <= value <= upper, entry by entry, which a lemma makes if it `applies`."""
 
-    value: Float[Array, "..."] = eqx.field(converter=jnp.asarray)
-    upper: Float[Array, "..."] = eqx.field(converter=jnp.asarray)
-    lower: Float[Array, "..."] = eqx.field(converter=jnp.asarray, default=-float("inf"))
-    applies: Bool[Array, ""] = eqx.field(converter=jnp.asarray, default=True)
+    value: Float[Array, "..."]
+    upper: Float[Array, "..."]
+    lower: Float[Array, "..."]
+    applies: Bool[Array, ""]
+
+    def __init__(
+        self,
+        value: ArrayLike,
+        upper: ArrayLike,
+        lower: ArrayLike = -jnp.inf,
+        applies: ArrayLike = True,
+    ):
+        self.value, self.upper = jnp.asarray(value), jnp.asarray(upper)
+        self.lower, self.applies = jnp.asarray(lower), jnp.asarray(applies)
 
     @property
     def margin(self) -> Float[Array, ""]:

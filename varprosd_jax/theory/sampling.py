@@ -32,7 +32,9 @@ class Landscape:
         data, n_snapshots = snapshots(model, checked_data(model, y))
         self.grid, self.real_amplitudes = model.grid, model.real_amplitudes
         self.centre = _checked_centre(centre, model.grid.size)
-        self.y = _compressed(np.asarray(data, complex), float(n_snapshots), self.real_amplitudes)
+        self.y = _compressed(
+            np.asarray(data, complex), np.asarray(n_snapshots).item(), self.real_amplitudes
+        )
         self.spectrum = np.asarray(model.whiten(model.spectrum[:, None]), complex)[:, 0]
         # Complex amplitudes absorb the carrier.
         carrier = float(self.grid.center) if self.real_amplitudes else 0.0
@@ -127,7 +129,7 @@ def _compressed(
     """As few columns as give the same loss, which sees only the mean of y y^H over snapshots."""
     rows = np.concatenate([y.real, y.imag]) if real else y
     if rows.shape[1] > len(rows):
-        rows = np.linalg.qr(rows.T, mode="r").T
+        rows = np.transpose(np.linalg.qr(rows.T, mode="r"))
     rows = rows * np.sqrt(rows.shape[1] / n_snapshots)
     return rows[: len(y)] + 1j * rows[len(y) :] if real else rows
 

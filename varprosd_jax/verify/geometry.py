@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import jax
 import numpy as np
+from jax.typing import ArrayLike
 from jaxtyping import Complex, Float
 
 from .. import theory
@@ -87,12 +88,12 @@ def _printed_mu_nu(case: Case) -> tuple[float, float]:
     return float(scale * x.r_min**2 / 3), float(scale * x.r_max**2)
 
 
-def _above(limit: Callable[[Case], float]) -> Callable[[list[Case]], Outcome]:
+def _above(limit: Callable[[Case], ArrayLike]) -> Callable[[list[Case]], Outcome]:
     """At the noiseless truth, which meets the hypotheses whatever the constants are."""
     return _each(lambda c: Bound(value=limit(c), upper=c.curvatures(0, c.signal)[0]))
 
 
-def _below(limit: Callable[[Case], float]) -> Callable[[list[Case]], Outcome]:
+def _below(limit: Callable[[Case], ArrayLike]) -> Callable[[list[Case]], Outcome]:
     return _each(lambda c: Bound(value=c.curvatures(0, c.signal)[-1], upper=limit(c)))
 
 
@@ -107,7 +108,7 @@ def _cross_derivative(case: Case) -> Bound:
     return cross_derivative_norm(*truth, case.y, case.minimizer(case.y))
 
 
-def _descent(case: Case, step_size: float) -> Bound:
+def _descent(case: Case, step_size: float | jax.Array) -> Bound:
     """The ratios of successive distances to the minimiser, from the rim of the theorem's ball."""
     points = [case.locations + case.theorems.radius * case.ray]
     for _ in range(8):

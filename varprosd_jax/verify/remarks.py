@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from .. import theory
 from ..model import Dirac, Grid, Model, Sampled
@@ -48,7 +48,7 @@ def _excess(cases: list[tuple[theory.Majorants, float, float]]) -> Outcome:
 
 
 def _band_limit(cases: list[tuple[theory.Majorants, float, float]]) -> Outcome:
-    def low_passed(values: Float[np.ndarray, " M"]) -> tuple[np.ndarray, np.ndarray]:
+    def low_passed(values: Float[Array, " M"]) -> tuple[np.ndarray, np.ndarray]:
         # The window ends the slow tails, and widens the band by less than a tenth.
         transform = np.fft.rfft(values * np.kaiser(_AXIS.size, 30))
         return transform * (np.fft.rfftfreq(_AXIS.size, 1 / 4) < 1.1), transform

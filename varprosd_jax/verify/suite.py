@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model import checks
 from . import closed_forms, conditioning, geometry, remarks
-from .rows import Check, Row
+from .rows import Check, Outcome, Row
 
 CHECKS = (*closed_forms.CHECKS, *conditioning.CHECKS, *geometry.CHECKS, *remarks.CHECKS)
 
@@ -33,6 +33,7 @@ def _rows(chosen: list[Check], seed: int) -> Iterator[Row]:
     for check in chosen:
         cases = cases_of(check.draw)
         corrected = check.corrected(cases)
+        printed: Outcome | None
         if callable(check.printed):
             printed = check.printed(cases)
         else:
