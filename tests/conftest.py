@@ -7,8 +7,18 @@ import jax
 import matplotlib
 import pytest
 
+import varprosd_jax as vp
+
 jax.config.update("jax_enable_x64", True)
 matplotlib.use("Agg")
+
+
+def pytest_configure(config):
+    """Keep compiled programs with pytest's cache, apart for each worker, and not in the user's."""
+    worker = os.environ.get("PYTEST_XDIST_WORKER", "main")
+    folder = str(config.rootpath / ".pytest_cache" / "jax" / worker)
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+    jax.config.update("jax_compilation_cache_dir", folder)
 
 
 @pytest.fixture(scope="session")
@@ -17,3 +27,23 @@ def data_dir():
     if not os.environ.get("VARPROSD_DATA"):
         pytest.skip("set VARPROSD_DATA to the folder of measured data (docs/measured-data.md)")
     return Path(os.environ["VARPROSD_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def paper_model():
+    """The paper's default setting. Tests that use its shapes share their compiled programs."""
+    return vp.Model(vp.Gaussian(0.1), vp.Grid.centered(51, period=51 / 11))
+
+
+@pytest.fixture(scope="session")
+def paper_scenario():
+    def scenario(snr_db, n_spikes=3, **changes):
+        return vp.Scenario(n_spikes, **{"separation": 0.1, "span": 1.0, "snr_db": snr_db} | changes)
+
+    return scenario
+
+
+@pytest.fixture(scope="session")
+def paper_draw(paper_model, paper_scenario):
+    """One data set at 15 dB."""
+    return vp.simulate(jax.random.key(0), paper_model, paper_scenario(15))

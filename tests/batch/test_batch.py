@@ -1,0 +1,95 @@
+"""Batches equal single fits, whatever the chunks, and compile once."""
+
+import importlib.util
+
+import jax
+import numpy as np
+import pytest
+
+import varprosd_jax as vp
+
+PAPER = {"init": "modified_esprit", "solver": vp.GaussNewton()}
+KEY = jax.random.key(0)
+
+
+@pytest.fixture(scope="module")
+def ys(paper_model, paper_scenario):
+    def draw(index):
+        return vp.simulate(jax.random.fold_in(KEY, index), paper_model, paper_scenario(15)).y
+
+    return np.asarray(jax.vmap(draw)(np.arange(300)))
+
+
+@pytest.fixture(scope="module")
+def fits(paper_model, ys):
+    return vp.estimate_batch(paper_model, ys, 3, **PAPER)
+
+
+def test_agrees_with_the_numpy_loop(request, paper_model, ys, fits):
+    path = request.config.rootpath / "benchmarks" / "numpy_reference.py"
+    reference = importlib.util.module_from_spec(
+        spec := importlib.util.spec_from_file_location("_", path)
+    )
+    spec.loader.exec_module(reference)
+    g, f = np.asarray(paper_model.spectrum), np.asarray(paper_model.grid.frequencies)
+    expected = [reference.estimate(y, g, f, 3) for y in ys]
+    np.testing.assert_allclose(fits.locations, expected, rtol=0, atol=1e-7)
+
+
+def test_agrees_with_a_single_fit(paper_model, ys, fits):
+    single = vp.estimate(paper_model, ys[299], 3)
+    for name in ("locations", "amplitudes", "covariance", "loss", "whiteness"):
+        np.testing.assert_allclose(getattr(fits, name)[299], getattr(single, name), rtol=1e-5)
+
+
+def test_chunk_size_changes_nothing(paper_model, ys, fits):
+    chunked = vp.estimate_batch(paper_model, ys, 3, chunk_size=7, **PAPER)
+    np.testing.assert_allclose(chunked.locations, fits.locations, rtol=0, atol=1e-12)
+
+
+def test_one_bad_trial_harms_no_other(paper_model, ys, fits):
+    spoiled = ys[:20].copy()
+    spoiled[3, 0, 0] = np.nan
+    found = vp.estimate_batch(paper_model, spoiled, 3, **PAPER)
+    assert found.status.tolist() == [vp.Status.NON_FINITE * (i == 3) for i in range(20)]
+    assert np.isnan(found.locations[3]).all()
+    np.testing.assert_array_equal(found.locations[4:], fits.locations[4:20])
+
+
+def test_monte_carlo_scores_the_documented_draws(paper_model, paper_scenario, fits):
+    run = vp.monte_carlo(KEY, paper_model, paper_scenario(15), 300, **PAPER)
+    distances = jax.vmap(vp.matching_distance, (0, 0, None))(fits.locations, run.locations, 51 / 11)
+    np.testing.assert_allclose(run.distances, distances, atol=1e-12)
+
+
+def test_a_sweep_compiles_once(paper_model, paper_scenario, caplog):
+    vp.monte_carlo(KEY, paper_model, paper_scenario(15), 10, **PAPER)
+    other = vp.Model(vp.Gaussian(0.08), vp.Grid.centered(51, 3.0))
+    with jax.log_compiles():
+        vp.monte_carlo(jax.random.key(1), other, paper_scenario(7, separation=0.2), 700, **PAPER)
+        jax.jit(lambda x: x)(0)
+    assert "lambda" in caplog.text and "run_chunk" not in caplog.text
+
+
+def test_each_data_set_may_have_its_own_pulse_weights_and_start():
+    rng = np.random.default_rng(0)
+    f, truth = np.arange(12.0), rng.uniform(0.1, 0.9, (5, 1))
+    pulses, present = rng.normal(size=(5, 12, 2)) @ [1, 1j], rng.random((5, 12)) > 0.2
+    ys = np.where(present, pulses * np.exp(-2j * np.pi * truth * f), np.nan)
+    model = vp.Model(vp.Sampled(pulses), vp.Grid(f), present)
+    found = vp.estimate_batch(model, ys, 1, init=truth + 0.01)
+    np.testing.assert_allclose(found.locations, truth, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("shape", "options", "cause"),
+    [
+        ((4, 20, 51), {}, "transposed"),
+        ((0, 51, 20), {}, "M >= 1"),
+        ((4, 51, 20), {"chunk_size": 0}, "chunk_size"),
+        ((4, 51, 20), {"init": np.zeros((2, 3))}, r"\(4, 3\)"),
+    ],
+)
+def test_bad_input_is_named(paper_model, shape, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        vp.estimate_batch(paper_model, np.ones(shape), 3, **options)

@@ -1,0 +1,61 @@
+"""Choosing the number of spikes."""
+
+import jax
+import numpy as np
+import pytest
+
+import varprosd_jax as vp
+from varprosd_jax.estimators import order
+from varprosd_jax.estimators.detection import log_false_alarm
+from varprosd_jax.objective import Problem
+
+
+def chosen(model, y):
+    """The order alone: a final fit would compile a program for each."""
+    return len(order._choose(model, y, order.DEFAULT_MAX_SPIKES, 256, 0.01)[0])
+
+
+@pytest.mark.parametrize("k", range(5))
+def test_finds_the_order_in_noise_and_without(paper_model, k):
+    rng = np.random.default_rng(k)
+    misses = []
+    for snr in [0, 15, np.inf] * 4:
+        locations = np.sort(rng.uniform(0, 1 - 0.15 * k, k)) + 0.15 * np.arange(k)
+        x, z = (rng.normal(size=(n, 20)) + 1j * rng.normal(size=(n, 20)) for n in (k, 51))
+        f = np.asarray(paper_model.grid.frequencies)[:, None]
+        signal = np.exp(-2 * (np.pi * 0.1 * f) ** 2 - 2j * np.pi * f * locations) @ x
+        power = np.mean(np.abs(signal) ** 2) if k else 1
+        if chosen(paper_model, signal + z * np.sqrt(power / 2) * 10 ** (-snr / 20)) != k:
+            misses.append(snr)
+    assert len(misses) <= 1 and np.inf not in misses
+
+
+def test_reports_its_evidence(paper_model, paper_draw):
+    fit = vp.estimate(paper_model, paper_draw.y, "auto")
+    np.testing.assert_allclose(fit.locations, paper_draw.locations, atol=0.01)
+    assert (fit.evidence.p_values < 0.01).tolist() == [False, True, True, True, False, False]
+    assert float(fit.evidence.loss[3]) == pytest.approx(float(fit.loss))
+
+
+def test_noise_alone_gives_an_empty_fit(paper_model, paper_draw):
+    noise = paper_draw.y - paper_model.signal(paper_draw.locations, paper_draw.amplitudes)
+    fit = vp.estimate(paper_model, noise, "auto")
+    assert fit.locations.shape == (0,) and fit.amplitudes.shape == (0, 20) and fit.converged
+
+
+def test_the_false_alarm_rate_is_as_stated(paper_model):
+    """The best single spike in pure noise, found by brute force."""
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(3000, 51, 4)) + 1j * rng.normal(size=(3000, 51, 4))
+    atoms = np.asarray(paper_model.atoms(np.linspace(0, 51 / 11, 400)))
+    gains = np.sum(np.abs(atoms.conj().T @ z) ** 2, axis=2).max(axis=1)
+    gains /= np.linalg.norm(atoms[:, 0]) ** 2
+    rests = np.sum(np.abs(z) ** 2, axis=(1, 2)) - gains
+    problem = Problem.of(paper_model, z[0])
+    chances = np.exp(jax.jit(log_false_alarm)(problem, gains, gains, rests, 1))
+    assert 0.03 < np.mean(chances < 0.05) < 0.06
+
+
+def test_cannot_run_under_jit(paper_model, paper_draw):
+    with pytest.raises(ValueError, match="cannot run under jit"):
+        jax.jit(lambda y: vp.estimate(paper_model, y, "auto"))(paper_draw.y)

@@ -1,0 +1,82 @@
+"""The small kernels against NumPy's LAPACK."""
+
+import jax
+import numpy as np
+import pytest
+from scipy.linalg import subspace_angles
+from scipy.optimize import linear_sum_assignment
+
+from varprosd_jax import linalg
+
+
+def random(*shape, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+@pytest.mark.parametrize("size", [1, 3, 4, 7])
+def test_inverse(size):
+    a = random(size, 12)
+    m = a @ a.conj().T
+    np.testing.assert_allclose(jax.jit(linalg.inverse)(m), np.linalg.inv(m), atol=1e-13)
+
+
+@pytest.mark.parametrize("size", [3, 7])
+def test_a_repeated_variable_drops_out(size):
+    a = random(size, 12)
+    a[1] = a[0]
+    m, rest = a @ a.conj().T, np.arange(size) != 1
+    found = np.asarray(jax.jit(linalg.inverse)(m))
+    assert not found[1].any()
+    np.testing.assert_allclose(found[rest][:, rest], np.linalg.inv(m[rest][:, rest]), atol=1e-13)
+
+
+def test_qr_is_orthonormal_at_a_condition_number_of_a_million():
+    a = np.linalg.qr(random(30, 3))[0] * [1, 1e-3, 1e-6] @ np.linalg.qr(random(3, 3))[0]
+    q, r = map(np.asarray, jax.jit(linalg.orthonormalize)(a))
+    np.testing.assert_allclose(q.conj().T @ q, np.eye(3), atol=1e-14)
+    np.testing.assert_allclose(q @ r, a, atol=1e-14)
+
+
+def test_square_root_of_a_singular_matrix():
+    a = random(9, 2)
+    root = np.asarray(jax.jit(linalg.square_root)(a @ a.conj().T))
+    np.testing.assert_allclose(root @ root.conj().T, a @ a.conj().T, atol=1e-12)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 8, 10])
+def test_eigenvalues(size):
+    matrices = random(50, size, size)
+    for found, m in zip(jax.jit(jax.vmap(linalg.eigvals))(matrices), matrices, strict=True):
+        gaps = np.abs(np.asarray(found)[:, None] - np.linalg.eigvals(m))
+        assert gaps[linear_sum_assignment(gaps)].max() < 1e-10
+
+
+@pytest.mark.parametrize("size", [1, 2, 5])
+def test_symmetric_eigenvectors(size):
+    m = random(size, size).real
+    m = m + m.T
+    values, vectors = map(np.asarray, linalg.eigh(m))
+    np.testing.assert_allclose(values, np.linalg.eigvalsh(m), atol=1e-13)
+    np.testing.assert_allclose(vectors * values @ vectors.T, m, atol=1e-13)
+
+
+def test_dominant_subspace():
+    y = random(30, 3) @ random(3, 10, seed=1) + 0.3 * random(30, 10, seed=2)
+    rows = jax.jit(lambda y: linalg.dominant_subspace(y, 3, 1e-9, np.ones(30)))(y)
+    assert subspace_angles(np.asarray(rows).T, np.linalg.svd(y)[0][:, :3]).max() < 1e-8
+
+
+def test_polynomial_sines_are_as_accurate_as_the_library():
+    turns = np.linspace(-0.5, 0.5, 4097)
+    for whole in (0, 2**20):
+        exact = np.exp(2j * np.pi * turns)
+        np.testing.assert_allclose(linalg.phasor(turns + whole), exact, rtol=0, atol=2e-15)
+        np.testing.assert_allclose(linalg.cosine(turns + whole), exact.real, rtol=0, atol=2e-15)
+
+
+def test_tuned_jit_works_alone_and_inside_transformations():
+    square = linalg.tuned_jit(lambda x: x * x)
+    x = np.array(3.0)
+    assert square(x) == jax.jit(square)(x) == jax.jit(lambda: square(x))() == 9
+    assert jax.grad(square)(x) == 6
