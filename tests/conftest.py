@@ -10,6 +10,9 @@ import pytest
 import varprosd_jax as vp
 
 jax.config.update("jax_enable_x64", True)
+# Tests spend their time compiling, and this halves it. The variable reaches child processes.
+jax.config.update("jax_disable_most_optimizations", True)
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 matplotlib.use("Agg")
 
 

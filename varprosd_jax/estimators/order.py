@@ -75,7 +75,9 @@ def _choose(
         # Past an order that failed, only a spike that the scan finds at once could pass.
         before, thorough = tried[-1], np.asarray(k == order + 1)
         tried.append(jax.device_get(_grow(problem, *before[:2], np.asarray(k), thorough, points)))
-        if tried[k].log_chance < math.log(false_alarm) - math.log(100) * (k - 1 - order):
+        if np.asarray(tried[k].log_chance) < math.log(false_alarm) - math.log(100) * (
+            k - 1 - order
+        ):
             order = k
     positions, rests, log_chances, white, merged = map(np.array, zip(*tried, strict=True))
     kept = order if white[order] else _dominant_order(rests[: order + 1], merged[: order + 1])

@@ -5,7 +5,7 @@ import dataclasses
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from ..linalg import tuned_jit
 from ..model import Covariance, Model
@@ -28,7 +28,7 @@ class Plan(eqx.Module):
     history: bool = eqx.field(static=True)
     batched: bool = eqx.field(static=True)  # whether to favour running time over compile time
     solver: Solver | None
-    false_alarm: Float[Array, ""]
+    false_alarm: Float[ArrayLike, ""]
 
 
 @tuned_jit
@@ -39,7 +39,7 @@ def fit_spikes(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Pl
     fit = summarize(
         problem, _locate(*jax.lax.stop_gradient((model, y, given, plan))), plan.false_alarm
     )
-    if isinstance(y, Covariance):
+    if isinstance(y, Covariance) or fit.amplitudes is None:
         return dataclasses.replace(fit, amplitudes=None)
     return dataclasses.replace(fit, amplitudes=fit.amplitudes.reshape(plan.n_spikes, *y.shape[1:]))
 

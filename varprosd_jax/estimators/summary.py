@@ -2,7 +2,7 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..linalg import inverse_cholesky, matmul, solve
 from ..objective import Factorization, Problem, derivatives
@@ -27,7 +27,7 @@ def _minimizer_jvp(primals: tuple[Problem, Array], tangents: tuple[Problem, Arra
     return positions, -solve(derivatives.hessian(problem.factorize(positions)), push)
 
 
-def summarize(problem: Problem, solution: Solution, false_alarm: Float[Array, ""]) -> Fit:
+def summarize(problem: Problem, solution: Solution, false_alarm: Float[ArrayLike, ""]) -> Fit:
     positions = problem.wrap(solution.positions)
     order = jnp.argsort(positions)
     positions = minimizer(problem, positions[order])

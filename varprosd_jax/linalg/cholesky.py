@@ -1,5 +1,7 @@
 """Inverses and orthonormal bases, all from one elimination."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
@@ -40,7 +42,7 @@ def _by_rows(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
 def _by_entries(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
     """The same on scalars, which `vmap` turns into long vectors where rows would be short ones."""
     size = len(m)
-    rows = [
+    rows: list[list[Any]] = [
         [m[i, j] for j in range(size)] + [float(i == j) for j in range(size)] for i in range(size)
     ]
     for k in range(size):

@@ -8,7 +8,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _CPU_OPTIONS = {
     # The older code generator compiles these programs faster, and they run several times as fast.
@@ -28,9 +29,12 @@ def compiler_options() -> dict[str, Any]:
 def tuned_jit(function: Callable[P, T]) -> Callable[P, T]:
     """`eqx.filter_jit` with those options wherever JAX allows them: outside any transformation."""
     nested = eqx.filter_jit(function)
-    outermost = functools.cache(
-        lambda: eqx.filter_jit(function, compiler_options=compiler_options())
-    )
+
+    @functools.cache
+    def outermost() -> Callable[P, T]:
+        """Made on first use: asking for the options starts JAX, which an import must not."""
+        options: dict[str, Any] = {"compiler_options": compiler_options()}
+        return eqx.filter_jit(function, **options)
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:

@@ -61,7 +61,8 @@ def _roots(coefficients: list[Complex[Array, ""]]) -> Complex[Array, " k"]:
     # An uneven spiral: symmetric starts can stay symmetric and never reach the roots.
     spiral = np.linspace(0.7, 1.1, degree) * np.exp(2j * np.pi * (np.arange(degree) + 0.3) / degree)
     start = jnp.asarray(spiral, dtype)
-    return jax.lax.while_loop(unfinished, improve, (start, start[0].real ** 0, jnp.array(0)))[0]
+    state: tuple[Array, ...] = (start, start[0].real ** 0, jnp.array(0))
+    return jax.lax.while_loop(unfinished, improve, state)[0]
 
 
 @jax.jit

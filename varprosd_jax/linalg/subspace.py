@@ -43,5 +43,5 @@ def dominant_subspace(
     def unfinished(state: tuple[Array, ...]) -> Array:
         return ~state[2] & (state[3] < _MAX_SWEEPS)
 
-    state = (start, jnp.zeros((), y.real.dtype), jnp.array(False), jnp.array(0))
+    state: tuple[Array, ...] = (start, jnp.zeros((), y.real.dtype), jnp.array(False), jnp.array(0))
     return jax.lax.while_loop(unfinished, sweep, state)[0]

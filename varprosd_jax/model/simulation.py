@@ -128,6 +128,7 @@ def random_locations(
     Nothing is rejected: points are drawn in a shortened interval and the gaps are put back in.
     """
     _require_room(n_spikes, separation, period, span)
+    separation, period = jnp.asarray(separation), jnp.asarray(period)
     span = period if span is None else jnp.minimum(span, period)
     draws = jax.random.uniform(key, (n_spikes + 1,))
     gaps = separation * jnp.arange(n_spikes)

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from ..linalg import diagonal, epsilon, inverse, inverse_cholesky, solve
+from ..linalg import diagonal, epsilon, inverse, inverse_cholesky, matmul, solve
 from ..model import checks
 from ..objective import Factorization, Problem, derivatives
 from ..objective.moments import Moments, Quadratic
@@ -28,6 +28,7 @@ class Anchor(NamedTuple):
     model: Quadratic
     full_step: Float[Array, " K"]  # to the model's minimiser
     distance: Float[Array, ""]  # its length, or 0 if it is rounding noise
+    softness: Float[Array, " K"]  # the diagonal of the inverse curvature
 
 
 def quadratic(at: Factorization, curvature: Float[Array, "K K"]) -> Quadratic:
@@ -36,12 +37,13 @@ def quadratic(at: Factorization, curvature: Float[Array, "K K"]) -> Quadratic:
 
 
 def anchor_at(problem: Problem, positions: Float[Array, " K"], model: Quadratic) -> Anchor:
-    full_step = -solve(model.curvature, model.gradient)
+    flexibility = inverse(model.curvature)
+    full_step = -matmul(flexibility, model.gradient[:, None])[:, 0]
     # Along a flat direction rounding alone makes long steps, so ask what the step would gain.
     gain = -jnp.sum(model.gradient * full_step) * problem.n_snapshots
     noise = (2 * epsilon(positions) / problem.width) ** 2 * model.explained
     distance = jnp.where(gain <= noise, 0, jnp.sqrt(jnp.sum(full_step**2)))
-    return Anchor(positions, model, full_step, distance)
+    return Anchor(positions, model, full_step, distance, diagonal(flexibility))
 
 
 class _Descent(Solver):
@@ -61,7 +63,9 @@ class _Descent(Solver):
 
     def init(self, problem: Problem, positions: Float[Array, " K"]) -> tuple[Anchor, Array]:
         zero, zeros = jnp.zeros((), positions.dtype), jnp.zeros_like(positions)
-        return Anchor(positions, Quadratic(zero, zeros, jnp.diag(zeros), zero), zeros, zero), zero
+        return Anchor(
+            positions, Quadratic(zero, zeros, jnp.diag(zeros), zero), zeros, zero, zeros
+        ), zero
 
     def step(
         self, problem: Problem, positions: Float[Array, " K"], state: tuple[Anchor, Array]
@@ -79,7 +83,7 @@ class _Descent(Solver):
             positions: Float[Array, " K"], state: tuple[Anchor, Array]
         ) -> tuple[Step, Float[Array, ""]]:
             new = anchor_at(problem, positions, moments.quadratic(positions))
-            return self._respond(problem, new, *state), _step_error(problem, new.model)
+            return self._respond(problem, new, *state), _step_error(problem, new)
 
         return step
 
@@ -98,9 +102,9 @@ class _Descent(Solver):
         return Step(anchor.positions, proposal, answer, remaining, (anchor, caution))
 
 
-def _step_error(problem: Problem, model: Quadratic) -> Float[Array, ""]:
+def _step_error(problem: Problem, anchor: Anchor) -> Float[Array, ""]:
     """How far rounding in the normal equations may have moved the model's minimiser."""
-    softness = diagonal(inverse(model.curvature))
+    model, softness = anchor.model, anchor.softness
     slope_error = model.rounding * model.explained / (problem.n_snapshots * problem.width)
     return slope_error * jnp.sum(jnp.where(softness > 0, softness, jnp.inf))
 

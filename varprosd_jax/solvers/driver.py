@@ -80,6 +80,38 @@ class _Loop(NamedTuple):
     path: Float[Array, "steps K"] | None
 
 
+class _Rules(NamedTuple):
+    """When to stop."""
+
+    problem: Problem
+    max_steps: int
+    tolerance: Float[Array, ""]
+    merged: Float[Array, ""]  # closer atoms act as a pulse and its derivative, with huge amplitudes
+
+    def unfinished(self, loop: _Loop) -> Bool[Array, ""]:
+        return ~loop.done & (loop.looks <= self.max_steps)
+
+    def take(self, loop: _Loop, step: Step) -> _Loop:
+        gap = self.problem.separation(step.current)
+        collapsing = (gap < self.merged) & (self.problem.separation(step.proposal) < gap)
+        done = ~(step.remaining > self.tolerance) | collapsing  # NaN ends the loop too
+        path = None if loop.path is None else loop.path.at[loop.looks].set(step.current)
+        return _Loop(step, loop.looks + 1, done, path)
+
+    def conclude(self, loop: _Loop) -> Solution:
+        last, looks, _, path = loop
+        converged = last.remaining <= self.tolerance
+        finishes = converged & (looks <= self.max_steps)  # with one more step, which needs no look
+        positions, steps = jnp.where(finishes, last.answer, last.current), looks - 1 + finishes
+        if path is not None:
+            path = jnp.where(jnp.arange(len(path))[:, None] < steps, path, positions[None])
+        status = jnp.where(converged, Status.CONVERGED, Status.STEP_LIMIT)
+        status = jnp.where(self.problem.separation(positions) < self.merged, Status.MERGED, status)
+        finite = jnp.isfinite(jnp.sum(positions)) & ~jnp.isnan(last.remaining)
+        status = jnp.where(finite, status, Status.NON_FINITE)
+        return Solution(positions, steps, status.astype(jnp.int32), path)
+
+
 def minimize(
     problem: Problem,
     start: Float[Array, " K"],
@@ -93,46 +125,31 @@ def minimize(
     compiling it would cost more than it saves.
     """
     tolerance = max(solver.tolerance, 100 * epsilon(start)) * problem.width
-    # Closer than this, two atoms stand for a pulse and its derivative, with huge opposite weights.
     merged = max(1e-3, 30 * epsilon(start) ** 0.5) * problem.width
-
-    def take(loop: _Loop, step: Step) -> _Loop:
-        gap = problem.separation(step.current)
-        collapsing = (gap < merged) & (problem.separation(step.proposal) < gap)
-        done = ~(step.remaining > tolerance) | collapsing  # NaN ends the loop too
-        path = None if loop.path is None else loop.path.at[loop.looks].set(step.current)
-        return _Loop(step, loop.looks + 1, done, path)
+    rules = _Rules(problem, solver.max_steps, tolerance, merged)
 
     def advance(loop: _Loop) -> _Loop:
-        return take(loop, solver.step(problem, loop.last.proposal, loop.last.state))
-
-    def hurry(carry: tuple[_Loop, Array]) -> tuple[_Loop, Array]:
-        loop, _ = carry
-        step, error = shortcut(loop.last.proposal, loop.last.state)
-        accurate = error < jnp.clip(step.remaining, tolerance, problem.width / 100)
-        return jax.tree.map(
-            lambda a, b: jnp.where(accurate, a, b), take(loop, step), loop
-        ), accurate
-
-    def unfinished(loop: _Loop) -> Bool[Array, ""]:
-        return ~loop.done & (loop.looks <= solver.max_steps)
+        return rules.take(loop, solver.step(problem, loop.last.proposal, loop.last.state))
 
     first = Step(start, start, start, jnp.full((), jnp.inf), solver.init(problem, start))
     path = jnp.zeros((solver.max_steps + 1, len(start))) if record else None
     loop = _Loop(first, jnp.zeros((), jnp.int32), jnp.array(False), path)
-    shortcut = solver.shortcut(problem) if batched and len(start) <= _MOST_FOR_SHORTCUT else None
-    if shortcut is not None:
-        loop, _ = jax.lax.while_loop(
-            lambda carry: unfinished(carry[0]) & carry[1], hurry, (loop, jnp.array(True))
-        )
-    last, looks, _, path = jax.lax.while_loop(unfinished, advance, loop)
-    converged = last.remaining <= tolerance
-    finishes = converged & (looks <= solver.max_steps)  # with one more step, which needs no look
-    positions, steps = jnp.where(finishes, last.answer, last.current), looks - 1 + finishes
-    if path is not None:
-        path = jnp.where(jnp.arange(len(path))[:, None] < steps, path, positions[None])
-    status = jnp.where(converged, Status.CONVERGED, Status.STEP_LIMIT)
-    status = jnp.where(problem.separation(positions) < merged, Status.MERGED, status)
-    finite = jnp.isfinite(jnp.sum(positions)) & ~jnp.isnan(last.remaining)
-    status = jnp.where(finite, status, Status.NON_FINITE)
-    return Solution(positions, steps, status.astype(jnp.int32), path)
+    if batched and len(start) <= _MOST_FOR_SHORTCUT and (shortcut := solver.shortcut(problem)):
+        loop = _hurry(rules, shortcut, loop)
+    return rules.conclude(jax.lax.while_loop(rules.unfinished, advance, loop))
+
+
+def _hurry(rules: _Rules, shortcut: Shortcut, loop: _Loop) -> _Loop:
+    """Take the shortcut's steps until its error matters; that step is left to be taken again."""
+
+    def advance(carry: tuple[_Loop, Array]) -> tuple[_Loop, Array]:
+        old, _ = carry
+        step, error = shortcut(old.last.proposal, old.last.state)
+        accurate = error < jnp.clip(step.remaining, rules.tolerance, rules.problem.width / 100)
+        new = jax.tree.map(lambda a, b: jnp.where(accurate, a, b), rules.take(old, step), old)
+        return new, accurate
+
+    def unfinished(carry: tuple[_Loop, Array]) -> Bool[Array, ""]:
+        return rules.unfinished(carry[0]) & carry[1]
+
+    return jax.lax.while_loop(unfinished, advance, (loop, jnp.array(True)))[0]
