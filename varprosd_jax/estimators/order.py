@@ -51,7 +51,7 @@ def fit_unknown_order(
     )
     locations, evidence = _choose(model, y, max_spikes, widest.scan_points, options["false_alarm"])
     plan = make_plan(model, n_snapshots, len(locations), **options)
-    fit = fit_spikes(model, y, locations if plan.init == "global" else None, plan)
+    fit = fit_spikes(model, y, jax.device_put(locations) if plan.init == "global" else None, plan)
     return dataclasses.replace(fit, evidence=evidence)
 
 
@@ -73,8 +73,8 @@ def _choose(
     order = 0
     while (k := len(tried)) <= min(order + _LOOK_AHEAD, max_spikes):
         # Past an order that failed, only a spike that the scan finds at once could pass.
-        before, thorough = tried[-1], np.asarray(k == order + 1)
-        tried.append(jax.device_get(_grow(problem, *before[:2], np.asarray(k), thorough, points)))
+        arguments = jax.device_put((tried[-1].positions, tried[-1].rest, k, k == order + 1))
+        tried.append(jax.device_get(_grow(problem, *arguments, points=points)))
         if np.asarray(tried[k].log_chance) < math.log(false_alarm) - math.log(100) * (
             k - 1 - order
         ):
@@ -114,6 +114,7 @@ def _grow(
     rest_before: Array,
     k: Array,
     thorough: Array,
+    *,
     points: int,
 ) -> _Order:
     """The best fit of k spikes, from that of k - 1."""
