@@ -85,7 +85,7 @@ def plain_vmap(f: Real, g: Real) -> Estimator:
             locations -= jax.numpy.linalg.solve(gramian, gradient)
         return locations
 
-    compiled = jax.jit(jax.vmap(estimate))
+    compiled = jax.jit(lambda ys: jax.lax.map(estimate, ys, batch_size=_block(jax)))
     return lambda ys: np.asarray(compiled(ys))
 
 

@@ -41,9 +41,7 @@ def rows() -> Iterator[list[str]]:
     draws = jax.vmap(jax.vmap(lambda key: vp.simulate(key, model, scenario)))(keys)
     y, atoms = draws.y, jax.vmap(jax.vmap(model.atoms))(draws.locations)
     gram, turns = atoms.conj().mT @ atoms, atoms.real
-    subspace = functools.partial(
-        linalg.dominant_subspace, rank=3, tolerance=0.03, envelope=model.spectrum**2
-    )
+    subspace = functools.partial(linalg.dominant_subspace, rank=3, tolerance=0.03)
     thin_svd = functools.partial(jnp.linalg.svd, full_matrices=False)
     cases = [
         ("`phasor`", linalg.phasor, "`exp`", lambda t: jnp.exp(2j * jnp.pi * t), turns),

@@ -84,4 +84,4 @@ def test_a_spike_too_many_shows(paper_model, paper_scenario, snr):
     gaps = vp.torus_distance(fit.locations[:, :, None], truth.locations[:, None], 51 / 11)
     wrong = np.min(gaps, axis=2) > 6 * fit.std_errors + 1e-9
     assert np.isfinite(fit.locations).all()
-    assert np.mean(wrong.any(axis=1) & fit.converged) <= 0.02  # twice the false-alarm rate
+    assert not np.any(wrong.any(axis=1) & fit.converged)

@@ -63,7 +63,7 @@ def test_symmetric_eigenvectors(size):
 
 def test_dominant_subspace():
     y = random(30, 3) @ random(3, 10, seed=1) + 0.3 * random(30, 10, seed=2)
-    rows = jax.jit(lambda y: linalg.dominant_subspace(y, 3, 1e-9, np.ones(30)))(y)
+    rows = jax.jit(lambda y: linalg.dominant_subspace(y, 3, 1e-9))(y)
     assert subspace_angles(np.asarray(rows).T, np.linalg.svd(y)[0][:, :3]).max() < 1e-8
 
 

@@ -24,7 +24,7 @@ def estimate_batch(
     solver: Solver | None = None,
     smoothing: int | None = None,
     history: bool = False,
-    false_alarm: float = 0.01,
+    false_alarm: float | None = None,
     chunk_size: int | None = None,
 ) -> Fit:
     """`estimate` for each of M data sets, shape (M, N, L) or (M, N), on every device and host.

@@ -16,14 +16,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.experimental import multihost_utils
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh
 from jaxtyping import PyTree
 
 from ..linalg import compiler_options
 from ..model import checks
+from .transfer import EVERY_DEVICE, SPLIT, Window, collect, local_devices, place, scatter
 
-_EVERY_DEVICE, _SPLIT = PartitionSpec(), PartitionSpec("trials")
 _IN_FLIGHT = 3  # chunks queued ahead, so that no device waits for the host
 
 
@@ -36,7 +35,7 @@ def sizes_for(platform: str, trial_bytes: int, chunk_size: int | None, uneven: b
     """A CPU wants blocks that fit its cache; an accelerator wants them as wide as memory allows."""
     widest, block_bytes, longest = (4096, 2**27, 2**14)
     if platform == "cpu":
-        widest, block_bytes, longest = (4 if uneven else 16, 2**19, 256)
+        widest, block_bytes, longest = (4 if uneven else 16, 2**19, 512)
     block = max(1, min(widest, block_bytes // max(trial_bytes, 1)))
     if chunk_size is None:
         chunk_size = max(1, min(longest, 32 * block_bytes // max(trial_bytes, 1)))
@@ -61,24 +60,23 @@ def map_trials(
     On a cluster every process passes the same arguments and gets all the results.
     """
     mesh = Mesh(np.array(jax.devices()), ("trials",))
-    trials = jax.tree.map(np.asarray, trials)
-    leaves = jax.tree.leaves(trials)
-    total = len(leaves[0])
+    leaves, structure = jax.tree.flatten(jax.tree.map(np.asarray, trials))
+    total, local = len(leaves[0]), local_devices(mesh)
     trial_bytes = max(trial_bytes, sum(leaf[:1].nbytes for leaf in leaves))
-    sizes = sizes_for(jax.default_backend(), trial_bytes, chunk_size, uneven)
+    block, chunk = sizes_for(jax.default_backend(), trial_bytes, chunk_size, uneven)
     arrays, static = eqx.partition(shared, eqx.is_array)
-    arrays = jax.tree.map(lambda a: _to_devices(mesh, [a] * mesh.size, False), arrays)
-    program = _program(function, *_hashable(static), mesh, sizes.block)
+    arrays = jax.tree.map(lambda a: place(mesh, [a] * len(local), EVERY_DEVICE), arrays)
+    program = _program(function, _hashable(static), structure, mesh, block)
 
     pending: collections.deque = collections.deque()
     results = None
-    for first in range(0, total, sizes.chunk * mesh.size):
-        shares = _shares(first, min(first + sizes.chunk * mesh.size, total), mesh.size)
-        blocks = [np.array([-(-len(share) // sizes.block)], np.int32) for share in shares]
-        chunk = jax.tree.map(functools.partial(_scatter, mesh, shares, sizes.chunk), trials)
-        pending.append((shares, program(arrays, chunk, _to_devices(mesh, blocks, True))))
+    for first in range(0, total, chunk * mesh.size):
+        shares = _shares(first, min(first + chunk * mesh.size, total), mesh.size)
+        n_blocks = [np.array([-(-len(shares[i]) // block)], np.int32) for i in local]
+        windows = [scatter(mesh, shares, chunk, block, leaf) for leaf in leaves]
+        pending.append((shares, program(arrays, windows, place(mesh, n_blocks, SPLIT))))
         while len(pending) > (_IN_FLIGHT if shares[-1].stop < total else 0):
-            results = _collect(results, total, *pending.popleft())
+            results = collect(results, total, *pending.popleft())
     return results
 
 
@@ -88,70 +86,31 @@ def _shares(first: int, stop: int, n_devices: int) -> list[range]:
     return [range(a, b) for a, b in itertools.pairwise(edges)]
 
 
-def _scatter(mesh: Mesh, shares: list[range], size: int, leaf: np.ndarray) -> jax.Array:
-    """One chunk of a leaf. A short share is padded with copies of a trial, which behave well."""
-    pieces = [
-        leaf[share.start : share.stop]
-        if len(share) == size
-        else leaf[np.minimum(share.start + np.arange(size), share.stop - 1)]
-        for share in shares
-    ]
-    return _to_devices(mesh, pieces, True)
-
-
-def _to_devices(mesh: Mesh, pieces: list[np.ndarray], split: bool) -> jax.Array:
-    """The global array that has `pieces[i]` on device i. A process places only its own."""
-    local = [
-        jax.device_put(piece, device)
-        for piece, device in zip(pieces, mesh.devices, strict=True)
-        if device.process_index == jax.process_index()
-    ]
-    shape = (len(pieces[0]) * mesh.size, *pieces[0].shape[1:]) if split else pieces[0].shape
-    sharding = NamedSharding(mesh, _SPLIT if split else _EVERY_DEVICE)
-    return jax.make_array_from_single_device_arrays(shape, sharding, local)
-
-
-def _collect(results: PyTree, total: int, shares: list[range], outputs: PyTree) -> PyTree:
-    """Copy one chunk's outputs into the results, which are made on the first call."""
-    if results is None:
-        results = jax.tree.map(lambda a: np.empty((total, *a.shape[1:]), a.dtype), outputs)
-    if jax.process_count() > 1:
-        outputs = multihost_utils.process_allgather(outputs, tiled=True)
-    for whole, output in zip(jax.tree.leaves(results), jax.tree.leaves(outputs), strict=True):
-        pieces = np.split(np.asarray(output), len(shares))
-        for share, piece in zip(shares, pieces, strict=True):
-            whole[share.start : share.stop] = piece[: len(share)]
-    return results
-
-
-def _hashable(static: PyTree) -> tuple[tuple, Any]:
+def _hashable(static: PyTree) -> tuple[Any, tuple]:
     leaves, structure = jax.tree.flatten(static)
-    return tuple(leaves), structure
+    return structure, tuple(leaves)
 
 
 @functools.lru_cache(maxsize=128)
-def _program(function: Callable, leaves: tuple, structure: Any, mesh: Mesh, block: int) -> Callable:
-    static = jax.tree.unflatten(structure, leaves)
-
+def _program(function: Callable, static: tuple, structure: Any, mesh: Mesh, block: int) -> Callable:
     @jax.jit
-    def run_block(arrays: PyTree, trials: PyTree) -> PyTree:
-        return jax.vmap(functools.partial(function, eqx.combine(arrays, static)))(trials)
+    def run_block(arrays: PyTree, windows: list[Window], first: jax.Array) -> PyTree:
+        shared = eqx.combine(arrays, jax.tree.unflatten(*static))
+        trials = jax.tree.unflatten(structure, [window.block(first, block) for window in windows])
+        return jax.vmap(functools.partial(function, shared))(trials)
 
-    def run_chunk(arrays: PyTree, chunk: PyTree, n_blocks: jax.Array) -> PyTree:
-        def take(i: int | jax.Array) -> PyTree:
-            return jax.tree.map(lambda a: jax.lax.dynamic_slice_in_dim(a, i * block, block), chunk)
-
+    def run_chunk(arrays: PyTree, windows: list[Window], n_blocks: jax.Array) -> PyTree:
         def fill(i: jax.Array, outputs: PyTree) -> PyTree:
-            put = functools.partial(
-                jax.lax.dynamic_update_slice_in_dim, start_index=i * block, axis=0
-            )
-            return jax.tree.map(put, outputs, run_block(arrays, take(i)))
+            def put(whole: jax.Array, part: jax.Array) -> jax.Array:
+                return jax.lax.dynamic_update_slice_in_dim(whole, part, i * block, axis=0)
 
-        size = len(jax.tree.leaves(chunk)[0])
-        shapes = jax.eval_shape(run_block, arrays, take(0))
+            return jax.tree.map(put, outputs, run_block(arrays, windows, i * block))
+
+        size = len(windows[0].rows) - 1
+        shapes = jax.eval_shape(run_block, arrays, windows, n_blocks[0])
         empty = jax.tree.map(lambda s: jnp.zeros((size, *s.shape[1:]), s.dtype), shapes)
         return jax.lax.fori_loop(0, n_blocks[0], fill, empty)
 
-    specs = (_EVERY_DEVICE, _SPLIT, _SPLIT)
-    sharded = jax.shard_map(run_chunk, mesh=mesh, in_specs=specs, out_specs=_SPLIT, check_vma=False)
+    specs = (EVERY_DEVICE, SPLIT, SPLIT)
+    sharded = jax.shard_map(run_chunk, mesh=mesh, in_specs=specs, out_specs=SPLIT, check_vma=False)
     return jax.jit(sharded, compiler_options=compiler_options())

@@ -66,7 +66,7 @@ def estimate(
     init: option.Init = "global",
     solver: option.Solver = None,
     smoothing: option.Smoothing = None,
-    false_alarm: option.FalseAlarm = 0.01,
+    false_alarm: option.FalseAlarm = None,
     max_spikes: option.MaxSpikes = None,
 ) -> None:
     """Locate the spikes in a file of traces or spectra, given --psf or --pulse.

@@ -124,7 +124,12 @@ Solver = Annotated[
 Smoothing = Annotated[
     int | None, _fit("Sub-bands for ESPRIT, for few or coherent snapshots.", metavar="N")
 ]
-FalseAlarm = Annotated[float, _fit("The chance that white noise passes for a spike.", metavar="P")]
+FalseAlarm = Annotated[
+    float | None,
+    _fit(
+        "The chance that noise passes for a spike. Default: 0.01 with auto, else 1e-6.", metavar="P"
+    ),
+]
 MaxSpikes = Annotated[int | None, _fit("The most that auto considers. Default: 12.", metavar="K")]
 
 Json = Annotated[bool, _output("Print one JSON object instead of the table.", "--json")]

@@ -22,7 +22,7 @@ def estimate(
     solver: Solver | None = None,
     smoothing: int | None = None,
     history: bool = False,
-    false_alarm: float = 0.01,
+    false_alarm: float | None = None,
     max_spikes: int | None = None,
 ) -> Fit:
     """Find the spikes in `y` by least squares.
@@ -41,7 +41,7 @@ def estimate(
         smoothing: The number of sub-bands for ESPRIT; see `esprit`.
         history: Whether to keep the solver's iterates.
         false_alarm: The chance that white noise passes for a spike, in "auto" and in
-            `fit.significant`.
+            `fit.significant`. By default 0.01 for "auto", and 1e-6 for a given number.
         max_spikes: The most that "auto" considers; by default 12, or what the data allow.
     """
     y = checked_data(model, y)

@@ -14,6 +14,7 @@ from .subspace_starts import VARIANTS, check_esprit
 INITS = ("global", *(f"{variant}_esprit" for variant in VARIANTS))
 
 _MAX_CELLS = 2**20
+_FALSE_ALARM = 1e-6  # a spike that was merely asked for must earn its small error bar
 
 
 def make_plan(
@@ -25,7 +26,7 @@ def make_plan(
     solver: Solver | None = None,
     smoothing: int | None = None,
     history: bool = False,
-    false_alarm: float = 0.01,
+    false_alarm: float | None = None,
     batched: bool = True,
 ) -> Plan:
     n_spikes = checks.count("n_spikes", n_spikes, minimum=0)
@@ -35,6 +36,7 @@ def make_plan(
             "solver must be a solver such as GaussNewton() or OptaxSolver(optax.lbfgs()), "
             f"got {solver!r:.60}"
         )
+    false_alarm = _FALSE_ALARM if false_alarm is None else false_alarm
     if not 0 < false_alarm < 1:
         raise ValueError(f"false_alarm must lie between 0 and 1, got {false_alarm}")
     if isinstance(init, str) and init not in INITS:

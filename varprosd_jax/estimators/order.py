@@ -22,6 +22,7 @@ from .search import search
 from .subspace_starts import snapshot_count
 
 DEFAULT_MAX_SPIKES = 12
+DEFAULT_FALSE_ALARM = 0.01
 
 _LOOK_AHEAD = 2
 """Orders tried beyond the last significant one. Spikes not yet fitted inflate the noise estimate
@@ -40,6 +41,8 @@ def fit_unknown_order(
         raise ValueError("n_spikes='auto' sets array sizes, so it cannot run under jit or vmap")
     if not isinstance(options["init"], str):
         raise ValueError("n_spikes='auto' cannot start from given locations; give their number")
+    if options["false_alarm"] is None:
+        options = options | {"false_alarm": DEFAULT_FALSE_ALARM}
     n_snapshots = snapshot_count(y)
     if max_spikes is None:  # near the most that can be fitted, noise is fitted exactly too
         max_spikes = min(DEFAULT_MAX_SPIKES, max(2 * most_spikes(model, n_snapshots) // 3, 1))

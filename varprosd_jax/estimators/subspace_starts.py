@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from ..linalg import abs2, dominant_subspace, eigvals, inner, matmul, orthonormal_rows, tuned_jit
+from ..linalg import abs2, dominant_subspace, eigvals, inner, inverse, matmul, tuned_jit
 from ..model import Covariance, Model, checks
 from ..objective import Problem
 from ..objective.data import Data, checked_data
@@ -83,13 +83,14 @@ def esprit_positions(
         y, g = _equalize(y, g), _usable(g).astype(g.dtype)
     if smoothing > 1:
         y, g = _smooth(y, g, smoothing)
-    u = dominant_subspace(y, n_spikes, tolerance, envelope=abs2(g))
+    u = dominant_subspace(y, n_spikes, tolerance)
     g1, g2 = g[:-1], g[1:]
     if variant == "weighted":
         noise = jnp.sqrt(abs2(g1) + abs2(g2))
         g1, g2 = (part / jnp.where(noise > 0, noise, 1) for part in (g1, g2))
-    basis, r_inverse = orthonormal_rows(g2[None] * u[:, :-1])
-    psi = matmul(r_inverse, inner(basis, g1[None] * u[:, 1:]))
+    # Normal equations lose little here, since the rows of u are nearly orthogonal.
+    before, after = g2[None] * u[:, :-1], g1[None] * u[:, 1:]
+    psi = matmul(inverse(inner(before, before)), inner(before, after))
     return -jnp.angle(eigvals(psi)) / (2 * jnp.pi) % 1
 
 

@@ -12,7 +12,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _CPU_OPTIONS = {
-    # The older code generator compiles these programs faster, and they run several times as fast.
+    # The older code generator compiles these programs in two thirds of the time.
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
 }

@@ -46,8 +46,8 @@ class Factorization(eqx.Module):
         derivative_rows = self.slopes[None] * atom_rows
         self.coupling = self.scalars(inner(self.basis_rows, derivative_rows))
         self.tangent_rows = derivative_rows - matmul(self.coupling.T, self.basis_rows)
-        both = self.correlate(jnp.concatenate([self.basis_rows, self.tangent_rows]))
-        self.coordinates, self.misfits = both[: len(atom_rows)], both[len(atom_rows) :]
+        self.coordinates = self.correlate(self.basis_rows)
+        self.misfits = self.correlate(self.tangent_rows)
 
     def scalars(self, products: Complex[Array, "*shape"]) -> Inexact[Array, "*shape"]:
         """Inner products in the field of the amplitudes."""

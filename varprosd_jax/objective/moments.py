@@ -74,12 +74,11 @@ class Moments(eqx.Module):
 
     def _data_gram(self, positions: Float[Array, " K"]) -> Complex[Array, "2*K 2*K"]:
         """B B^H. The rows of B are a^H Y for each atom a, then their derivatives."""
-        f = self.frequencies[None]
-        derivative = np.repeat([False, True], len(positions))[:, None]
-        turns = jnp.tile(positions, 2)[:, None] * f - self.phases[None]
-        waves = jnp.where(derivative, 2 * jnp.pi * f, 1) * cosine(
-            turns + jnp.where(derivative, 0.25, 0)
-        )
+        f, k = self.frequencies[None], len(positions)
+        order = np.repeat([0, 1], k)[:, None].astype(f.dtype)  # of the derivative
+        times = _combined(np.tile(np.eye(k), (2, 1)), positions)
+        sizes, phases = 1 + order * (2 * jnp.pi * f - 1), self.phases[None] - order / 4
+        waves = sizes * cosine(times[:, None] * f - phases)
         b = matmul(waves, self.data.reshape(f.size, -1))  # [Re B, Im B]
         real, imag = jnp.split(b.T, 2)
         # A product with a transposed operand would take three times as long as this copy.
@@ -88,14 +87,23 @@ class Moments(eqx.Module):
 
     def _atom_grams(self, positions: Float[Array, " K"]) -> tuple[Complex[Array, "K K"], ...]:
         """A^H A, A^H Lambda A and (Lambda A)^H Lambda A, which depend on the gaps alone."""
+        identity = np.eye(len(positions))
         above = np.triu_indices(len(positions), 1)
-        pair = np.zeros((len(positions),) * 2, int)
+        pair = np.zeros(identity.shape, int)  # each entry's place in `gaps`, which starts with 0
         pair[above] = 1 + np.arange(len(above[0]))
-        gaps = jnp.stack([0, *(positions[i] - positions[j] for i, j in zip(*above, strict=True))])
+        differences = np.vstack([0 * identity[0], identity[above[0]] - identity[above[1]]])
+        gaps = _combined(differences, positions)
         waves = cosine(gaps[:, None] * self.frequencies[None] - self.phases[None])
         sums = matmul(waves, self.powers.reshape(-1, 6)).T[:, pair + pair.T]
         grams = jax.lax.complex(sums[:3], sums[3:] * np.sign(pair - pair.T)[None])
         return grams[0], -2j * jnp.pi * grams[1], 4 * jnp.pi**2 * grams[2]
+
+
+def _combined(
+    matrix: Float[np.ndarray, "J K"], positions: Float[Array, " K"]
+) -> Float[Array, " J"]:
+    """A true product, since XLA would fuse indexing into the cosines and not vectorise them."""
+    return jnp.matmul(matrix.astype(positions.dtype), positions, precision="highest")
 
 
 def _fold(g: Inexact[Array, " N"], y: Inexact[Array, "N M"]) -> Float[Array, "2 H 2 M"]:

@@ -1,0 +1,83 @@
+"""Moving trials to the devices and their results back.
+
+A CPU device adopts host memory without a copy if it is aligned, which NumPy's arrays seldom are.
+Copying would add a tenth to the time of a fit. So a device gets a window on the data that starts at
+an aligned address, a few numbers early, and is told how many to skip.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Array, Int, PyTree, Shaped
+
+EVERY_DEVICE, SPLIT = PartitionSpec(), PartitionSpec("trials")
+
+_ALIGNMENT = 64  # bytes
+
+
+class Window(NamedTuple):
+    """One device's chunk of one array of trials, with a spare row."""
+
+    rows: Shaped[Any, "chunk+1 ..."]
+    skip: Int[Any, " 1"]
+
+    def block(self, first: int | Int[Array, ""], size: int) -> Shaped[Array, "size ..."]:
+        """On the device: `size` trials, from trial `first` of the chunk."""
+        stride = self.rows[0].size
+        start = self.skip[0] + first * stride
+        numbers = jax.lax.dynamic_slice_in_dim(self.rows.ravel(), start, size * stride)
+        return numbers.reshape(size, *self.rows.shape[1:])
+
+
+def scatter(mesh: Mesh, shares: list[range], chunk: int, block: int, trials: np.ndarray) -> Window:
+    """Give device i the trials in `shares[i]`."""
+    windows = [_window(trials, shares[i], chunk, block) for i in local_devices(mesh)]
+    return Window(*(place(mesh, list(pieces), SPLIT) for pieces in zip(*windows, strict=True)))
+
+
+def _window(trials: np.ndarray, share: range, chunk: int, block: int) -> Window:
+    """A view where one fits. Else a copy, its last block filled up with a trial that is real."""
+    dtype, shape = jax.dtypes.canonicalize_dtype(trials.dtype), (chunk + 1, *trials.shape[1:])
+    stride, own = trials[0].size, trials[share.start : share.stop]
+    skip = own.ctypes.data % _ALIGNMENT // trials.itemsize
+    first = share.start * stride - skip
+    inside = skip <= stride and 0 <= first <= trials.size - (chunk + 1) * stride
+    if inside and trials.flags.c_contiguous and dtype == trials.dtype:
+        rows = trials.ravel()[first : first + (chunk + 1) * stride].reshape(shape)
+        return Window(rows, np.array([skip], np.int32))
+    memory = np.empty((chunk + 1) * stride * dtype.itemsize + _ALIGNMENT, np.uint8)
+    aligned = memory[-memory.ctypes.data % _ALIGNMENT :][: len(memory) - _ALIGNMENT]
+    rows = aligned.view(dtype).reshape(shape)
+    rows[: len(own)], rows[len(own) : len(own) + block] = own, trials[share.stop - 1]
+    return Window(rows, np.zeros(1, np.int32))
+
+
+def local_devices(mesh: Mesh) -> list[int]:
+    """The places in the mesh of this process's devices."""
+    return [
+        i for i, device in enumerate(mesh.devices) if device.process_index == jax.process_index()
+    ]
+
+
+def place(mesh: Mesh, pieces: list[Any], spec: PartitionSpec) -> jax.Array:
+    """The global array that has one of `pieces` on each of this process's devices."""
+    devices = mesh.devices[local_devices(mesh)]
+    local = [jax.device_put(piece, device) for piece, device in zip(pieces, devices, strict=True)]
+    shape = (len(local[0]) * mesh.size, *local[0].shape[1:]) if spec == SPLIT else local[0].shape
+    return jax.make_array_from_single_device_arrays(shape, NamedSharding(mesh, spec), local)
+
+
+def collect(results: PyTree, total: int, shares: list[range], outputs: PyTree) -> PyTree:
+    """Copy one chunk's outputs into the results, which are made on the first call."""
+    if results is None:
+        results = jax.tree.map(lambda a: np.empty((total, *a.shape[1:]), a.dtype), outputs)
+    if jax.process_count() > 1:
+        outputs = multihost_utils.process_allgather(outputs, tiled=True)
+    for whole, output in zip(jax.tree.leaves(results), jax.tree.leaves(outputs), strict=True):
+        pieces = np.split(np.asarray(output), len(shares))
+        for share, piece in zip(shares, pieces, strict=True):
+            whole[share.start : share.stop] = piece[: len(share)]
+    return results
