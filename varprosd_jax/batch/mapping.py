@@ -28,7 +28,8 @@ _IN_FLIGHT = 3  # chunks queued ahead, so that no device waits for the host
 
 class Sizes(NamedTuple):
     block: int
-    chunk: int  # for one device; a whole number of blocks
+    room: int  # the trials that a device's buffers hold; a whole number of blocks
+    chunk: int  # the trials that it is sent at once
 
 
 def sizes_for(platform: str, trial_bytes: int, chunk_size: int | None, uneven: bool) -> Sizes:
@@ -37,10 +38,13 @@ def sizes_for(platform: str, trial_bytes: int, chunk_size: int | None, uneven: b
     if platform == "cpu":
         widest, block_bytes, longest = (4 if uneven else 16, 2**19, 512)
     block = max(1, min(widest, block_bytes // max(trial_bytes, 1)))
-    if chunk_size is None:
-        chunk_size = max(1, min(longest, 32 * block_bytes // max(trial_bytes, 1)))
-    block = min(block, checks.count("chunk_size", chunk_size))
-    return Sizes(block, chunk_size // block * block)
+    room = max(1, min(longest, 32 * block_bytes // max(trial_bytes, 1)))
+    chunk = room if chunk_size is None else checks.count("chunk_size", chunk_size)
+    # Other shapes would round differently, and a CPU's buffers are too small to trouble memory.
+    if platform != "cpu":
+        block, room = min(block, chunk), chunk
+    room = room // block * block
+    return Sizes(block, room, min(chunk, room))
 
 
 def map_trials(
@@ -63,7 +67,7 @@ def map_trials(
     leaves, structure = jax.tree.flatten(jax.tree.map(np.asarray, trials))
     total, local = len(leaves[0]), local_devices(mesh)
     trial_bytes = max(trial_bytes, sum(leaf[:1].nbytes for leaf in leaves))
-    block, chunk = sizes_for(jax.default_backend(), trial_bytes, chunk_size, uneven)
+    block, room, chunk = sizes_for(jax.default_backend(), trial_bytes, chunk_size, uneven)
     arrays, static = eqx.partition(shared, eqx.is_array)
     arrays = jax.tree.map(lambda a: place(mesh, [a] * len(local), EVERY_DEVICE), arrays)
     program = _program(function, _hashable(static), structure, mesh, block)
@@ -73,7 +77,7 @@ def map_trials(
     for first in range(0, total, chunk * mesh.size):
         shares = _shares(first, min(first + chunk * mesh.size, total), mesh.size)
         n_blocks = [np.array([-(-len(shares[i]) // block)], np.int32) for i in local]
-        windows = [scatter(mesh, shares, chunk, block, leaf) for leaf in leaves]
+        windows = [scatter(mesh, shares, room, block, leaf) for leaf in leaves]
         pending.append((shares, program(arrays, windows, place(mesh, n_blocks, SPLIT))))
         while len(pending) > (_IN_FLIGHT if shares[-1].stop < total else 0):
             results = collect(results, total, *pending.popleft())
