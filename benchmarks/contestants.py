@@ -12,7 +12,7 @@ K = 3
 Estimator = Callable[[Complex], Real]
 
 
-def _ours(f: Real, g: Real, paper: bool, devices: int | None = None) -> Estimator:
+def _ours(f: Real, g: Real, paper: bool, whole: bool, devices: int | None = None) -> Estimator:
     import jax
 
     import varprosd_jax as vp
@@ -21,19 +21,25 @@ def _ours(f: Real, g: Real, paper: bool, devices: int | None = None) -> Estimato
     jax.config.update("jax_enable_compilation_cache", False)
     model = vp.Model(vp.Sampled(g), vp.Grid(f))
     options = {"init": "modified_esprit", "solver": vp.GaussNewton()} if paper else {}
-    return lambda ys: vp.estimate_batch(model, ys, K, **options).locations
+    batch = vp.estimate_batch if whole else vp.locate_batch
+    return lambda ys: batch(model, ys, K, **options).locations
 
 
 def ours(f: Real, g: Real) -> Estimator:
-    return _ours(f, g, paper=True)
+    """Like the other contestants, it finds the locations alone."""
+    return _ours(f, g, paper=True, whole=False)
+
+
+def ours_whole_fit(f: Real, g: Real) -> Estimator:
+    return _ours(f, g, paper=True, whole=True)
 
 
 def ours_on_one_device(f: Real, g: Real) -> Estimator:
-    return _ours(f, g, paper=True, devices=1)
+    return _ours(f, g, paper=True, whole=False, devices=1)
 
 
 def ours_default(f: Real, g: Real) -> Estimator:
-    return _ours(f, g, paper=False)
+    return _ours(f, g, paper=False, whole=True)
 
 
 def _loop(function: Callable[[Complex], Real]) -> Estimator:

@@ -21,21 +21,22 @@ NOMINAL_FLOPS = 12 * 8 * K * N * L  # 12 products of K rows with Y: two sweeps a
 ROWS = {
     "15 dB": {
         "numpy_loop": "NumPy loop",
-        "ours": "**varprosd_jax**, the paper's pipeline",
+        "ours": "**`locate_batch`**, the paper's pipeline",
         "ours_on_one_device": "The same on one CPU device",
-        "ours_default": "**varprosd_jax**, default estimator",
+        "ours_whole_fit": "**`estimate_batch`**, the paper's pipeline",
+        "ours_default": "**`estimate_batch`**, default estimator",
         "plain_vmap": "Plain `vmap` over `jnp.linalg`, four steps",
         "optimistix_vmap": "Optimistix `GaussNewton`",
         "scipy_loop": "`scipy.optimize.least_squares` loop",
     },
     "0 dB": {
         "numpy_loop": "NumPy loop",
-        "ours": "**varprosd_jax**, the paper's pipeline",
-        "ours_default": "**varprosd_jax**, default estimator",
+        "ours": "**`locate_batch`**, the paper's pipeline",
+        "ours_default": "**`estimate_batch`**, default estimator",
     },
     "15 dB, Dirac": {
         "numpy_loop": "NumPy loop",
-        "ours": "**varprosd_jax**, the paper's pipeline",
+        "ours": "**`locate_batch`**, the paper's pipeline",
         "doa_py_esprit": "doa_py ESPRIT, no refinement",
     },
 }

@@ -1,7 +1,7 @@
 from . import io, plot, runtime, theory
 from .applications import estimate_directions, estimate_tones
-from .batch import Trials, estimate_batch, monte_carlo
-from .estimators import Calibration, Evidence, Fit, FitWarning, calibrate, esprit, estimate
+from .batch import Trials, estimate_batch, locate_batch, monte_carlo
+from .estimators import Calibration, Evidence, Fit, FitWarning, Located, calibrate, esprit, estimate
 from .model import (
     PSF,
     Covariance,
@@ -49,6 +49,7 @@ __all__ = [
     "Grid",
     "History",
     "LevenbergMarquardt",
+    "Located",
     "LowPass",
     "Model",
     "Morlet",
@@ -72,6 +73,7 @@ __all__ = [
     "hessian",
     "io",
     "jacobian_gramian",
+    "locate_batch",
     "location_errors",
     "loss",
     "matching_distance",

@@ -43,8 +43,18 @@ def test_agrees_with_a_single_fit(paper_model, ys, fits):
 
 
 def test_chunk_size_changes_nothing(paper_model, ys, fits):
-    chunked = vp.estimate_batch(paper_model, ys, 3, chunk_size=7, **PAPER)
-    np.testing.assert_allclose(chunked.locations, fits.locations, rtol=0, atol=1e-12)
+    for chunk_size in (7, 10**6):
+        chunked = vp.estimate_batch(paper_model, ys, 3, chunk_size=chunk_size, **PAPER)
+        np.testing.assert_allclose(chunked.locations, fits.locations, rtol=0, atol=1e-12)
+
+
+def test_locations_alone_are_those_of_the_whole_fit(paper_model, ys, fits):
+    spoiled = ys.copy()
+    spoiled[0, 0, 0] = np.nan
+    found = vp.locate_batch(paper_model, spoiled, 3, **PAPER)
+    assert np.isnan(found.locations[0]).all() and found.status[0] == vp.Status.NON_FINITE
+    np.testing.assert_allclose(found.locations[1:], fits.locations[1:], rtol=0, atol=1e-12)
+    np.testing.assert_array_equal(found.status[1:], fits.status[1:])
 
 
 def test_one_bad_trial_harms_no_other(paper_model, ys, fits):

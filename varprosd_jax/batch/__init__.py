@@ -1,7 +1,7 @@
 """Many trials at once: over `vmap`, in chunks, on every device and host."""
 
-from .datasets import estimate_batch
+from .datasets import estimate_batch, locate_batch
 from .mapping import map_trials
 from .trials import Trials, monte_carlo
 
-__all__ = ["Trials", "estimate_batch", "map_trials", "monte_carlo"]
+__all__ = ["Trials", "estimate_batch", "locate_batch", "map_trials", "monte_carlo"]

@@ -1,14 +1,15 @@
-"""`estimate_batch`: the same estimate on many data sets."""
+"""The same estimate on many data sets."""
 
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
 
-from ..estimators import Fit
+from ..estimators import Fit, Located
 from ..estimators.options import make_plan
-from ..estimators.pipeline import Plan, fit_spikes
+from ..estimators.pipeline import Plan, fit_spikes, locate_spikes
 from ..model import Model, checks
 from ..objective.data import require_model, require_rows
 from ..solvers import Solver
@@ -34,6 +35,37 @@ def estimate_batch(
     other. `chunk_size` is the most data sets that a device holds at once, and does not change the
     results. Under `jit` or `grad` this is a plain `vmap`.
     """
+    options = {"solver": solver, "smoothing": smoothing, "false_alarm": false_alarm}
+    return _each(fit_spikes, model, ys, n_spikes, init, chunk_size, history=history, **options)
+
+
+def locate_batch(
+    model: Model,
+    ys: Any,
+    n_spikes: int,
+    *,
+    init: Any = "global",
+    solver: Solver | None = None,
+    smoothing: int | None = None,
+    chunk_size: int | None = None,
+) -> Located:
+    """The `locations` and `status` of `estimate_batch`, and nothing else.
+
+    It saves the time of the error bars and diagnostics, and the memory of the amplitudes.
+    """
+    options = {"solver": solver, "smoothing": smoothing}
+    return _each(locate_spikes, model, ys, n_spikes, init, chunk_size, **options)
+
+
+def _each(
+    estimator: Callable[..., Any],
+    model: Model,
+    ys: Any,
+    n_spikes: int,
+    init: Any,
+    chunk_size: int | None,
+    **options: Any,
+) -> Any:
     require_model(model, batched=True)
     ys = _checked_batch(ys, model.grid.size)
     if isinstance(n_spikes, str):
@@ -41,28 +73,17 @@ def estimate_batch(
             f"n_spikes must be a whole number in a batch, got {n_spikes!r}: all fits have one "
             "shape. Call estimate on each data set, or ask for the most and read fit.significant"
         )
-    plan = make_plan(
-        model,
-        ys.shape[2] if ys.ndim == 3 else 1,
-        n_spikes,
-        init=init,
-        solver=solver,
-        smoothing=smoothing,
-        history=history,
-        false_alarm=false_alarm,
-    )
+    plan = make_plan(model, ys.shape[2] if ys.ndim == 3 else 1, n_spikes, init=init, **options)
     own, common = _split_model(model, len(ys))
-    trials = (ys, own, _starts(init, len(ys), plan.n_spikes))
+    shared, trials = (estimator, common, plan), (ys, own, _starts(init, len(ys), plan.n_spikes))
     if checks.is_traced(common, plan, trials):
-        return jax.vmap(lambda trial: _fit_one((common, plan), trial))(trials)
-    return map_trials(
-        _fit_one, (common, plan), trials, chunk_size=chunk_size, uneven=plan.init == "global"
-    )
+        return jax.vmap(lambda trial: _one(shared, trial))(trials)
+    return map_trials(_one, shared, trials, chunk_size=chunk_size, uneven=plan.init == "global")
 
 
-def _fit_one(shared: tuple[Model, Plan], trial: tuple[Any, Model, Any]) -> Fit:
-    (common, plan), (y, own, start) = shared, trial
-    return fit_spikes(eqx.combine(own, common), y, start, plan)
+def _one(shared: tuple[Callable[..., Any], Model, Plan], trial: tuple[Any, Model, Any]) -> Any:
+    (estimator, common, plan), (y, own, start) = shared, trial
+    return estimator(eqx.combine(own, common), y, start, plan)
 
 
 def _checked_batch(ys: Any, size: int) -> Any:

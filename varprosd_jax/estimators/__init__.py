@@ -2,7 +2,16 @@
 
 from .calibration import Calibration, calibrate
 from .estimate import estimate
-from .fit import Evidence, Fit, FitWarning
+from .fit import Evidence, Fit, FitWarning, Located
 from .subspace_starts import esprit
 
-__all__ = ["Calibration", "Evidence", "Fit", "FitWarning", "calibrate", "esprit", "estimate"]
+__all__ = [
+    "Calibration",
+    "Evidence",
+    "Fit",
+    "FitWarning",
+    "Located",
+    "calibrate",
+    "esprit",
+    "estimate",
+]

@@ -24,6 +24,13 @@ class Evidence(eqx.Module):
     pruned: Bool[Array, ""]  # whether significant orders were put down to model mismatch
 
 
+class Located(eqx.Module):
+    """The two fields of a `Fit` that take no work beyond the solver's."""
+
+    locations: Float[Array, "*M K"]
+    status: Int[Array, "*M"]
+
+
 class Fit(eqx.Module):
     """Spikes found in one data set; from `estimate_batch`, every array has a leading axis.
 

@@ -12,10 +12,10 @@ from ..model import Covariance, Model
 from ..objective import Problem
 from ..objective.data import Data
 from ..solvers import Newton, Solution, Solver, Status, minimize
-from .fit import Fit
+from .fit import Fit, Located
 from .search import has_carrier, search
 from .subspace_starts import START_TOLERANCE, esprit_positions
-from .summary import summarize
+from .summary import located, summarize
 
 
 class Plan(eqx.Module):
@@ -42,6 +42,10 @@ def fit_spikes(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Pl
     if isinstance(y, Covariance) or fit.amplitudes is None:
         return dataclasses.replace(fit, amplitudes=None)
     return dataclasses.replace(fit, amplitudes=fit.amplitudes.reshape(plan.n_spikes, *y.shape[1:]))
+
+
+def locate_spikes(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Located:
+    return located(Problem.of(model, y), _locate(*jax.lax.stop_gradient((model, y, given, plan))))
 
 
 def _locate(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Solution:

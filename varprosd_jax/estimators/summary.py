@@ -2,13 +2,13 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ..linalg import inverse_cholesky, matmul, solve
 from ..objective import Factorization, Problem, derivatives
 from ..solvers import History, Solution, Status
 from .detection import log_false_alarm, residual_freedom, whiteness
-from .fit import Fit
+from .fit import Fit, Located
 
 
 @jax.custom_jvp
@@ -27,10 +27,21 @@ def _minimizer_jvp(primals: tuple[Problem, Array], tangents: tuple[Problem, Arra
     return positions, -solve(derivatives.hessian(problem.factorize(positions)), push)
 
 
-def summarize(problem: Problem, solution: Solution, false_alarm: Float[ArrayLike, ""]) -> Fit:
+def _sorted(problem: Problem, solution: Solution) -> tuple[Float[Array, " K"], Int[Array, " K"]]:
+    """The differentiable positions in ascending order, and that order."""
     positions = problem.wrap(solution.positions)
     order = jnp.argsort(positions)
-    positions = minimizer(problem, positions[order])
+    return minimizer(problem, positions[order]), order
+
+
+def located(problem: Problem, solution: Solution) -> Located:
+    locations = problem.to_locations(_sorted(problem, solution)[0])
+    finite = solution.status != Status.NON_FINITE
+    return Located(jnp.where(finite, locations, jnp.nan), solution.status)
+
+
+def summarize(problem: Problem, solution: Solution, false_alarm: Float[ArrayLike, ""]) -> Fit:
+    positions, order = _sorted(problem, solution)
     at = problem.factorize(positions)
     rest = jnp.sum(at.row_energies)
     noise_variance = rest / residual_freedom(problem, len(positions))
