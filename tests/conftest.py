@@ -13,15 +13,27 @@ jax.config.update("jax_enable_x64", True)
 # Tests spend their time compiling, and this halves it. The variable reaches child processes.
 jax.config.update("jax_disable_most_optimizations", True)
 os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+# Each core has a worker, so threads of BLAS and XLA would only spin.
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "NPROC": "1"}
 matplotlib.use("Agg")
 
 
 def pytest_configure(config):
-    """Keep compiled programs with pytest's cache, apart for each worker, and not in the user's."""
-    worker = os.environ.get("PYTEST_XDIST_WORKER", "main")
-    folder = str(config.rootpath / ".pytest_cache" / "jax" / worker)
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
-    jax.config.update("jax_compilation_cache_dir", folder)
+    """The workers share compiled programs in pytest's cache, and leave the user's alone."""
+    settings = {
+        "jax_compilation_cache_dir": str(config.rootpath / ".pytest_cache" / "jax"),
+        "jax_compilation_cache_max_size": 2**30,  # any limit makes JAX lock the files
+        "jax_persistent_cache_min_compile_time_secs": 0.3,
+    }
+    for name, value in settings.items():
+        jax.config.update(name, value)
+        os.environ[name.upper()] = str(value)
+
+
+@pytest.fixture(autouse=True)
+def leave_the_process_as_it_is(monkeypatch):
+    """The settings that a command makes would outlast its test."""
+    monkeypatch.setattr(vp.runtime, "configure", lambda **_: None)
 
 
 @pytest.fixture(scope="session")

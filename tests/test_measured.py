@@ -7,7 +7,6 @@ import pytest
 from typer.testing import CliRunner
 
 import varprosd_jax as vp
-from varprosd_jax import runtime
 from varprosd_jax.cli.main import app
 
 BACKWALL = [-0.0038, 12.4887]
@@ -20,7 +19,6 @@ LINE, SHORT = "microstrip/P1-MSL_Stepped_140-P2.s2p", "microstrip/P1-MSL_Short_5
 
 @pytest.fixture(autouse=True)
 def in_the_data_folder(data_dir, monkeypatch):
-    monkeypatch.setattr(runtime, "configure", lambda **_: None)  # It would outlast the test.
     monkeypatch.chdir(data_dir)
 
 

@@ -5,15 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
-from varprosd_jax import runtime
 from varprosd_jax.cli.design import _chosen_psf
 from varprosd_jax.cli.main import app
-
-
-@pytest.fixture(autouse=True)
-def leave_the_process_as_it_is(monkeypatch):
-    monkeypatch.setattr(runtime, "configure", lambda: None)
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
 
 
 def run(arguments):

@@ -12,7 +12,6 @@ import pytest
 from typer.testing import CliRunner
 
 import varprosd_jax as vp
-from varprosd_jax import runtime
 from varprosd_jax.cli.main import app
 
 TIMES = 8 + 0.04 * np.arange(400)
@@ -48,7 +47,6 @@ def write_spectra(f, values):
 
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
-    monkeypatch.setattr(runtime, "configure", lambda **_: None)  # It would outlast the test.
     monkeypatch.chdir(tmp_path)
     write("traces.csv", "time_us,a,b", TIMES, echoes())
     write("pulse.csv", "time_us,pulse", TIMES[90:155], burst(TIMES[90:155]))

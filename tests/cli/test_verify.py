@@ -1,17 +1,9 @@
 import json
 
-import pytest
 from typer.testing import CliRunner
 
-from varprosd_jax import runtime
 from varprosd_jax.cli.main import app
 from varprosd_jax.theory import lemmas
-
-
-@pytest.fixture(autouse=True)
-def leave_the_process_as_it_is(monkeypatch):
-    monkeypatch.setattr(runtime, "configure", lambda: None)
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
 
 
 def run(*arguments):
