@@ -108,11 +108,6 @@ def main(
                 n_processes=n_processes,
                 process_id=process_id,
             )
-            if quick:
-                import jax
-
-                # A preview spends its time compiling, not running.
-                jax.config.update("jax_disable_most_optimizations", True)
             from .runner import run
 
             with _interruptions(in_cluster=coordinator is not None):
