@@ -1,5 +1,6 @@
 """A progress bar with the time left, on standard error; in a log, a line now and then."""
 
+import threading
 import time
 from datetime import timedelta
 from typing import Self
@@ -8,6 +9,10 @@ from rich import progress
 from rich.console import Console
 
 _LOG_SECONDS = 20
+_FAIR_SHARE, _FAIR_COUNT = (
+    0.2,
+    8,
+)  # of the run, or of checkpoints: before either, compiling dominates
 
 
 class Progress:
@@ -29,6 +34,7 @@ class Progress:
         self._total, self._done, self._name = total, 0, ""
         self._logged = time.monotonic()
         self._first: tuple[float, int] | None = None
+        self._checkpoints, self._lock = 0, threading.Lock()
 
     def __enter__(self) -> Self:
         self._bar.start()
@@ -43,16 +49,19 @@ class Progress:
         self._bar.update(self._task, description=name)
 
     def advance(self, amount: int) -> None:
-        self._done += amount
-        now = time.monotonic()
-        if self._first is None:  # mostly compilation, which says nothing of the rate
-            self._first = now, self._done
+        with self._lock:
+            self._done, self._checkpoints = self._done + amount, self._checkpoints + 1
             self._bar.update(self._task, completed=self._done)
-            return
-        started, before = self._first
+            now = time.monotonic()
+            if self._first is None:  # mostly compilation, which says nothing of the rate
+                self._first = now, self._done
+            elif self._done >= _FAIR_SHARE * self._total or self._checkpoints >= _FAIR_COUNT:
+                self._forecast(now, *self._first)
+
+    def _forecast(self, now: float, started: float, before: int) -> None:
         seconds = (now - started) * (self._total - self._done) / (self._done - before)
         left = f"about {timedelta(seconds=round(seconds))} left"
-        self._bar.update(self._task, completed=self._done, left=left)
+        self._bar.update(self._task, left=left)
         if self._bar.disable and now - self._logged > _LOG_SECONDS:
             self._console.print(f"{self._name}: {self._done / self._total:.0%} of the run, {left}")
             self._logged = now

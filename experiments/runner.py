@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import threading
 from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +16,8 @@ from .present.publish import publish
 from .present.report import check_index
 from .progress import Progress
 from .store import Arrays, Store, count_draws, fingerprint
+
+_AT_ONCE = 2  # studies, so that one's compiling and drawing leave no core idle
 
 
 @dataclass(frozen=True)
@@ -74,22 +78,34 @@ def _survey(jobs: list[Job], out: Path, overwrite: bool) -> list[int]:
 
 def _lead(jobs: list[Job], done: list[int], tell: Callable[[str], None]) -> None:
     left = [job.sweep.n_draws - n for job, n in zip(jobs, done, strict=True) if n >= 0]
-    with Progress(sum(left)) as progress:
-        for job, n_done in zip(jobs, done, strict=True):
-            name = job.store.study.config.name
-            progress.describe(name)
-            if n_done == hosts.FINISHED:
-                tell(f"{name}: drawing from the stored results")
-            else:
-                if n_done:
-                    tell(f"{name}: resuming with {n_done / job.sweep.n_draws:.0%} of trials done")
-                _compute(job, n_done, progress)
+    drawing, stop = threading.Lock(), threading.Event()
+
+    def complete(job: Job, n_done: int) -> None:
+        name = job.store.study.config.name
+        progress.describe(name)
+        if n_done == hosts.FINISHED:
+            tell(f"{name}: drawing from the stored results")
+        else:
+            if n_done:
+                tell(f"{name}: resuming with {n_done / job.sweep.n_draws:.0%} of trials done")
+            _compute(job, n_done, progress, stop)
+        with drawing:  # Matplotlib's style is global.
             tell(publish(job.store))
 
+    with Progress(sum(left)) as progress, ThreadPoolExecutor(_AT_ONCE) as pool:
+        # The processes of a cluster must run their programs in one order.
+        each = pool.map if hosts.is_alone() else map
+        try:
+            list(each(complete, jobs, done))
+        finally:
+            stop.set()
 
-def _compute(job: Job, done: int, progress: Progress) -> None:
+
+def _compute(job: Job, done: int, progress: Progress, stop: threading.Event) -> None:
     for checkpoint in job.sweep.run(done):
         job.store.save_checkpoint(done, checkpoint)
+        if stop.is_set():
+            raise CancelledError
         job.checkpoints.append(checkpoint)
         done += count_draws([checkpoint])
         progress.advance(count_draws([checkpoint]))

@@ -15,16 +15,20 @@ def is_leader() -> bool:
     return jax.process_index() == 0
 
 
+def is_alone() -> bool:
+    return jax.process_count() == 1
+
+
 def from_leader(values: list[int]) -> list[int]:
     """Process 0's values, on every process. All must pass the same number of them."""
-    if jax.process_count() == 1:
+    if is_alone():
         return values
     return np.asarray(multihost_utils.broadcast_one_to_all(np.array(values, np.int64))).tolist()
 
 
 def require_same(digest: bytes) -> None:
     """Every process raises unless all have the same digest of their work."""
-    if jax.process_count() == 1:
+    if is_alone():
         return
     digests = multihost_utils.process_allgather(np.frombuffer(digest, np.uint8))
     if (others := np.flatnonzero((digests != digests[0]).any(axis=1))).size:

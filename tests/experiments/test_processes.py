@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 
 COMMAND = [sys.executable, "-m", "varprosd_experiments"]
-CONFIG = "trials: 2500\nfixed: {solver: none}\naxes: {snr_db: [-5, 5, 15]}\n"
+CONFIG = "trials: 1400\nfixed: {solver: none}\naxes: {snr_db: [10, 15, 20]}\n"
 # It uses every device outside the Monte Carlo loop, where process 0 must not be left alone.
 BASIN = "measure: basin\nfixed: {n_spikes: 1, n_samples: 11}\naxes: {trial: 0}\n"
 
@@ -82,9 +83,17 @@ def test_a_killed_run_resumes_to_the_same_tables_with_another_chunk_size(folder,
     with started(folder, "killed", "--cpu-devices", "2") as process:
         wait_for_checkpoint(process, folder / "killed")
     assert not (folder / "killed/my/results.csv").exists()
-    with started(folder, "killed", "--cpu-devices", "2", "--chunk-size", "7") as process:
+    with started(folder, "killed", "--cpu-devices", "2", "--chunk-size", "101") as process:
         assert "resuming" in finished(process)
     assert tables(folder / "killed") == tables(uninterrupted)
+
+
+def test_ctrl_c_stops_the_run_and_says_how_to_resume(folder, uninterrupted):
+    with started(folder, "stopped", "--cpu-devices", "2", "--set", "trials=1000000") as process:
+        wait_for_checkpoint(process, folder / "stopped")
+        process.send_signal(signal.SIGINT)
+        output = finished(process, code=130)
+    assert "to resume" in output and "Traceback" not in output
 
 
 def test_a_cluster_that_loses_a_process_fails_and_resumes(folder, uninterrupted):
