@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 
 .PHONY: demo test figures lint benchmarks
 
@@ -9,7 +10,7 @@ demo: $(VENV)/.base
 	$(BIN)/varprosd demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
 
 figures: $(VENV)/.base
 	$(BIN)/varprosd-run paper $(FLAGS)
@@ -22,12 +23,14 @@ lint: $(VENV)/.dev
 benchmarks: $(VENV)/.benchmarks
 	$(BIN)/python benchmarks/speed.py
 
-$(VENV)/.base: pyproject.toml
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: set PYTHON=" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+
+$(VENV)/.base: pyproject.toml | $(BIN)/pip
+	$(INSTALL) .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.benchmarks: $(VENV)/.%: $(VENV)/.base
-	$(BIN)/pip install --quiet --editable ".[$*]"
-	touch $@
+$(VENV)/.dev $(VENV)/.benchmarks: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+	$(INSTALL) ".[$*]"
+	touch $@ $(VENV)/.base

@@ -1,6 +1,7 @@
 """Every test runs in float64, with warnings as errors."""
 
 import os
+import re
 from pathlib import Path
 
 import jax
@@ -17,6 +18,11 @@ os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "NPROC": "1"}
 matplotlib.use("Agg")
 
+GROUPS = {
+    "fits": r"estimator|batch/|measured|README|library|performance|your-data",
+    "theory": r"theory|verify|design|certificate|corrections",
+}
+
 
 def pytest_configure(config):
     """The workers share compiled programs in pytest's cache, and leave the user's alone."""
@@ -28,6 +34,20 @@ def pytest_configure(config):
     for name, value in settings.items():
         jax.config.update(name, value)
         os.environ[name.upper()] = str(value)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that trace the same programs go to one worker, and the long groups start first."""
+
+    def group(item):
+        page = item.name if item.path.name == "test_docs.py" else ""
+        place = f"{item.path.parent.name}/{item.path.name} {page}"
+        return next((name for name, marks in GROUPS.items() if re.search(marks, place)), place)
+
+    items.sort(key=lambda item: group(item) not in GROUPS)
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(re.sub(r"\W", "_", group(item))))
 
 
 @pytest.fixture(autouse=True)
