@@ -1,6 +1,6 @@
 """A fast kernel for the Gauss-Newton model of the loss, on grids symmetric about their centre.
 
-It takes a quarter of the time of `Factorization` (`benchmarks/kernels.py`), in two ways.
+It takes under half the time of `Factorization` (`benchmarks/kernels.py`), in two ways.
 
 - Pairing the frequencies +-f turns the atoms into cosines and sines, so B = [A, Lambda A]^H Y is
   one real matrix product.
