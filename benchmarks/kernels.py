@@ -34,6 +34,11 @@ def closed_forms(problem: Problem, positions: jax.Array) -> tuple[jax.Array, ...
     return at.explained, derivatives.gradient(at), derivatives.gauss_newton_matrix(at)
 
 
+def by_qr(rows: jax.Array) -> tuple[jax.Array, jax.Array]:
+    q, r = jnp.linalg.qr(rows.T)
+    return q.T, jnp.linalg.inv(r)
+
+
 def rows() -> Iterator[list[str]]:
     model = vp.Model(vp.Gaussian(0.1), vp.Grid.centered(51, 51 / 11))
     scenario = vp.Scenario(3, separation=0.1, span=1.0, snr_db=15)
@@ -47,7 +52,7 @@ def rows() -> Iterator[list[str]]:
         ("`phasor`", linalg.phasor, "`exp`", lambda t: jnp.exp(2j * jnp.pi * t), turns),
         ("`cosine`", linalg.cosine, "`cos`", lambda t: jnp.cos(2 * jnp.pi * t), turns),
         ("`inverse`", linalg.inverse, "`inv`", jnp.linalg.inv, gram),
-        ("`orthonormalize`", linalg.orthonormalize, "`qr`", jnp.linalg.qr, atoms),
+        ("`orthonormal_rows`", linalg.orthonormal_rows, "`qr`, `inv`", by_qr, atoms.mT),
         ("`eigvals`", linalg.eigvals, "`eigvals`", jnp.linalg.eigvals, atoms[:, :, 24:27]),
         ("`eigh`", linalg.eigh, "`eigh`", jnp.linalg.eigh, gram.real),
         ("`dominant_subspace`", subspace, "`svd`", thin_svd, y),

@@ -79,21 +79,24 @@ CASES = {
     "The same with N=510": ("batch", 510, 20, 1024),
     "The same with L=200": ("batch", 51, 200, 1024),
     "10,240 data sets": ("batch", 51, 20, 10240),
-    "1,000,000 Monte Carlo trials": ("trials", 1_000_000),
 }
 
 
 def run(method: str, name: str, *sizes: int) -> Any:
-    return in_own_process(__file__, json.dumps([name, method, *sizes]), timeout=600)
+    return in_own_process(__file__, json.dumps([name, method, *sizes]), timeout=1200)
+
+
+def row(label: str, method: str, *case: Any) -> list[str]:
+    found = run(method, *case)
+    return [label, method, *([found] if isinstance(found, str) else [f"{x:.4g}" for x in found])]
 
 
 def rows() -> Iterator[list[str]]:
     yield ["Case", "Method", "Seconds", "Peak MB", "Error over CRB"]
     for label, case in CASES.items():
         for method in ("paper", "default"):
-            found = run(method, *case)
-            cells = [found] if isinstance(found, str) else [f"{x:.4g}" for x in found]
-            yield [label, method, *cells]
+            yield row(label, method, *case)
+    yield row("1,000,000 Monte Carlo trials", "paper", "trials", 1_000_000)
 
 
 def main() -> None:

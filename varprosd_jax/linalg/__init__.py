@@ -9,7 +9,6 @@ from .cholesky import (
     inverse,
     inverse_cholesky,
     orthonormal_rows,
-    orthonormalize,
     solve,
     square_root,
 )
@@ -34,7 +33,6 @@ __all__ = [
     "inverse_cholesky",
     "matmul",
     "orthonormal_rows",
-    "orthonormalize",
     "phasor",
     "solve",
     "square_root",

@@ -83,12 +83,6 @@ def orthonormal_rows(
     return rows, matmul(*factors)
 
 
-def orthonormalize(a: Inexact[Array, "n k"]) -> tuple[Inexact[Array, "n k"], Inexact[Array, "k k"]]:
-    """The thin QR factorisation."""
-    basis, _ = orthonormal_rows(a.T)
-    return basis.T, jnp.triu(inner(basis, a.T))
-
-
 def square_root(m: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
     """A lower triangular C with C C^H = M + c I, for a positive semidefinite M.
 
