@@ -88,8 +88,11 @@ def test_a_killed_run_resumes_to_the_same_tables_with_another_chunk_size(folder,
     assert tables(folder / "killed") == tables(uninterrupted)
 
 
-def test_ctrl_c_stops_the_run_and_says_how_to_resume(folder, uninterrupted):
-    with started(folder, "stopped", "--cpu-devices", "2", "--set", "trials=1000000") as process:
+def test_ctrl_c_stops_the_run_and_says_how_to_resume(folder, request):
+    # A shell's background job ignores the signal, and its children would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    with started(folder, "stopped", "--cpu-devices", "2", "--set", "trials=100000") as process:
         wait_for_checkpoint(process, folder / "stopped")
         process.send_signal(signal.SIGINT)
         output = finished(process, code=130)
