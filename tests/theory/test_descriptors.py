@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import varprosd_jax as vp
 from varprosd_jax.theory import spectral_descriptors
-from varprosd_jax.theory.descriptors import has_even_psd, truncated_psd
+from varprosd_jax.theory.paper.descriptors import has_even_psd, truncated_psd
 
 GRID = vp.Grid.centered(51, 51 / 11)
 

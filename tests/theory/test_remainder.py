@@ -9,10 +9,14 @@ from numpy.polynomial import chebyshev
 from numpy.testing import assert_allclose
 
 import varprosd_jax as vp
-from varprosd_jax.theory.bernstein import bernstein_coefficients, chebyshev_nodes, lebesgue_bound
-from varprosd_jax.theory.covering import Box, enclose
-from varprosd_jax.theory.remainder import Remainder
-from varprosd_jax.theory.sampling import Landscape
+from varprosd_jax.theory.certificate.bernstein import (
+    bernstein_coefficients,
+    chebyshev_nodes,
+    lebesgue_bound,
+)
+from varprosd_jax.theory.certificate.covering import Box, enclose
+from varprosd_jax.theory.certificate.remainder import Remainder
+from varprosd_jax.theory.measured.landscape import Landscape
 
 OFFSET = np.array([0.01, -0.02])
 GRID = np.array(list(itertools.product(np.linspace(-1, 1, 8), repeat=2)))

@@ -56,7 +56,7 @@ def design(
     Only --psf is needed. Lengths are in the PSF's unit and frequencies in its reciprocal.
     """
     from ..runtime import configure
-    from ..theory.design import Setting, study
+    from ..theory.design.study import Setting, study
 
     with reported_errors():
         configure()

@@ -4,7 +4,7 @@ from jax.typing import ArrayLike
 from matplotlib.figure import Figure
 
 from ..model import Model
-from ..theory.majorants import beurling_selberg
+from ..theory.paper.majorants import beurling_selberg
 
 
 def plot_majorants(model: Model, beta: ArrayLike, *, derivative: int = 0) -> Figure:

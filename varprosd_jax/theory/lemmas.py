@@ -13,9 +13,9 @@ from ..linalg import adjoint, matmul
 from ..model import Model, checks, min_separation, torus_distance
 from ..model.torus import torus_difference
 from ..objective import cross_derivative
-from .descriptors import has_even_psd, spectral_descriptors
-from .explicit import summarize
-from .quantities import signal_and_noise, spectral_norm
+from .paper.descriptors import has_even_psd, spectral_descriptors
+from .paper.explicit import summarize
+from .paper.quantities import signal_and_noise, spectral_norm
 
 __all__ = [
     "Bound",

@@ -14,8 +14,8 @@ from jaxtyping import Complex, Float
 from .. import theory
 from ..model import Grid, Model, Sampled
 from ..objective import gradient, hessian
-from ..theory.explicit import Instance, summarize
 from ..theory.lemmas import Bound, cross_derivative_norm
+from ..theory.paper.explicit import Instance, summarize
 from .draws import (
     N_SAMPLES,
     N_SNAPSHOTS,

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
-from ..linalg import adjoint, eigh, inverse_cholesky, matmul
-from ..model import Model
-from ..objective import cross_derivative, hessian
+from ...linalg import adjoint, eigh, inverse_cholesky, matmul
+from ...model import Model
+from ...objective import cross_derivative, hessian
 
 _SQUARINGS = 40
 

@@ -8,10 +8,10 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
-from ..linalg import phasor
-from ..model import Model, checks, min_separation
-from ..objective import Factorization, derivatives
-from ..objective.data import checked_data, snapshots
+from ...linalg import phasor
+from ...model import Model, checks, min_separation
+from ...objective import Factorization, derivatives
+from ...objective.data import checked_data, snapshots
 
 _CHUNK = 32
 

@@ -17,7 +17,7 @@ from jax.scipy.special import polygamma
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from ..model import Model, checks
+from ...model import Model, checks
 from .descriptors import truncated_psd
 
 _STEPS = 2048

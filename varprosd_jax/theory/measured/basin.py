@@ -6,8 +6,8 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from ..model import Model
-from .sampling import Landscape
+from ...model import Model
+from .landscape import Landscape
 
 _RANDOM_RAYS = 64  # for each spike
 _SHELLS = 16  # for each pulse width

@@ -10,10 +10,10 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from ..model import PSF, Grid, Model, Sampled, checks
-from ..model.model import amplitude_matrix
-from .crb import crb
-from .descriptors import SpectralDescriptors, spectral_descriptors
+from ...model import PSF, Grid, Model, Sampled, checks
+from ...model.model import amplitude_matrix
+from ..crb import crb
+from ..paper.descriptors import SpectralDescriptors, spectral_descriptors
 
 _Result = TypeVar("_Result")
 _PLATEAU = 0.01

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from ..measured.landscape import Landscape, eigenvalues
 from .bernstein import bernstein_coefficients, chebyshev_nodes
 from .remainder import Remainder
-from .sampling import Landscape, eigenvalues
 
 # Turning values into Bernstein coefficients doubles the rounding error with each node on each axis.
 _MAX_ORDER = 8

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from ..model import Model, checks
+from ...model import Model, checks
 from .descriptors import has_even_psd
 from .explicit import Instance, summarize
 from .quantities import signal_and_noise, spectral_norm

@@ -9,8 +9,8 @@ step numbers here refer to it.
 import numpy as np
 from jaxtyping import Float
 
+from ..measured.landscape import Landscape
 from .bernstein import lebesgue_bound
-from .sampling import Landscape
 
 # Rounding is not tracked, but a curvature this far below the loss's own scale is not believed.
 _ROUNDING_GUARD = 1e-12

@@ -6,10 +6,10 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
-from ..linalg import adjoint, matmul
-from ..model import Covariance, Model
-from ..model.model import amplitude_matrix
-from ..objective.data import checked_data, snapshots
+from ...linalg import adjoint, matmul
+from ...model import Covariance, Model
+from ...model.model import amplitude_matrix
+from ...objective.data import checked_data, snapshots
 
 
 class AmplitudeRange(eqx.Module):

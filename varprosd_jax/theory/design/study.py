@@ -7,10 +7,13 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from ..model import PSF, Grid, Model, Scenario, Simulation, checks, min_separation, simulate
-from . import adversary, bandwidth, basin, certificate, hypotheses, quantities
-from .crb import crb
-from .descriptors import spectral_descriptors
+from ...model import PSF, Grid, Model, Scenario, Simulation, checks, min_separation, simulate
+from ..certificate import balls
+from ..crb import crb
+from ..measured import basin
+from ..paper import adversary, hypotheses, quantities
+from ..paper.descriptors import spectral_descriptors
+from . import bandwidth
 
 Section = dict[str, Any]
 
@@ -226,10 +229,8 @@ def _theorems(model: Model, data: Simulation, constants: dict[str, Any]) -> Sect
 
 def _basin(model: Model, data: Simulation, max_hessians: int) -> Section:
     instance = model, data.locations, data.amplitudes, data.y
-    explicit = float(certificate.explicit_certificate(*instance).radius)
-    covering = float(
-        certificate.certify(model, data.locations, data.y, max_hessians=max_hessians).radius
-    )
+    explicit = float(balls.explicit_certificate(*instance).radius)
+    covering = float(balls.certify(model, data.locations, data.y, max_hessians=max_hessians).radius)
     return {
         "measured_radius": basin.measured_radius(model, data.locations, data.y),
         "certified_radius": max(explicit, covering),

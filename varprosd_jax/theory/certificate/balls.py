@@ -10,12 +10,12 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from ..model import Covariance, Model, checks
-from ..objective import gradient
-from ..objective.data import require_model
+from ...model import Covariance, Model, checks
+from ...objective import gradient
+from ...objective.data import require_model
+from ..measured.landscape import Landscape
+from ..paper.explicit import summarize
 from .covering import cover
-from .explicit import summarize
-from .sampling import Landscape
 
 _METHODS = ("best", "covering", "explicit")
 # The default budget: this many Hessians, or fewer once each costs more than the paper's setting.

@@ -1,0 +1,1 @@
+"""Planning an experiment: Cramér-Rao bounds and the choice of a bandwidth."""

@@ -1,0 +1,1 @@
+"""The landscape as measured: where it is convex, and from where and how fast descent converges."""

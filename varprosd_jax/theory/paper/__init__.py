@@ -1,0 +1,1 @@
+"""The paper's quantities, bounds and theorems, evaluated for one instance."""
