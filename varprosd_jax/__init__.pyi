@@ -29,6 +29,7 @@ from .solvers import (
     LevenbergMarquardt,
     Newton,
     OptaxSolver,
+    Solver,
     Status,
 )
 from .theory.crb import crb
@@ -58,6 +59,7 @@ __all__ = [
     "Sampled",
     "Scenario",
     "Simulation",
+    "Solver",
     "Status",
     "Trials",
     "amplitudes",

@@ -10,9 +10,25 @@ import varprosd_jax as vp
 from varprosd_jax.linalg import tuned_jit
 from varprosd_jax.objective import Problem
 from varprosd_jax.solvers import minimize
+from varprosd_jax.solvers.solver import Objective
 
 TRUTH = np.array([0.002, 0.4, 0.85])  # in periods
+
+
+class HeavyBall(vp.Solver):
+    """A user's own solver, with a state."""
+
+    def start(self, objective, locations):
+        return 0 * locations
+
+    def update(self, objective, locations, velocity):
+        curvature = objective.gauss_newton(locations).diagonal()
+        velocity = 0.1 * velocity - 0.8 * objective.gradient(locations) / curvature
+        return locations + velocity, velocity
+
+
 SOLVERS = {
+    "a user's own": HeavyBall(),
     "gradient descent": vp.GradientDescent(),
     "Gauss-Newton": vp.GaussNewton(),
     "Levenberg-Marquardt": vp.LevenbergMarquardt(),
@@ -98,3 +114,25 @@ def test_bad_settings_are_named():
         vp.GaussNewton(max_steps=-1)
     with pytest.raises(ValueError, match="Optax optimiser"):
         vp.OptaxSolver(jax.numpy.sum)
+
+
+def test_an_own_solver_sees_the_public_closed_forms():
+    model, y = case(period=3.0, noise=0.3)
+    objective, tau = Objective(Problem.of(model, y)), 3 * TRUTH + 0.01
+    for name in ("loss", "gradient", "hessian"):
+        own = tuned_jit(getattr(Objective, name))(objective, tau)
+        np.testing.assert_allclose(own, getattr(vp, name)(model, tau, y), rtol=1e-9)
+
+
+def test_a_faulty_own_solver_is_named():
+    class Empty(vp.Solver):
+        pass
+
+    class Forgetful(vp.Solver):
+        def update(self, objective, locations, state):
+            return locations
+
+    with pytest.raises(ValueError, match="Empty needs a method update"):
+        Empty()
+    with pytest.raises(ValueError, match=r"Forgetful\.update must return \(locations, state\)"):
+        solve(*case(), TRUTH, Forgetful())

@@ -121,6 +121,10 @@ class Problem(eqx.Module):
         half_turns = 2 * self.frequencies[0]
         return jnp.where(abs(half_turns - jnp.round(half_turns)) < 1e-3, wrapped, positions)
 
+    def units(self, positions: Float[Array, " K"]) -> Float[Array, " K"]:
+        """What a change of 1 in each entry is in the user's units."""
+        return jnp.full_like(positions, self.period)
+
     def to_positions(self, locations: Float[Array, "*K"]) -> Float[Array, "*K"]:
         return (locations - self.start) / self.period
 

@@ -1,8 +1,9 @@
 """Local refinement: one driver loop, and the steps that it can take."""
 
 from .descent import GaussNewton, GradientDescent, LevenbergMarquardt, Newton
-from .driver import History, Solution, Solver, minimize
+from .driver import History, Solution, minimize
 from .optax_solver import OptaxSolver
+from .solver import Solver
 from .status import Status
 
 NAMED_SOLVERS: dict[str, type[Solver]] = {

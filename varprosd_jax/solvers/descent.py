@@ -6,7 +6,6 @@ no trial of a batch waits inside another's line search.
 """
 
 import abc
-from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -14,36 +13,12 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from ..linalg import diagonal, epsilon, inverse, inverse_cholesky, matmul, solve
+from ..linalg import diagonal, inverse_cholesky, solve
 from ..model import checks
 from ..objective import Factorization, Problem, derivatives
 from ..objective.moments import Moments, Quadratic
-from .driver import Shortcut, Solver, Step
-
-
-class Anchor(NamedTuple):
-    """A point with the loss's local model there."""
-
-    positions: Float[Array, " K"]
-    model: Quadratic
-    full_step: Float[Array, " K"]  # to the model's minimiser
-    distance: Float[Array, ""]  # its length, or 0 if it is rounding noise
-    softness: Float[Array, " K"]  # the diagonal of the inverse curvature
-
-
-def quadratic(at: Factorization, curvature: Float[Array, "K K"]) -> Quadratic:
-    rounding = jnp.full_like(at.explained, 8 * epsilon(curvature))
-    return Quadratic(at.explained, derivatives.gradient(at), curvature, rounding)
-
-
-def anchor_at(problem: Problem, positions: Float[Array, " K"], model: Quadratic) -> Anchor:
-    flexibility = inverse(model.curvature)
-    full_step = -matmul(flexibility, model.gradient[:, None])[:, 0]
-    # Along a flat direction rounding alone makes long steps, so ask what the step would gain.
-    gain = -jnp.sum(model.gradient * full_step) * problem.n_snapshots
-    noise = (2 * epsilon(positions) / problem.width) ** 2 * model.explained
-    distance = jnp.where(gain <= noise, 0, jnp.sqrt(jnp.sum(full_step**2)))
-    return Anchor(positions, model, full_step, distance, diagonal(flexibility))
+from .anchor import Anchor, anchor_at, quadratic
+from .solver import Shortcut, Solver, Step
 
 
 class _Descent(Solver):

@@ -1,8 +1,6 @@
 """The iteration loop, written once. It owns the step budget, the status and the history."""
 
-import abc
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -10,53 +8,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..linalg import epsilon
-from ..model import checks
 from ..objective import Problem
+from .solver import Shortcut, Solver, Step
 from .status import Status
 
 _MOST_FOR_SHORTCUT = 8  # spikes; its work grows with the number of pairs
-
-
-class Step(NamedTuple):
-    """What a solver reports after it has looked at one point."""
-
-    current: Float[Array, " K"]  # the iterate that it stands on
-    proposal: Float[Array, " K"]  # the point to look at next
-    answer: Float[Array, " K"]  # its best guess of the minimiser
-    remaining: Float[Array, ""]  # how far that guess may be off
-    state: Any
-
-
-Shortcut = Callable[[Float[Array, " K"], Any], tuple[Step, Float[Array, ""]]]
-"""A faster `Solver.step` for one problem. It also returns the error that rounding may cause."""
-
-
-class Solver(eqx.Module):
-    """A rule for stepping downhill.
-
-    It stops once the minimiser is within `tolerance`, measured in pulse widths: the distance over
-    which an atom changes by its own size. A tolerance finer than the precision allows is raised.
-    """
-
-    max_steps: int = eqx.field(default=100, kw_only=True, static=True)
-    tolerance: float = eqx.field(default=1e-8, kw_only=True, static=True)
-
-    def __check_init__(self) -> None:
-        checks.count("max_steps", self.max_steps, minimum=0)
-        if not self.tolerance >= 0:
-            raise ValueError(f"tolerance must be positive or zero, got {self.tolerance}")
-
-    @abc.abstractmethod
-    def init(self, problem: Problem, positions: Float[Array, " K"]) -> Any:
-        """The state before the first step."""
-
-    @abc.abstractmethod
-    def step(self, problem: Problem, positions: Float[Array, " K"], state: Any) -> Step:
-        """Look at `positions` and say where to go."""
-
-    def shortcut(self, problem: Problem) -> Shortcut | None:
-        """The solver's shortcut for this problem, if it has one."""
-        return None
 
 
 class History(eqx.Module):

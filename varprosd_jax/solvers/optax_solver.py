@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..objective import Problem, derivatives
-from .descent import anchor_at, quadratic
-from .driver import Solver, Step
+from .anchor import distance_left
+from .solver import Solver, Step
 
 if TYPE_CHECKING:
     import optax
@@ -46,13 +46,12 @@ class OptaxSolver(Solver):
             return scale * derivatives.loss(at), scale * slope
 
         at = problem.factorize(positions)
-        here = anchor_at(problem, positions, quadratic(at, derivatives.gauss_newton_matrix(at)))
-        x, gradient = positions / problem.width, scale * problem.width * here.model.gradient
+        x, gradient = positions / problem.width, scale * problem.width * derivatives.gradient(at)
         update, state = optax_update(
             self.optimizer, gradient, state, x, value=scale * derivatives.loss(at), value_fn=value
         )
         proposal = positions + update * problem.width
-        return Step(positions, proposal, positions, here.distance, state)
+        return Step(positions, proposal, positions, distance_left(problem, positions, at), state)
 
 
 def optax_update(
