@@ -1,0 +1,165 @@
+"""Each baseline against a textbook NumPy version, in the model's own units."""
+
+import functools
+import re
+
+import jax
+import numpy as np
+import pytest
+from scipy.linalg import hankel
+from scipy.optimize import brentq
+
+import varprosd_jax as vp
+from varprosd_jax import baselines
+
+N, PERIOD, START, TRUTH = 24, 2.0, -0.5, np.array([-0.21, 0.4, 0.58])
+F = 3.3 + np.arange(N) / PERIOD
+PULSE = np.exp(-(((F - 8) / 5) ** 2) + 0.05j * F**2)  # neither real nor even
+WEIGHTS = np.append(np.linspace(0.5, 2, N - 1), 0)
+G = PULSE * np.sqrt(WEIGHTS)
+MODEL = vp.Model(vp.Sampled(PULSE), vp.Grid(F, start=START), WEIGHTS)
+
+
+def atoms(g, locations, f=F):
+    return g[:, None] * np.exp(-2j * np.pi * np.outer(f, locations))
+
+
+def draw(seed, noise=0.3, f=F):
+    real, imag = np.random.default_rng(seed).normal(size=(2, N + 3, 8))
+    z = real + 1j * imag
+    return atoms(PULSE, TRUTH, f) @ z[:3] + noise * z[3:]
+
+
+def wrapped(locations):
+    return np.sort((np.asarray(locations) - START) % PERIOD + START)
+
+
+def noise_subspace(y, forward_backward):
+    g, covariance = G, y @ y.conj().T
+    if forward_backward:
+        g = np.sqrt(2) * abs(G * G[::-1]) / np.hypot(abs(G), abs(G[::-1]))
+        scaled = np.divide(g, G, out=0 * G, where=G != 0)[:, None] * y
+        covariance = scaled @ scaled.conj().T
+        covariance += covariance[::-1, ::-1].conj()
+    return g, np.linalg.eigh(covariance)[1][:, :-3]
+
+
+def numpy_music(y, forward_backward=False, f=F):
+    g, noise = noise_subspace(y, forward_backward)
+
+    def slope(t):
+        a = atoms(g, [t], f)[:, 0]
+        return np.vdot(noise.conj().T @ a, noise.conj().T @ (-2j * np.pi * f * a)).real
+
+    t = np.linspace(START, START + PERIOD, 4001)
+    null = np.linalg.norm(noise.conj().T @ atoms(g, t, f), axis=0)
+    (dips,) = np.nonzero((null[1:-1] < null[:-2]) & (null[1:-1] < null[2:]))
+    return np.sort([brentq(slope, t[i], t[i + 2]) for i in dips[np.argsort(null[dips + 1])[:3]]])
+
+
+def numpy_root_music(y, forward_backward=False):
+    g, noise = noise_subspace(y, forward_backward)
+    c = g.conj()[:, None] * (noise @ noise.conj().T) * g
+    roots = np.roots([np.trace(c, k) for k in range(N - 1, -N, -1)])
+    inside = roots[abs(roots) < 1]
+    return wrapped(-np.angle(inside[np.argsort(-abs(inside))[:3]]) / (2 * np.pi) * PERIOD)
+
+
+def numpy_pencil(y):
+    g, y = G[:-1], y[:-1]
+    columns = round(np.sum(abs(g) ** 2) ** 2 / np.sum(abs(g) ** 4) / 3)
+    rows = len(g) - columns + 1
+    h = np.hstack([hankel(x[:rows], x[rows - 1 :]) for x in (y / g[:, None]).T])
+    deviations = np.sqrt(np.convolve(abs(g) ** -2, np.ones(columns), "valid"))[:, None]
+    u = np.linalg.svd(h / deviations)[0][:, :3] * deviations
+    scale = 1 / np.hypot(deviations[:-1], deviations[1:])
+    poles = np.linalg.eigvals(np.linalg.pinv(scale * u[:-1]) @ (scale * u[1:]))
+    return wrapped(-np.angle(poles) / (2 * np.pi) * PERIOD)
+
+
+def numpy_nomp(y):
+    g, w = G / np.linalg.norm(G), 2j * np.pi * F
+
+    def refined(t, rest):
+        c, c1, c2 = ((w**n * atoms(g, [t])[:, 0].conj()) @ rest for n in range(3))
+        bend = np.vdot(c1, c1).real + np.vdot(c, c2).real
+        new = t - np.vdot(c, c1).real / bend if bend < 0 else t
+        t = new if np.linalg.norm(atoms(g, [new]).conj().T @ rest) > np.linalg.norm(c) else t
+        return t, (atoms(g, [t]).conj().T @ rest)[0]
+
+    grid, t, x = START + np.arange(128) / 128 * PERIOD, np.zeros(0), np.zeros((0, y.shape[1]))
+    for k in range(3):
+        rest = y - atoms(g, t) @ x
+        peak = grid[np.argmax(np.linalg.norm(atoms(g, grid).conj().T @ rest, axis=1))]
+        new, amplitudes = refined(peak, rest)
+        t, x = np.append(t, new), np.vstack([x, amplitudes])
+        for j in list(range(k + 1)) * 3:
+            t[j], x[j] = refined(t[j], y - atoms(g, np.delete(t, j)) @ np.delete(x, j, axis=0))
+        x = np.linalg.lstsq(atoms(g, t), y)[0]
+    return wrapped(t)
+
+
+def both_ways(function):
+    return functools.partial(function, forward_backward=True)
+
+
+PAIRS = {
+    "music": (baselines.music, numpy_music),
+    "music_fb": (both_ways(baselines.music), both_ways(numpy_music)),
+    "root_music": (baselines.root_music, numpy_root_music),
+    "root_music_fb": (both_ways(baselines.root_music), both_ways(numpy_root_music)),
+    "matrix_pencil": (baselines.matrix_pencil, numpy_pencil),
+    "nomp": (baselines.nomp, numpy_nomp),
+}
+
+
+@pytest.mark.parametrize("name", PAIRS)
+def test_a_batch_equals_numpy_and_stays_on_a_gpu(name):
+    ours, reference = PAIRS[name]
+    ys = np.stack([draw(seed) for seed in range(12)])
+    expected = [reference(np.sqrt(WEIGHTS)[:, None] * y) for y in ys]
+    ys[:, -1], ys[-1, 0, 0] = np.nan, np.nan  # a missing sample is ignored; another is not
+    batch = jax.jit(jax.vmap(lambda y: ours(MODEL, y, 3)))
+    found = batch(ys)
+    np.testing.assert_allclose(found[:-1], expected[:-1], rtol=0, atol=1e-8)
+    np.testing.assert_allclose(np.median(found[:-1], axis=0), TRUTH, atol=5e-3)
+    assert np.isnan(found[-1]).all()
+    program = batch.trace(ys).lower(lowering_platforms=("cuda",)).as_text()
+    assert not re.search("callback|lapack|cusolver|hybrid", program)
+
+
+def test_music_takes_uneven_frequencies():
+    f = F + 0.2 * np.sin(np.arange(N) ** 2)
+    f.sort()
+    model = vp.Model(vp.Sampled(PULSE), vp.Grid(f, start=START, window=PERIOD), WEIGHTS)
+    y = draw(0, f=f)
+    expected = numpy_music(np.sqrt(WEIGHTS)[:, None] * y, f=f)
+    np.testing.assert_allclose(baselines.music(model, y, 3), expected, rtol=0, atol=1e-8)
+
+
+def test_the_pencil_is_exact_on_one_clean_snapshot_and_refuses_gaps():
+    y = draw(0, noise=0)[:, 0]
+    np.testing.assert_allclose(baselines.matrix_pencil(MODEL, y, 3), TRUTH, atol=1e-9)
+    gaps = vp.Model(MODEL.psf, MODEL.grid, np.arange(N) % 3 > 0)
+    with pytest.raises(ValueError, match="longer runs"):
+        baselines.matrix_pencil(gaps, y, 3)
+
+
+WINDOWED = vp.Model(vp.Dirac(), vp.Grid(F, window=1.0))
+
+
+@pytest.mark.parametrize(
+    ("method", "model", "n_spikes", "message"),
+    [
+        (baselines.music, MODEL, 9, "8 snapshot"),
+        (baselines.nomp, MODEL, 23, "below the 23 samples"),
+        (baselines.matrix_pencil, MODEL, 13, "at most 12"),
+        (baselines.root_music, WINDOWED, 2, "evenly spaced"),
+        (baselines.matrix_pencil, WINDOWED, 2, "evenly spaced"),
+        (both_ways(baselines.music), WINDOWED, 2, "forward_backward needs"),
+        (baselines.nomp, vp.Dirac(), 2, "needs a Model"),
+    ],
+)
+def test_refusals_name_the_cause(method, model, n_spikes, message):
+    with pytest.raises(ValueError, match=message):
+        method(model, draw(0), n_spikes)

@@ -1,0 +1,43 @@
+"""The power that some vectors share with an atom, as a function of the atom's position."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Complex, Float
+
+from ..linalg import abs2, matmul, phasor
+from ..objective import Problem
+
+
+class Local(NamedTuple):
+    """The power at one position, and Newton's step to its maximum; 0 where it is not concave."""
+
+    power: Float[Array, ""]
+    step: Float[Array, ""]
+
+
+def on_grid(problem: Problem, rows: Complex[Array, "J N"], points: int) -> Float[Array, " points"]:
+    """The sum of |a^H row|^2 over the rows, at the positions 0, 1 / points, ..."""
+    matched = rows * problem.response.conj()[None]
+    if problem.periodic:
+        return jnp.sum(abs2(jnp.fft.ifft(matched, points, norm="forward")), axis=0)
+
+    def block(positions: Float[Array, " block"]) -> Float[Array, " block"]:
+        waves = phasor(problem.frequencies[:, None] * positions[None])
+        return jnp.sum(abs2(matmul(matched, waves)), axis=0)
+
+    return jax.lax.map(block, (jnp.arange(points) / points).reshape(-1, min(points, 256))).ravel()
+
+
+def near(problem: Problem, rows: Complex[Array, "J N"], position: Float[Array, ""]) -> Local:
+    slopes = 2j * jnp.pi * problem.frequencies
+    probe = atom(problem, position).conj()
+    value, slope, bend = matmul(jnp.stack([probe, slopes * probe, slopes**2 * probe]), rows.T)
+    rise = jnp.sum((value.conj() * slope).real)
+    curvature = jnp.sum(abs2(slope) + (value.conj() * bend).real)
+    return Local(jnp.sum(abs2(value)), jnp.where(curvature < 0, -rise / curvature, 0))
+
+
+def atom(problem: Problem, position: Float[Array, ""]) -> Complex[Array, " N"]:
+    return problem.response * phasor(-position * problem.frequencies)
