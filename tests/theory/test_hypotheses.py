@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from numpy.linalg import norm
@@ -90,3 +91,10 @@ def test_refusals(sparse):
     real = vp.Model(sparse.model.psf, sparse.model.grid, real_amplitudes=True)
     with pytest.raises(ValueError, match="complex amplitudes"):
         theory.theorems(real, *sparse[1:])
+
+
+def test_the_paper_s_step_for_a_flat_spectrum():
+    """T E_g' is (pi^2 / 3) (N - 1)^3 / T^2, and the rows' squared norms are 2 and 8."""
+    model = vp.Model(vp.Dirac(), vp.Grid.centered(51, 2.0))
+    step = jax.jit(theory.paper_step_size)(model, np.array([[1.0, -1.0], [2.0, 2.0]]))
+    np.testing.assert_allclose(step, 2 * 2 / (np.pi**2 / 3 * 50**3 / 4 * (2 / 3 + 8)), rtol=1e-6)

@@ -10,6 +10,9 @@ from .design.bandwidth import descriptors_over_bandwidths as descriptors_over_ba
 from .design.stochastic import stochastic_crb as stochastic_crb
 from .measured.basin import curvature_map as curvature_map
 from .measured.basin import measured_radius as measured_radius
+from .measured.convergence import attraction_radius as attraction_radius
+from .measured.convergence import gauss_newton_rate as gauss_newton_rate
+from .measured.convergence import measured_gauss_newton_rate as measured_gauss_newton_rate
 from .paper.adversary import adversarial_gain as adversarial_gain
 from .paper.adversary import adversarial_noise as adversarial_noise
 from .paper.adversary import inverse_map_jacobian as inverse_map_jacobian
@@ -19,6 +22,7 @@ from .paper.descriptors import SpectralDescriptors as SpectralDescriptors
 from .paper.descriptors import spectral_descriptors as spectral_descriptors
 from .paper.hypotheses import Hypothesis as Hypothesis
 from .paper.hypotheses import Theorems as Theorems
+from .paper.hypotheses import paper_step_size as paper_step_size
 from .paper.hypotheses import theorems as theorems
 from .paper.majorants import Majorants as Majorants
 from .paper.majorants import beurling_selberg as beurling_selberg

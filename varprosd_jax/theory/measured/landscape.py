@@ -31,7 +31,8 @@ class Landscape:
             )
         data, n_snapshots = snapshots(model, checked_data(model, y))
         self.grid, self.real_amplitudes = model.grid, model.real_amplitudes
-        self.centre = _checked_centre(centre, model.grid.size)
+        checked_centre(centre, model.grid.size)
+        self.centre = np.asarray(centre, dtype=float)
         self.y = _compressed(
             np.asarray(data, complex), np.asarray(n_snapshots).item(), self.real_amplitudes
         )
@@ -134,9 +135,8 @@ def _compressed(
     return rows[: len(y)] + 1j * rows[len(y) :] if real else rows
 
 
-def _checked_centre(locations: ArrayLike, n_samples: int) -> Float[np.ndarray, " K"]:
-    checks.real("locations", locations, ndim=1)
-    centre = np.asarray(locations, dtype=float)
+def checked_centre(locations: ArrayLike, n_samples: int) -> Float[Array, " K"]:
+    centre = checks.real("locations", locations, ndim=1)
     if not 0 < centre.size < n_samples:
         raise ValueError(
             f"locations must hold 1 to {n_samples - 1} spikes for {n_samples} samples, "

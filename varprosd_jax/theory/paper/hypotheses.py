@@ -10,9 +10,9 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
 from ...model import Model, checks
-from .descriptors import has_even_psd
+from .descriptors import has_even_psd, spectral_descriptors
 from .explicit import Instance, summarize
-from .quantities import signal_and_noise, spectral_norm
+from .quantities import amplitude_range, signal_and_noise, spectral_norm
 
 
 class Hypothesis(eqx.Module):
@@ -86,6 +86,17 @@ def theorems(
     instance = summarize(model, locations, amplitudes, y)
     _, noise = signal_and_noise(model, locations, amplitudes, y)
     return _theorems(model, instance, noise, **constants)
+
+
+def paper_step_size(model: Model, amplitudes: ArrayLike) -> Float[Array, ""]:
+    """The step 2 / (mu + nu) for the paper's own mu and nu, given the loss's factor 1 / L.
+
+    It takes the true amplitudes. Unlike `theorems().step_size`, its nu bounds nothing.
+    """
+    x, n_snapshots = amplitude_range(amplitudes), jnp.asarray(amplitudes)[0].size
+    descriptors = spectral_descriptors(model)
+    slope_energy = model.grid.period * descriptors.energies[0] / descriptors.widths[0] ** 2
+    return 2 * n_snapshots / (slope_energy * (x.r_min**2 / 3 + x.r_max**2))
 
 
 @eqx.filter_jit
