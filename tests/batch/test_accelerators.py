@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import varprosd_jax as vp
+from varprosd_jax.batch.mapping import sizes_for
 
 PAPER = {"init": "modified_esprit", "solver": vp.GaussNewton()}
 
@@ -48,3 +49,13 @@ def test_float32_is_as_accurate_as_the_noise_allows(paper_model, paper_scenario,
     distance = jax.vmap(vp.matching_distance, (0, 0, None))
     errors = [distance(fit.locations, truth.locations, 51 / 11) for fit in (single, double)]
     assert np.linalg.norm(errors[0]) == pytest.approx(np.linalg.norm(errors[1]), rel=0.02)
+
+
+def test_buffers_follow_the_batch():
+    data_set = 1024 * 64 * 16
+    for chunk_size in (None, 10**6):
+        assert sizes_for("gpu", data_set, chunk_size, False, 2) == (2, 2, 2)
+    for share in (1, 3, 100, 1000, 10**5):
+        block, room, chunk = sizes_for("gpu", data_set, None, False, share)
+        assert room < 2 * share and room % block == 0 and room * data_set <= 2**30
+        assert chunk >= min(share, 1024)

@@ -12,16 +12,24 @@ import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import PyTree
 
-from ..linalg import compiler_options
+from ..linalg import Static, compiler_options, kept
 from ..model import checks
-from .transfer import EVERY_DEVICE, SPLIT, Window, collect, local_devices, place, scatter
+from .transfer import (
+    EVERY_DEVICE,
+    SPLIT,
+    Window,
+    all_gather,
+    collect,
+    local_devices,
+    place,
+    scatter,
+)
 
 _IN_FLIGHT = 3  # chunks queued ahead, so that no device waits for the host
 
@@ -32,17 +40,23 @@ class Sizes(NamedTuple):
     chunk: int  # the trials that it is sent at once
 
 
-def sizes_for(platform: str, trial_bytes: int, chunk_size: int | None, uneven: bool) -> Sizes:
-    """A CPU wants blocks that fit its cache; an accelerator wants them as wide as memory allows."""
-    widest, block_bytes, longest = (4096, 2**27, 2**14)
+def sizes_for(
+    platform: str, trial_bytes: int, chunk_size: int | None, uneven: bool, share: int
+) -> Sizes:
+    """The sizes for a device that has `share` trials to do.
+
+    A CPU wants blocks that fit its cache; an accelerator wants them as wide as memory allows.
+    """
+    widest, block_bytes, longest, room_bytes = 4096, 2**27, 2**14, 2**30
     if platform == "cpu":
-        widest, block_bytes, longest = (4 if uneven else 16, 2**19, 512)
+        widest, block_bytes, longest, room_bytes = 4 if uneven else 16, 2**19, 512, 2**24
     block = max(1, min(widest, block_bytes // max(trial_bytes, 1)))
-    room = max(1, min(longest, 32 * block_bytes // max(trial_bytes, 1)))
+    room = max(1, min(longest, room_bytes // max(trial_bytes, 1)))
     chunk = room if chunk_size is None else checks.count("chunk_size", chunk_size)
     # Other shapes would round differently, and a CPU's buffers are too small to trouble memory.
     if platform != "cpu":
-        block, room = min(block, chunk), chunk
+        room = min(chunk, 1 << (share - 1).bit_length())  # powers of two make for few programs
+        block = min(1 << (block.bit_length() - 1), room)
     room = room // block * block
     return Sizes(block, room, min(chunk, room))
 
@@ -61,16 +75,19 @@ def map_trials(
     Arrays in `shared` are traced and its other leaves are static. `chunk_size` is the most trials
     that a device holds at once; `trial_bytes` is the size of one trial's data, if the function
     makes them. `uneven` says that some trials take far longer than others, and narrows the blocks.
-    On a cluster every process passes the same arguments and gets all the results.
+    On a cluster every process passes the same arguments, reads only its own trials, and gets all
+    the results.
     """
     mesh = Mesh(np.array(jax.devices()), ("trials",))
     leaves, structure = jax.tree.flatten(jax.tree.map(np.asarray, trials))
     total, local = len(leaves[0]), local_devices(mesh)
     trial_bytes = max(trial_bytes, sum(leaf[:1].nbytes for leaf in leaves))
-    block, room, chunk = sizes_for(jax.default_backend(), trial_bytes, chunk_size, uneven)
-    arrays, static = eqx.partition(shared, eqx.is_array)
-    arrays = jax.tree.map(lambda a: place(mesh, [a] * len(local), EVERY_DEVICE), arrays)
-    program = _program(function, _hashable(static), structure, mesh, block)
+    share = -(-total // mesh.size)
+    block, room, chunk = sizes_for(jax.default_backend(), trial_bytes, chunk_size, uneven, share)
+    _require_agreement(total, chunk)
+    arrays, static = Static.split(shared)
+    arrays = [place(mesh, [array] * len(local), EVERY_DEVICE) for array in arrays]
+    program = _program(function, static, structure, mesh, block)
 
     pending: collections.deque = collections.deque()
     results = None
@@ -90,16 +107,21 @@ def _shares(first: int, stop: int, n_devices: int) -> list[range]:
     return [range(a, b) for a, b in itertools.pairwise(edges)]
 
 
-def _hashable(static: PyTree) -> tuple[Any, tuple]:
-    leaves, structure = jax.tree.flatten(static)
-    return structure, tuple(leaves)
+def _require_agreement(total: int, chunk: int) -> None:
+    """Meeting before they compile also opens the hosts' connections, which wait only 30 s."""
+    plans = all_gather(np.array([total, chunk], np.int32))
+    if (plans != plans[0]).any():
+        raise ValueError(
+            "every process of a cluster must pass the same trials and chunk_size, but they have "
+            f"{plans[:, 0].tolist()} trials in chunks of {plans[:, 1].tolist()}"
+        )
 
 
 @functools.lru_cache(maxsize=128)
-def _program(function: Callable, static: tuple, structure: Any, mesh: Mesh, block: int) -> Callable:
+def _program(function: Callable, static: Static, structure: Any, mesh: Mesh, block: int) -> Any:
     @jax.jit
     def run_block(arrays: PyTree, windows: list[Window], first: jax.Array) -> PyTree:
-        shared = eqx.combine(arrays, jax.tree.unflatten(*static))
+        shared = static.fill(arrays)
         trials = jax.tree.unflatten(structure, [window.block(first, block) for window in windows])
         return jax.vmap(functools.partial(function, shared))(trials)
 
@@ -117,4 +139,5 @@ def _program(function: Callable, static: tuple, structure: Any, mesh: Mesh, bloc
 
     specs = (EVERY_DEVICE, SPLIT, SPLIT)
     sharded = jax.shard_map(run_chunk, mesh=mesh, in_specs=specs, out_specs=SPLIT, check_vma=False)
-    return jax.jit(sharded, compiler_options=compiler_options())
+    identity = function, static.outline, structure.unflatten(range(structure.num_leaves)), block
+    return kept(sharded, identity, compiler_options)

@@ -5,6 +5,7 @@ Copying would add a tenth to the time of a fit. So a device gets a window on the
 an aligned address, a few numbers early, and is told how many to skip.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -34,14 +35,19 @@ class Window(NamedTuple):
 
 def scatter(mesh: Mesh, shares: list[range], chunk: int, block: int, trials: np.ndarray) -> Window:
     """Give device i the trials in `shares[i]`."""
-    windows = [_window(trials, shares[i], chunk, block) for i in local_devices(mesh)]
+    local = [shares[i] for i in local_devices(mesh)]
+    if jax.process_count() > 1:  # a view would reach into the trials of other hosts
+        pieces = [(trials[share.start : share.stop], range(len(share))) for share in local]
+    else:
+        pieces = [(trials, share) for share in local]
+    windows = [_window(*piece, chunk, block) for piece in pieces]
     return Window(*(place(mesh, list(pieces), SPLIT) for pieces in zip(*windows, strict=True)))
 
 
 def _window(trials: np.ndarray, share: range, chunk: int, block: int) -> Window:
-    """A view where one fits. Else a copy, its last block filled up with a trial that is real."""
+    """A view where one fits. Else a copy, its last block filled up with repeats of its trials."""
     dtype, shape = jax.dtypes.canonicalize_dtype(trials.dtype), (chunk + 1, *trials.shape[1:])
-    stride, own = trials[0].size, trials[share.start : share.stop]
+    stride, own = math.prod(shape[1:]), trials[share.start : share.stop]
     skip = own.ctypes.data % _ALIGNMENT // trials.itemsize
     first = share.start * stride - skip
     inside = skip <= stride and 0 <= first <= trials.size - (chunk + 1) * stride
@@ -51,7 +57,9 @@ def _window(trials: np.ndarray, share: range, chunk: int, block: int) -> Window:
     memory = np.empty((chunk + 1) * stride * dtype.itemsize + _ALIGNMENT, np.uint8)
     aligned = memory[-memory.ctypes.data % _ALIGNMENT :][: len(memory) - _ALIGNMENT]
     rows = aligned.view(dtype).reshape(shape)
-    rows[: len(own)], rows[len(own) : len(own) + block] = own, trials[share.stop - 1]
+    rows[: len(own)] = own
+    if spare := -len(own) % block:
+        rows[len(own) : len(own) + spare] = own[np.arange(spare) % len(own)]
     return Window(rows, np.zeros(1, np.int32))
 
 
@@ -68,6 +76,16 @@ def place(mesh: Mesh, pieces: list[Any], spec: PartitionSpec) -> jax.Array:
     local = [jax.device_put(piece, device) for piece, device in zip(pieces, devices, strict=True)]
     shape = (len(local[0]) * mesh.size, *local[0].shape[1:]) if spec == SPLIT else local[0].shape
     return jax.make_array_from_single_device_arrays(shape, NamedSharding(mesh, spec), local)
+
+
+def all_gather(values: np.ndarray) -> np.ndarray:
+    """Every process's values, stacked. JAX's own needs all to have the same number of devices."""
+    if jax.process_count() == 1:
+        return values[None]
+    mesh = Mesh(np.array(jax.devices()), ("trials",))
+    spread = place(mesh, [values[None]] * jax.local_device_count(), SPLIT)
+    _, firsts = np.unique([device.process_index for device in mesh.devices], return_index=True)
+    return multihost_utils.process_allgather(spread, tiled=True)[firsts]
 
 
 def collect(results: PyTree, total: int, shares: list[range], outputs: PyTree) -> PyTree:

@@ -12,13 +12,15 @@ from .cholesky import (
     solve,
     square_root,
 )
-from .compiler import compiler_options, tuned_jit
+from .compiler import Static, compiler_options, tuned_jit
 from .eigen import eigh, eigvals
 from .phasor import cosine, phasor
 from .products import abs2, adjoint, diagonal, epsilon, inner, matmul
+from .programs import kept
 from .subspace import dominant_subspace
 
 __all__ = [
+    "Static",
     "abs2",
     "adjoint",
     "compiler_options",
@@ -31,6 +33,7 @@ __all__ = [
     "inner",
     "inverse",
     "inverse_cholesky",
+    "kept",
     "matmul",
     "orthonormal_rows",
     "phasor",

@@ -1,12 +1,15 @@
-"""XLA options that suit small problems on a CPU."""
+"""Compiling, with XLA options that suit small problems on a CPU."""
 
 import functools
-from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+import itertools
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+
+from .programs import kept
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -26,21 +29,70 @@ def compiler_options() -> dict[str, Any]:
     return {name: value for name, value in _CPU_OPTIONS.items() if _is_known(name, value)}
 
 
+class Static(NamedTuple):
+    """All of a pytree but its arrays, in a form that can be hashed."""
+
+    structure: Any
+    leaves: tuple
+    types: tuple  # which tell 1 from 1.0
+
+    @classmethod
+    def split(cls, tree: Any) -> tuple[list[Any], "Static"]:
+        leaves, structure = jax.tree.flatten(tree)
+        rest = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
+        return list(filter(eqx.is_array, leaves)), cls(structure, rest, tuple(map(type, rest)))
+
+    def fill(self, arrays: Iterable[Any]) -> Any:
+        """The tree again."""
+        given = iter(arrays)
+        leaves = [next(given) if leaf is None else leaf for leaf in self.leaves]
+        return jax.tree.unflatten(self.structure, leaves)
+
+    @property
+    def outline(self) -> Any:
+        """The tree with an ellipsis for each array."""
+        return self.fill(itertools.repeat(...))
+
+
+class _Result(eqx.Module):
+    """What a compiled function returns: arrays, and beside them any leaves that are not."""
+
+    arrays: Any
+    rest: tuple = eqx.field(static=True)
+
+    def __init__(self, tree: Any):
+        self.arrays, self.rest = jax.tree.map(_array_or_zero, tree), Static.split(tree)[1].leaves
+
+    def tree(self) -> Any:
+        leaves, structure = jax.tree.flatten(self.arrays)
+        pairs = zip(leaves, self.rest, strict=True)
+        return structure.unflatten(array if other is None else other for array, other in pairs)
+
+
+def _array_or_zero(leaf: Any) -> Any:
+    return leaf if eqx.is_array(leaf) else 0
+
+
 def tuned_jit(function: Callable[P, T]) -> Callable[P, T]:
-    """`eqx.filter_jit` with those options wherever JAX allows them: outside any transformation."""
+    """`eqx.filter_jit`, with those options and `programs.kept` outside any transformation."""
     nested = eqx.filter_jit(function)
 
-    @functools.cache
-    def outermost() -> Callable[P, T]:
-        """Made on first use: asking for the options starts JAX, which an import must not."""
-        options: dict[str, Any] = {"compiler_options": compiler_options()}
-        return eqx.filter_jit(function, **options)
+    @functools.lru_cache(maxsize=256)
+    def program(static: Static) -> Callable[..., _Result]:
+        def run(*arrays: jax.Array) -> _Result:
+            args, kwargs = static.fill(arrays)
+            return _Result(function(*args, **kwargs))
+
+        run.__name__ = getattr(function, "__name__", "run")  # for logs and profiles
+        return kept(run, (call, static.outline), compiler_options)
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        leaves = [*jax.tree.leaves((args, kwargs)), jnp.zeros(())]  # under jit, even that is traced
-        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
-        return (nested if traced else outermost())(*args, **kwargs)
+        arrays, static = Static.split((args, kwargs))
+        probe = jnp.zeros(())  # under jit, even that is traced
+        if any(isinstance(array, jax.core.Tracer) for array in (probe, *arrays)):
+            return nested(*args, **kwargs)
+        return program(static)(*arrays).tree()
 
     return call
 

@@ -1,0 +1,176 @@
+"""Compiled programs on disk, found without tracing.
+
+JAX's own cache is keyed by the traced program, so every process traces again, which takes seconds.
+This one is keyed by all that the trace depends on: the package's source, the libraries' versions,
+JAX's settings, the processor, and the static arguments and shapes. That holds only for code of this
+package, so a call that involves a function or class from anywhere else is left to JAX's cache.
+"""
+
+import contextlib
+import functools
+import hashlib
+import io
+import os
+import pickle
+import platform
+import sys
+import time
+import types
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+from jax._src import config
+from jax.experimental import serialize_executable
+
+_PACKAGE = Path(__file__).parents[1]
+_LIBRARIES = ("jax", "jaxlib", "equinox", "numpy")
+_IMPORTED = time.time()
+_KEPT_SECONDS = 30 * 24 * 3600  # since an entry was last used
+
+_folder: Path | None = None
+
+
+def keep_in(folder: Path | None) -> None:
+    global _folder
+    _folder = folder
+
+
+def kept(
+    function: Callable[..., Any], identity: Any, options: Callable[[], dict[str, Any]] = dict
+) -> Callable[..., Any]:
+    """`jax.jit(function, compiler_options=options())`, by way of the folder if there is one.
+
+    `identity` holds everything that the program depends on besides its arguments, all arrays.
+    """
+    jitted = functools.cache(lambda: jax.jit(function, compiler_options=options()))
+    loaded: dict[Any, Callable[..., Any]] = {}
+
+    def load(arguments: tuple) -> Callable[..., Any]:
+        path = _entry(identity, jax.tree.map(lambda array: str(_kind(array)), arguments))
+        if path is None:
+            return jitted()
+        with contextlib.suppress(Exception):  # whatever is wrong with the entry, it is made anew
+            return _read(path, arguments)
+        compiled = _compile_afresh(function, options(), arguments)
+        with contextlib.suppress(Exception):  # a full disk, say, costs only speed
+            _write(path, compiled)
+        return compiled
+
+    def call(*arguments: Any) -> Any:
+        if _folder is None:
+            return jitted()(*arguments)
+        leaves, structure = jax.tree.flatten(arguments)
+        key = structure, tuple(map(_kind, leaves)), repr(list(jax.config.values.values()))
+        if key not in loaded:
+            loaded[key] = load(arguments)
+        return loaded[key](*arguments)
+
+    return call
+
+
+def _kind(array: Any) -> tuple:
+    """What a compiled program requires of an argument."""
+    placed = array.sharding if getattr(array, "committed", False) else None
+    return array.shape, array.dtype, getattr(array, "weak_type", False), placed
+
+
+class _OwnCode(pickle.Pickler):
+    """Refuses the names of functions and classes whose source is not in the key."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type | types.FunctionType | types.BuiltinFunctionType):
+            home = (value.__module__ or "").partition(".")[0]
+            if home not in (_PACKAGE.name, "builtins", "functools", *_LIBRARIES):
+                raise pickle.PicklingError(home)
+        return NotImplemented
+
+
+def _entry(identity: Any, shapes: Any) -> Path | None:
+    """The file for a program, or None if it may not be kept."""
+    settings = jax.config.values
+    debugging = any(settings[f"jax_{name}"] for name in ("disable_jit", "debug_nans", "debug_infs"))
+    if debugging or not settings["jax_enable_compilation_cache"] or jax.process_count() > 1:
+        return None
+    if _folder is None or (source := _source()) is None:
+        return None
+    text = io.BytesIO()
+    pickler = _OwnCode(text)
+    pickler.fast = True  # equal values give equal bytes, whether or not they are one object
+    try:
+        pickler.dump((source, _machine(), repr(sorted(settings.items())), identity, shapes))
+    except (pickle.PicklingError, AttributeError, TypeError, ValueError, RecursionError):
+        return None
+    return _folder / hashlib.sha256(text.getvalue()).hexdigest()
+
+
+@functools.cache
+def _source() -> bytes | None:
+    """A digest of the package, unless it has changed on disk under the running process."""
+    digest, paths = hashlib.sha256(), sorted(_PACKAGE.rglob("*.py"))
+    try:
+        for path in paths:
+            digest.update(f"\0{path.relative_to(_PACKAGE)}\0".encode() + path.read_bytes())
+        unchanged = paths and all(path.stat().st_mtime < _IMPORTED for path in paths)
+    except OSError:
+        return None
+    return digest.digest() if unchanged else None
+
+
+def _machine() -> list[str]:
+    """Versions and hardware. A home folder may be shared by hosts with different processors."""
+    processor = [platform.machine(), platform.node()]
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open(encoding="utf-8") as lines:
+        first = iter(lines.readline, "")
+        features = next((line for line in first if line.startswith(("flags", "Features"))), None)
+        processor[1] = features or processor[1]
+    return [
+        sys.version,
+        *(__import__(name).__version__ for name in _LIBRARIES),
+        *processor,
+        *(f"{device} {device.device_kind}" for device in jax.devices()),
+        jax.devices()[0].client.platform_version,
+        *(os.environ.get(name, "") for name in ("XLA_FLAGS", "LIBTPU_INIT_ARGS")),
+    ]
+
+
+def _compile_afresh(function: Callable, options: dict[str, Any], arguments: tuple) -> Any:
+    """Past JAX's cache: a CPU program that was loaded from there is saved without its code."""
+
+    def run(*arguments: Any) -> Any:
+        return function(*arguments)
+
+    run.__name__ = f"kept_{function.__name__}"  # a name under which that cache holds nothing
+    with config.persistent_cache_min_compile_time_secs(float("inf")):
+        return jax.jit(run, compiler_options=options).lower(*arguments).compile()
+
+
+def _read(path: Path, arguments: tuple) -> Any:
+    content = path.read_bytes()
+    if hashlib.sha256(path.name.encode() + content[32:]).digest() != content[:32]:
+        raise ValueError("the entry is damaged")
+    code, outputs, ids = pickle.loads(content[32:])
+    with contextlib.suppress(OSError):
+        path.touch()
+    devices = {device.id: device for device in jax.devices()}
+    return serialize_executable.deserialize_and_load(
+        code,
+        jax.tree.structure((arguments, {})),
+        jax.tree.structure(outputs),
+        execution_devices=[devices[i] for i in ids],
+    )
+
+
+def _write(path: Path, compiled: Any) -> None:
+    code, _, structure = serialize_executable.serialize(compiled)
+    ids = [device.id for device in compiled.runtime_executable().local_devices()]
+    content = pickle.dumps((code, structure.unflatten(range(structure.num_leaves)), ids))
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    partial = path.with_suffix(f".{uuid.uuid4().hex}")
+    partial.write_bytes(hashlib.sha256(path.name.encode() + content).digest() + content)
+    partial.replace(path)
+    for other in path.parent.glob("[0-9a-f]" * len(path.name) + "*"):
+        if other.stat().st_mtime < time.time() - _KEPT_SECONDS:
+            other.unlink()
