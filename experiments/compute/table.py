@@ -12,7 +12,7 @@ from ..config.points import Point
 from ..config.study import Study, coordinates
 from ..store import Arrays, Results
 from . import basins, formulas
-from .statistics import Estimate, share, summarise
+from varprosd_jax.batch.statistics import Estimate, share, summarise
 from .trials import Outcomes
 
 _OUTLIER = 4  # times the trial's root CRB

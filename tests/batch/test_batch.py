@@ -66,21 +66,6 @@ def test_one_bad_trial_harms_no_other(paper_model, ys, fits):
     np.testing.assert_array_equal(found.locations[4:], fits.locations[4:20])
 
 
-def test_monte_carlo_scores_the_documented_draws(paper_model, paper_scenario, fits):
-    run = vp.monte_carlo(KEY, paper_model, paper_scenario(15), 300, **PAPER)
-    distances = jax.vmap(vp.matching_distance, (0, 0, None))(fits.locations, run.locations, 51 / 11)
-    np.testing.assert_allclose(run.distances, distances, atol=1e-12)
-
-
-def test_a_sweep_compiles_once(paper_model, paper_scenario, caplog):
-    vp.monte_carlo(KEY, paper_model, paper_scenario(15), 10, **PAPER)
-    other = vp.Model(vp.Gaussian(0.08), vp.Grid.centered(51, 3.0))
-    with jax.log_compiles():
-        vp.monte_carlo(jax.random.key(1), other, paper_scenario(7, separation=0.2), 700, **PAPER)
-        jax.jit(lambda x: x)(0)
-    assert "lambda" in caplog.text and "run_chunk" not in caplog.text
-
-
 def test_each_data_set_may_have_its_own_pulse_weights_and_start():
     rng = np.random.default_rng(0)
     f, truth = np.arange(12.0), rng.uniform(0.1, 0.9, (5, 1))

@@ -2,6 +2,14 @@
 
 from .datasets import estimate_batch, locate_batch
 from .mapping import map_trials
+from .own import numpy_estimator
 from .trials import Trials, monte_carlo
 
-__all__ = ["Trials", "estimate_batch", "locate_batch", "map_trials", "monte_carlo"]
+__all__ = [
+    "Trials",
+    "estimate_batch",
+    "locate_batch",
+    "map_trials",
+    "monte_carlo",
+    "numpy_estimator",
+]

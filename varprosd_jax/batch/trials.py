@@ -3,18 +3,19 @@
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from ..estimators.options import given_start, make_plan
-from ..estimators.pipeline import Plan, fit_spikes
-from ..model import Model, Scenario, checks, location_errors, simulate, torus_distance
-from ..objective.data import require_model
+from ..linalg import adjoint, matmul, square_root
+from ..model import Model, Scenario, checks, location_errors, min_separation, torus_distance
 from ..solvers import Solver, Status
+from ..theory import adversarial_noise, stable_rank
 from ..theory.crb import crb
-from .mapping import map_trials
+from .cases import Case, make_case, map_cases
+from .own import Estimator
+
+_Z_95 = 1.959964
 
 
 class Trials(eqx.Module):
@@ -23,9 +24,10 @@ class Trials(eqx.Module):
     Attributes:
         locations: The true locations.
         errors: The signed error of the estimate matched to each.
-        std_errors: That estimate's standard error.
+        std_errors: That estimate's standard error; NaN from an estimator that gives none.
         root_crb: The root of the trace of the trial's CRB.
         loss, steps, status: As in `Fit`.
+        resolved: Whether every error is below half the distance of the closest true pair.
     """
 
     locations: Float[Array, "M K"]
@@ -35,6 +37,7 @@ class Trials(eqx.Module):
     loss: Float[Array, " M"]
     steps: Int[Array, " M"]
     status: Int[Array, " M"]
+    resolved: Bool[Array, " M"] | None = None
 
     @property
     def distances(self) -> Float[np.ndarray, " M"]:
@@ -59,6 +62,11 @@ class Trials(eqx.Module):
         """The trials whose d2 is not within four times their root CRB."""
         return ~(self.distances <= 4 * self.root_crb)
 
+    @property
+    def covered(self) -> Bool[np.ndarray, "M K"]:
+        """Whether each spike's 95% interval holds its true location."""
+        return np.abs(self.errors) <= _Z_95 * self.std_errors
+
 
 def monte_carlo(
     key: PRNGKeyArray,
@@ -66,61 +74,64 @@ def monte_carlo(
     scenario: Scenario,
     n_trials: int,
     *,
+    estimator: Estimator | None = None,
     init: Any = "global",
     solver: Solver | None = None,
     smoothing: int | None = None,
+    noise: str = "gaussian",
+    paper_step: float | None = None,
+    pad_to: tuple[int, int] | None = None,
     chunk_size: int | None = None,
 ) -> Trials:
-    """Score `estimate` on `n_trials` draws of a scenario, on every device and host.
+    """Score an estimator on `n_trials` draws of a scenario, on every device and host.
 
     Trial i is `simulate(jax.random.fold_in(key, i), model, scenario)`, so one key gives all methods
-    the same data, whatever the chunk size or the devices. `init="truth"` starts at the true
-    locations; the other options are those of `estimate`.
+    the same data, whatever the chunk size or the devices. Options not listed are `estimate`'s.
+
+    Args:
+        estimator: A JAX function `f(model, y, n_spikes)` that returns the K locations, in place of
+            `estimate`; see also `numpy_estimator`. A `solver` refines its answer.
+        init: As for `estimate`, or "truth" to start at the true locations.
+        noise: "adversarial" swaps each trial's noise for the worst of the same norm.
+        paper_step: Gives `GradientDescent` this multiple of the paper's step 2 / (mu + nu), which
+            `theory.paper_step_size` takes from each trial's true amplitudes.
+        pad_to: (N, L) to pad the data to, so that all smaller sizes and all PSFs share one compiled
+            program. The draws stay the same; an `estimator` sees the zeros.
     """
-    require_model(model)
-    checks.count("the scenario's n_spikes", scenario.n_spikes)
-    scenario.check_fits(model)
-    from_truth = isinstance(init, str) and init == "truth"
-    init = np.zeros(scenario.n_spikes) if from_truth else init
-    plan = make_plan(
-        model,
-        scenario.n_snapshots,
-        scenario.n_spikes,
-        init=init,
-        solver=solver,
-        smoothing=smoothing,
-    )
-    start = None if from_truth else given_start(init, scenario.n_spikes)
-    shared = (jax.random.key_data(key), str(jax.random.key_impl(key)), model, scenario, start, plan)
-    return map_trials(
-        _trial,
-        shared,
-        np.arange(checks.count("n_trials", n_trials), dtype=np.uint32),
-        chunk_size=chunk_size,
-        uneven=plan.init == "global",
-        trial_bytes=16 * model.grid.size * scenario.n_snapshots,
-    )
+    method = {"estimator": estimator, "init": init, "solver": solver, "paper_step": paper_step}
+    case = make_case(model, scenario, noise=noise, pad_to=pad_to, smoothing=smoothing, **method)
+    trials = np.arange(checks.count("n_trials", n_trials))
+    return map_cases(score, key, case, trials, chunk_size=chunk_size)
 
 
-def _trial(
-    shared: tuple[Array, str, Model, Scenario, Array | None, Plan], index: Int[Array, ""]
-) -> Trials:
-    key_data, generator, model, scenario, start, plan = shared
-    key = jax.random.fold_in(jax.random.wrap_key_data(key_data, impl=generator), index)
-    truth = simulate(key, model, scenario)
-    start = truth.locations if plan.init == "given" and start is None else start
-    fit = fit_spikes(model, truth.y, start, plan)
+def score(case: Case, key: PRNGKeyArray) -> Trials:
+    """One trial."""
+    model, truth = case.draw(key)
+    found = case.method(model, truth, None if case.sizes is None else case.sizes[1])
     # A window does not wrap, and neither does a circle that is far longer than it.
     period = model.grid.period * (1 if model.grid.periodic else 16)
-    errors = location_errors(fit.locations, truth.locations, period)
-    matched = torus_distance((truth.locations + errors)[:, None], fit.locations[None], period)
+    errors = location_errors(found.locations, truth.locations, period)
+    matched = torus_distance((truth.locations + errors)[:, None], found.locations[None], period)
     bound = crb(model, truth.locations, truth.amplitudes, truth.noise_variance)
     return Trials(
         locations=truth.locations,
         errors=errors,
-        std_errors=fit.std_errors[jnp.argmin(matched, axis=1)],
+        std_errors=found.std_errors[jnp.argmin(matched, axis=1)],
         root_crb=jnp.sqrt(jnp.trace(bound)),
-        loss=fit.loss,
-        steps=fit.steps,
-        status=fit.status,
+        loss=found.loss,
+        steps=found.steps,
+        status=found.status,
+        resolved=jnp.abs(errors).max() < min_separation(truth.locations, period) / 2,
     )
+
+
+def score_locations(case: Case, key: PRNGKeyArray) -> Trials:
+    """The same without error bars or loss, which the compiler then leaves out."""
+    return eqx.tree_at(lambda t: (t.std_errors, t.loss), score(case, key), (np.nan, np.nan))
+
+
+def score_worst_noise(case: Case, key: PRNGKeyArray) -> Float[Array, ""]:
+    """The stable rank of the worst noise. It depends on X through X X^H, so K columns will do."""
+    model, truth = case.draw(key)
+    factor = square_root(matmul(truth.amplitudes, adjoint(truth.amplitudes)))
+    return stable_rank(adversarial_noise(model, truth.locations, factor))

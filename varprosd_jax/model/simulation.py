@@ -5,12 +5,14 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
-from jaxtyping import Array, Complex, Float, Inexact, PRNGKeyArray
+from jaxtyping import Array, Complex, Float, Inexact, Int, PRNGKeyArray
 
-from ..linalg import abs2, phasor
+from ..linalg import abs2
 from . import checks
 from .model import Model
+from .noise import complex_normal
 
 AMPLITUDE_KINDS = ("gaussian", "unit", "coherent")
 
@@ -23,6 +25,10 @@ class Scenario(eqx.Module):
     `separation=0.1, span=1.0`. Give the noise by `snr_db` or by `noise_variance`; with neither
     there is none. `amplitudes` is "gaussian" (CN(0, 1)), "unit" (magnitude 1, random phases) or
     "coherent" (all spikes share one waveform, each with its own phase).
+
+    `correlation`, from 0 to 1, is that between the Gaussian amplitudes of any two spikes. `powers`
+    gives each spike's mean power, in the order of the locations. `missing` is the share of the
+    samples that each draw loses, at random places.
     """
 
     n_spikes: int = eqx.field(static=True)
@@ -32,7 +38,10 @@ class Scenario(eqx.Module):
     snr_db: Float[Array, ""] | None
     noise_variance: Float[Array, ""] | None
     locations: Float[Array, " K"] | None
-    amplitudes: str = eqx.field(static=True)
+    correlation: Float[Array, ""]
+    powers: Float[Array, " K"]
+    missing: Float[Array, ""] | None
+    _kind: Float[Array, ""]  # of the amplitudes; as a number, so that all kinds share a program
 
     def __init__(
         self,
@@ -45,6 +54,9 @@ class Scenario(eqx.Module):
         noise_variance: ArrayLike | None = None,
         locations: Any = None,
         amplitudes: str = "gaussian",
+        correlation: ArrayLike = 0.0,
+        powers: Any = None,
+        missing: ArrayLike | None = None,
     ):
         if snr_db is not None and noise_variance is not None:
             raise ValueError("give snr_db or noise_variance, not both")
@@ -63,7 +75,16 @@ class Scenario(eqx.Module):
         if noise_variance is not None:
             noise_variance = checks.positive("noise_variance", noise_variance, or_zero=True)
         self.noise_variance = noise_variance
-        self.amplitudes = amplitudes
+        self._kind = checks.real("amplitudes", AMPLITUDE_KINDS.index(amplitudes))
+        self.correlation = _share("correlation", correlation)
+        if amplitudes != "gaussian" and (checks.is_traced(correlation) or correlation != 0):
+            raise ValueError(f"correlation needs Gaussian amplitudes, not {amplitudes!r} ones")
+        self.powers = _checked_powers(powers, self.n_spikes)
+        self.missing = None if missing is None else _share("missing", missing)
+
+    @property
+    def amplitudes(self) -> str:
+        return AMPLITUDE_KINDS[int(self._kind)]
 
     def check_fits(self, model: Model) -> None:
         """Raise if the model's window has no room for these spikes."""
@@ -71,44 +92,72 @@ class Scenario(eqx.Module):
             _require_room(self.n_spikes, self.separation, model.grid.period, self.span)
 
 
+def _share(name: str, value: ArrayLike) -> Float[Array, ""]:
+    share = checks.positive(name, value, or_zero=True)
+    if not checks.is_traced(share) and float(share) > 1:
+        raise ValueError(f"{name} must be from 0 to 1, got {float(share):g}")
+    return share
+
+
+def _checked_powers(powers: Any, n_spikes: int) -> Float[Array, " K"]:
+    array = checks.real("powers", np.ones(n_spikes) if powers is None else powers, ndim=1)
+    if len(array) != n_spikes or (not checks.is_traced(array) and np.any(np.asarray(array) <= 0)):
+        raise ValueError(f"powers must be {n_spikes} positive numbers, one for each spike")
+    return array
+
+
 class Simulation(eqx.Module):
-    """One data set and the truth behind it."""
+    """One data set and the truth behind it.
+
+    If the scenario has `missing` samples, those rows of `y` are zero, and `weights` holds the
+    model's weights with zeros there.
+    """
 
     y: Complex[Array, "N L"]
     locations: Float[Array, " K"]
     amplitudes: Inexact[Array, "K L"]
     noise_variance: Float[Array, ""]
+    weights: Float[Array, " N"] | None = None
 
 
 def simulate(key: PRNGKeyArray, model: Model, scenario: Scenario) -> Simulation:
     """Draw one data set. A key gives the same spikes and noise shape at every noise level."""
     scenario.check_fits(model)
-    return _simulate(key, model, scenario)
+    return draw(key, model, scenario)
 
 
 @eqx.filter_jit
-def _simulate(key: PRNGKeyArray, model: Model, scenario: Scenario) -> Simulation:
+def draw(
+    key: PRNGKeyArray, model: Model, scenario: Scenario, sizes: Int[Array, " 2"] | None = None
+) -> Simulation:
+    """`sizes` are N and L, if the model and the scenario are padded beyond them with zeros."""
     location_key, amplitude_key, noise_key = jax.random.split(key, 3)
     locations = scenario.locations
     if locations is None:
         locations = model.grid.start + random_locations(
             location_key, scenario.n_spikes, scenario.separation, model.grid.period, scenario.span
         )
-    amplitudes = _random_amplitudes(amplitude_key, scenario, model.real_amplitudes)
+    amplitudes = _random_amplitudes(amplitude_key, scenario, model.real_amplitudes, sizes)
     signal = model.signal(locations, amplitudes)
     variance = jnp.zeros(()) if scenario.noise_variance is None else scenario.noise_variance
     if scenario.snr_db is not None:
-        variance = noise_variance_at(signal, scenario.snr_db)
-    noise = jnp.sqrt(variance) * complex_normal(noise_key, signal.shape)
+        padding = 1 if sizes is None else signal.size / sizes.prod()
+        variance += padding * noise_variance_at(signal, scenario.snr_db)
+    noise = jnp.sqrt(variance) * complex_normal(noise_key, signal.shape, sizes)
     if model.weights is not None:
         noise /= jnp.sqrt(jnp.where(model.weights > 0, model.weights, 1))[:, None]
-    return Simulation(signal + noise, locations, amplitudes, variance)
+    if scenario.missing is None:
+        return Simulation(signal + noise, locations, amplitudes, variance)
+    weights = jnp.ones(len(signal)) if model.weights is None else model.weights
+    kept = _survivors(jax.random.fold_in(noise_key, 1), weights > 0, scenario.missing)
+    y = jnp.where(kept[:, None], signal + noise, 0)
+    return Simulation(y, locations, amplitudes, variance, weights * kept)
 
 
-def complex_normal(key: PRNGKeyArray, shape: tuple[int, ...]) -> Complex[Array, "..."]:
-    """CN(0, 1) entries, by Box-Muller: far cheaper than two inverse error functions."""
-    radius, turn = jax.random.uniform(key, (2, *shape))
-    return jnp.sqrt(-jnp.log(1 - radius)) * phasor(turn)
+def _survivors(key: PRNGKeyArray, present: Array, share: Float[Array, ""]) -> Array:
+    """The samples that are left once a random `share` of those present, rounded, is lost."""
+    luck = jnp.where(present, jax.random.uniform(key, present.shape), 2)
+    return present & (jnp.argsort(jnp.argsort(luck)) >= jnp.round(share * present.sum()))
 
 
 def noise_variance_at(signal: Complex[Array, "N L"], snr_db: ArrayLike) -> Float[Array, ""]:
@@ -151,10 +200,15 @@ def _require_room(n_spikes: int, separation: Any, period: Any, span: Any) -> Non
         )
 
 
-def _random_amplitudes(key: PRNGKeyArray, scenario: Scenario, real: bool) -> Inexact[Array, "K L"]:
-    shape = (scenario.n_spikes, scenario.n_snapshots)
-    x = jax.random.normal(key, shape) if real else complex_normal(key, shape)
-    if scenario.amplitudes == "gaussian":
-        return x
-    unit = x / jnp.abs(x)
-    return unit if scenario.amplitudes == "unit" else unit[:, :1] * x[:1]
+def _random_amplitudes(
+    key: PRNGKeyArray, scenario: Scenario, real: bool, sizes: Int[Array, " 2"] | None = None
+) -> Inexact[Array, "K L"]:
+    k, c = scenario.n_spikes, scenario.correlation
+    shape, sizes = (k, scenario.n_snapshots), None if sizes is None else sizes.at[0].set(k)
+    x = jax.random.normal(key, shape) if real else complex_normal(key, shape, sizes)
+    unit = x / jnp.where(x == 0, 1, jnp.abs(x))
+    # The symmetric root of the correlation matrix, which has one eigenvalue for the rows' mean.
+    own, common = jnp.sqrt(1 - c), jnp.sqrt(1 + (k - 1) * c)
+    gaussian = own * x + (common - own) * x.sum(axis=0, keepdims=True) / max(k, 1)
+    others = jnp.where(scenario._kind == 1, unit, unit[:, :1] * x[:1])
+    return jnp.sqrt(scenario.powers)[:, None] * jnp.where(scenario._kind == 0, gaussian, others)

@@ -1,0 +1,124 @@
+"""What a Monte Carlo trial does with its data. The library's estimator and a user's enter alike."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Inexact, Int
+
+from ..estimators import Fit
+from ..estimators.options import given_start, make_plan
+from ..estimators.pipeline import Plan, fit_spikes
+from ..linalg import abs2, adjoint, matmul
+from ..model import Covariance, Model, Simulation, checks
+from ..objective import loss
+from ..solvers import GradientDescent, Solver, Status
+from .own import Estimator, Own, blame
+
+
+class Found(NamedTuple):
+    """The part of a `Fit` that is scored."""
+
+    locations: Float[Array, " K"]
+    std_errors: Float[Array, " K"]
+    loss: Float[Array, ""]
+    steps: Int[Array, ""]
+    status: Int[Array, ""]
+
+
+class Method(eqx.Module):
+    """An estimator, a plan of the library's, or the first as the start of the second."""
+
+    estimator: Own | None
+    plan: Plan | None
+    start: Float[Array, " K"] | None  # without it or an estimator, a given start is the truth
+    paper_step: Float[Array, ""] | None  # times L
+
+    @property
+    def uneven(self) -> bool:
+        """Whether some trials take far longer than others."""
+        plan = self.plan
+        return plan is not None and (plan.init == "global" or plan.solver is not None)
+
+    def __call__(self, model: Model, truth: Simulation, n_snapshots: Array | None) -> Found:
+        """`n_snapshots` is the true L of padded data."""
+        plan, start = self.plan, self.start
+        if self.estimator is not None:
+            found = _run_estimator(self.estimator, model, truth.y, len(truth.locations))
+            if plan is None:
+                return found
+            start = found.locations
+        assert plan is not None
+        if plan.init == "given" and start is None:
+            start = truth.locations
+        if self.paper_step is not None:
+            step = self.paper_step * _paper_step(model, truth.amplitudes)
+            plan = eqx.tree_at(lambda own: own.solver.step_size, plan, step)
+        y = (
+            truth.y
+            if n_snapshots is None
+            else Covariance(matmul(truth.y, adjoint(truth.y)) / n_snapshots, n_snapshots)
+        )
+        with blame("solver", plan.solver):
+            return _scored_part(fit_spikes(model, y, start, plan))
+
+
+def make_method(
+    model: Model,
+    n_snapshots: int,
+    n_spikes: int,
+    *,
+    estimator: Estimator | None = None,
+    init: Any = "global",
+    solver: Solver | None = None,
+    paper_step: float | None = None,
+    **options: Any,
+) -> Method:
+    """The checked options of `monte_carlo`. Of `estimate`'s, those that are None are left out."""
+    options = {name: value for name, value in options.items() if value is not None}
+    word = init if isinstance(init, str) else None
+    if estimator is not None:
+        if not callable(estimator):
+            raise ValueError(
+                f"estimator must be a function f(model, y, n_spikes): {estimator!r:.60}"
+            )
+        if word != "global":
+            raise ValueError("give estimator or init, not both: a solver starts from the estimator")
+        if solver is None and paper_step is None:
+            if options:
+                raise ValueError(f"{', '.join(options)} has no effect on your own estimator")
+            return Method(Own(estimator), None, None, None)
+    step = None if paper_step is None else checks.positive("paper_step", paper_step) * n_snapshots
+    if step is not None:
+        if not isinstance(solver, GradientDescent) or solver.step_size is not None:
+            raise ValueError("paper_step needs solver=GradientDescent(), without a step_size")
+        solver = GradientDescent(1.0, max_steps=solver.max_steps, tolerance=solver.tolerance)
+    per_trial = estimator is not None or word == "truth"
+    init = np.zeros(n_spikes) if per_trial else init
+    plan = make_plan(model, n_snapshots, n_spikes, init=init, solver=solver, **options)
+    start = None if per_trial else given_start(init, n_spikes)
+    return Method(None if estimator is None else Own(estimator), plan, start, step)
+
+
+def _paper_step(model: Model, amplitudes: Inexact[Array, "K L"]) -> Float[Array, ""]:
+    """`theory.paper_step_size` over L, in a form that padding leaves as it is.
+
+    E_g' T is summed over the samples, whose frequencies count from zero as the paper's do.
+    """
+    slopes = 2 * jnp.pi * model.grid.frequencies * model.spectrum
+    rows = jnp.sum(abs2(amplitudes), axis=1)
+    return 2 / (jnp.sum(abs2(model.whiten(slopes[:, None]))) * (rows.min() / 3 + rows.max()))
+
+
+def _scored_part(fit: Fit) -> Found:
+    return Found(fit.locations, fit.std_errors, fit.loss, fit.steps, fit.status)
+
+
+def _run_estimator(estimator: Own, model: Model, y: Array, n_spikes: int) -> Found:
+    result = estimator(model, y, n_spikes)
+    if isinstance(result, Fit):
+        return _scored_part(result)
+    status = jnp.where(jnp.isfinite(result).all(), Status.CONVERGED, Status.NON_FINITE)
+    unknown = jnp.full(n_spikes, jnp.nan)
+    return Found(result, unknown, loss(model, result, y), jnp.int32(0), jnp.int32(status))
