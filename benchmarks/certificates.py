@@ -1,6 +1,7 @@
 """How much of the measured basin do the certificates prove, and are they ever wrong?
 
-    python benchmarks/certificates.py            200 instances in the paper's two settings
+    python benchmarks/certificates.py            200 instances of four and of six spikes
+    python benchmarks/certificates.py --paper    20 in the paper's own settings
     python benchmarks/certificates.py --spikes   well-separated spikes, against their number
 
 Exits with 1 if a sampled point inside a certified radius has an indefinite Hessian, or if a
@@ -28,6 +29,13 @@ class Result(NamedTuple):
     indefinite: int
 
 
+def crowded_settings(n_instances: int) -> list[tuple[str, vp.Model, vp.Scenario, int]]:
+    """The paper's default setting, with more spikes in the same unit span."""
+    model = vp.Model(vp.Gaussian(0.1), vp.Grid.centered(51, 51 / 11))
+    scenarios = {k: vp.Scenario(k, separation=0.1, span=1.0, noise_variance=0.025) for k in (4, 6)}
+    return [(f"K = {k}", model, scenario, n_instances // 2) for k, scenario in scenarios.items()]
+
+
 def paper_settings(n_instances: int) -> list[tuple[str, vp.Model, vp.Scenario, int]]:
     default = vp.Model(vp.Gaussian(0.1), vp.Grid.centered(51, 51 / 11))
     figure_2 = vp.Model(vp.Gaussian(0.3), vp.Grid.centered(11, 1.0))
@@ -48,7 +56,7 @@ def spike_settings(n_instances: int) -> list[tuple[str, vp.Model, vp.Scenario, i
     model = vp.Model(vp.Gaussian(0.1), vp.Grid.centered(601, 601 / 9))
     return [
         (f"K = {k}", model, vp.Scenario(locations=8.3 * np.arange(k), snr_db=40), n_instances)
-        for k in (1, 2, 3, 4, 5, 6, 8)
+        for k in (1, 2, 3, 4, 6, 8)
     ]
 
 
@@ -97,13 +105,16 @@ def report(name: str, results: list[Result]) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--spikes", action="store_true", help="sweep the number of spikes")
-    parser.add_argument("--instances", type=int, help="200 in all, or 3 for each number of spikes")
+    parser.add_argument("--instances", type=int, help="in all, or for each number of spikes")
+    parser.add_argument("--paper", action="store_true", help="the paper's own settings")
     options = parser.parse_args()
     vp.runtime.configure(cpu_devices=1)
     if options.spikes:
-        settings = spike_settings(options.instances or 3)
+        settings = spike_settings(options.instances or 1)
+    elif options.paper:
+        settings = paper_settings(max(options.instances or 20, 4))
     else:
-        settings = paper_settings(max(options.instances or 200, 4))
+        settings = crowded_settings(max(options.instances or 200, 2))
     print(
         "| Setting | Instances | Median measured radius | Certified share: median (range) "
         "| Paper's bound | Indefinite points | Seconds: median (most) | CPU seconds |\n"

@@ -16,11 +16,14 @@ from ...objective.data import require_model
 from ..measured.landscape import Landscape
 from ..paper.explicit import summarize
 from .covering import cover
+from .series import expand
 
 _METHODS = ("best", "covering", "explicit")
 # The default budget: this many Hessians, or fewer once each costs more than the paper's setting.
 _MAX_HESSIANS = 150_000
 _MAX_WORK = _MAX_HESSIANS * 51 * 3 * 32
+_MAX_TERMS = 60_000  # of the series; each costs about as much as a Hessian, whatever N and L
+_MOST_FOR_COVERING = 3  # spikes; beyond, boxes prove a fraction of what the series does
 
 
 class Certificate(eqx.Module):
@@ -95,19 +98,24 @@ def certify(
     min_curvature: ArrayLike = 0.0,
     max_hessians: int | None = None,
 ) -> Certificate:
-    """Prove, box by box, the largest ball it can on which the curvature exceeds `min_curvature`.
+    """Prove the largest ball it can on which the curvature exceeds `min_curvature`.
 
     It needs no hypothesis and no true amplitudes, and takes any grid, weights and real amplitudes.
-    The search ends near the basin's edge or after about `max_hessians` Hessians; a smaller budget
-    gives a smaller ball, never a wrong one. At the edge `mu` is nearly zero, so for a useful
-    `error_bound` or `rate` ask for a share of the curvature at the centre.
+    A Taylor series about the centre proves one ball. For up to three spikes, boxes that cover a
+    ball prove another, and the larger is returned. `max_hessians` limits the terms of the one and
+    the Hessians of the other; a smaller budget gives a smaller ball, never a wrong one. At the
+    edge `mu` is nearly zero, so for a useful `error_bound` or `rate` ask for a share of the
+    curvature at the centre.
     """
     min_curvature = checks.positive("min_curvature", min_curvature, or_zero=True)
     landscape = Landscape(model, locations, y)
-    if max_hessians is None:
-        n_samples, n_columns = landscape.y.shape
-        max_hessians = _default_budget(n_samples, n_columns, landscape.centre.size)
-    found = cover(landscape, float(min_curvature), checks.count("max_hessians", max_hessians))
+    n_spikes, floor = landscape.centre.size, float(min_curvature)
+    if max_hessians is not None:
+        max_hessians = checks.count("max_hessians", max_hessians)
+    found = expand(landscape, floor, max_hessians or _MAX_TERMS)
+    if n_spikes <= _MOST_FOR_COVERING or found.radius == 0:
+        budget = max_hessians or _default_budget(landscape)
+        found = max(found, cover(landscape, floor, budget), key=lambda ball: ball.radius)
     radius, mu, nu = jnp.asarray(found)
     return _certificate(radius, mu, nu, gradient(model, locations, y))
 
@@ -136,6 +144,7 @@ def _certificate(radius: Array, mu: Array, nu: Array, slope: Float[Array, " K"])
     return Certificate(radius=radius, mu=mu, nu=nu, gradient_norm=jnp.linalg.norm(slope))
 
 
-def _default_budget(n_samples: int, n_snapshots: int, n_spikes: int) -> int:
+def _default_budget(landscape: Landscape) -> int:
+    (n_samples, n_snapshots), n_spikes = landscape.y.shape, landscape.centre.size
     work = n_samples * n_spikes * (min(n_snapshots, n_samples) + 4 * n_spikes)
     return int(np.clip(_MAX_WORK // work, 2000, _MAX_HESSIANS))

@@ -47,7 +47,7 @@ class Box(NamedTuple):
         return [Box(self.middle + step * axis * half_widths, half_widths) for step in steps]
 
 
-class Covering(NamedTuple):
+class Ball(NamedTuple):
     """The Hessian's eigenvalues lie in [lowest, highest] on the ball of this radius."""
 
     radius: float
@@ -55,12 +55,15 @@ class Covering(NamedTuple):
     highest: float
 
 
-def cover(landscape: Landscape, min_curvature: float, max_hessians: int) -> Covering:
+NOTHING = Ball(0.0, np.nan, np.nan)
+
+
+def cover(landscape: Landscape, min_curvature: float, max_hessians: int) -> Ball:
     """The largest ball found on which the Hessian's eigenvalues provably exceed `min_curvature`."""
     n_spikes, reach = landscape.centre.size, landscape.reach
     root = Box(np.zeros(n_spikes), np.full(n_spikes, reach))
     if reach == 0 or not landscape.curvatures(root.middle[None])[0] > min_curvature:
-        return Covering(0.0, np.nan, np.nan)
+        return NOTHING
     remainder, max_order = Remainder(landscape), _affordable_order(n_spikes, max_hessians)
     tickets = itertools.count()
     queue = [(0.0, next(tickets), root)]
@@ -68,16 +71,16 @@ def cover(landscape: Landscape, min_curvature: float, max_hessians: int) -> Cove
     while queue and queue[0][0] < reach:
         distance, _, box = heapq.heappop(queue)
         if landscape.n_hessians >= max_hessians:
-            return Covering(distance, lowest, highest)
+            return Ball(distance, lowest, highest)
         low, high = enclose(landscape, remainder, box, min_curvature, max_order)
         if low > min_curvature:
             lowest, highest = np.fmin(lowest, low), np.fmax(highest, high)
         elif box.half_widths.max() < max(_RESOLUTION * distance, 1e-9 * reach):
-            return Covering(distance, lowest, highest)
+            return Ball(distance, lowest, highest)
         else:
             for part in box.split():
                 heapq.heappush(queue, (part.distance, next(tickets), part))
-    return Covering(reach, lowest, highest)
+    return Ball(reach, lowest, highest)
 
 
 def enclose(

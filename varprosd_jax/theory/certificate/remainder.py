@@ -22,7 +22,7 @@ class Remainder:
     """The interpolation error of one landscape's Hessian, for any box and order."""
 
     def __init__(self, landscape: Landscape) -> None:
-        self._centre = landscape.centre
+        self._landscape = landscape
         self._omega, self._spectrum = landscape.spectral_lines()
         self._loss_scale = landscape.loss_scale
         self._guard = _ROUNDING_GUARD * self._loss_scale / landscape.pulse_width**2
@@ -59,8 +59,7 @@ class Remainder:
 
     def _turns(self, offset: Float[np.ndarray, " K"]) -> Float[np.ndarray, " radii"]:
         """Step 1: the tangent of the largest angle by which the span turns, capped at 1."""
-        phases = np.exp(-1j * np.outer(self._omega, self._centre + offset))
-        atoms = self._spectrum[:, None] * phases
+        atoms = self._landscape.atoms(offset)
         basis, singular_values, _ = np.linalg.svd(atoms, full_matrices=False)
         least = singular_values[-1]
         if _MAX_CONDITION * least <= singular_values[0]:
@@ -75,4 +74,4 @@ class Remainder:
         """A bound on the atoms' Taylor series past its linear term, in Frobenius norm."""
         x = np.outer(self._radii, np.abs(self._omega))
         tails = np.abs(self._spectrum) * (np.expm1(x) - x)
-        return np.sqrt(self._centre.size) * np.linalg.norm(tails, axis=1)
+        return np.sqrt(self._landscape.centre.size) * np.linalg.norm(tails, axis=1)

@@ -83,6 +83,16 @@ class Landscape:
         spectrum = spectrum / np.abs(spectrum).max()
         return omega - np.average(omega, weights=np.abs(spectrum) ** 2), spectrum
 
+    def atoms(self, offset: Float[np.ndarray, " K"] | float = 0) -> Complex[np.ndarray, "lines K"]:
+        """The atoms on `spectral_lines`, at an offset from the centre."""
+        omega, spectrum = self.spectral_lines()
+        return spectrum[:, None] * np.exp(-1j * np.outer(omega, self.centre + offset))
+
+    def covariance_root(self) -> Complex[np.ndarray, "lines columns"]:
+        """A factor of the data's covariance on `spectral_lines`."""
+        y = np.concatenate([self.y, self.y.conj()]) / np.sqrt(2) if self.real_amplitudes else self.y
+        return y / np.sqrt(y.shape[1])
+
     @property
     def pulse_width(self) -> float:
         """The length on which the loss changes: one over the RMS angular bandwidth, at most T."""
@@ -93,9 +103,8 @@ class Landscape:
     @property
     def loss_scale(self) -> float:
         """The most that fitting K atoms can take out of the loss."""
-        y = np.concatenate([self.y.real, self.y.imag]) if self.real_amplitudes else self.y
-        energies = np.linalg.svd(y, compute_uv=False) ** 2
-        return float(energies[: self.centre.size].sum() / (2 * y.shape[1]))
+        energies = np.linalg.svd(self.covariance_root(), compute_uv=False) ** 2
+        return float(energies[: self.centre.size].sum() / 2)
 
 
 def eigenvalues(matrices: Float[np.ndarray, "M K K"]) -> Float[np.ndarray, "M K"]:
