@@ -62,7 +62,7 @@ def test_frequencies_in_fft_order_are_sorted_with_their_rows():
     ("values", "options", "cause"),
     [
         (np.ones((2, 5)), {}, "transpose"),
-        ([1, 2, np.nan, 4, 5], {}, "NaN"),
+        ([1, 2, np.inf, 4, 5], {}, "infinity"),
         (np.ones(5), {"unit": "furlong"}, "unknown unit"),
         (np.ones(5), {"domain": "space"}, "'time' or 'frequency'"),
     ],

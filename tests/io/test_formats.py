@@ -94,8 +94,7 @@ def test_part_of_a_cube(path, save):
     save(path, {"cube": cube, "fs": 8000.0})
     with pytest.raises(ValueError, match=r"--variable 'cube\[0,0\]'"):
         read(path)
-    with pytest.raises(ValueError, match=r"--sample-rate.*fs = 8000"):
-        read(path, variable="cube[1]")
+    np.testing.assert_allclose(read(path, variable="cube[1]").axis, TIMES)
     with pytest.raises(ValueError, match="no index"):
         read(path, variable="cube[2]")
     recording = read(path, variable="cube[1,:,1:]", sample_rate=8000)
@@ -110,6 +109,17 @@ def test_fields_of_structs_take_their_own_axis(path):
     second = read(path, variable="run.more(2).time_data")
     assert second.axis[0] == 2
     np.testing.assert_array_equal(second.values, 2 * TRACES)
+
+
+def test_snapshots_are_chosen_by_other_arrays(path):
+    save_mat(path, {"scan": {"time": TIMES, "v": TRACES, "tx": [1, 1, 2], "rx": [1, 2, 2]}})
+    own = read(path, where="tx=rx")
+    np.testing.assert_array_equal(own.values, TRACES[:, [0, 2]])
+    assert own.names == ("tx 1", "tx 2")
+    np.testing.assert_array_equal(read(path, where="rx==2", columns=1).values, TRACES[:, 1:2])
+    for condition, cause in (("tx=7", "none of its 3"), ("time=1", "for each"), ("tx", "NAME=")):
+        with pytest.raises(ValueError, match=cause):
+            read(path, where=condition)
 
 
 def test_v73_structs_and_cells(path):
@@ -146,7 +156,7 @@ def test_npy_with_and_without_an_axis(tmp_path):
 
 def test_nan_is_located(path):
     save_npz(path, {"times": TIMES, "y": np.where(TIMES[:, None] == TIMES[4], np.nan, TRACES)})
-    with pytest.raises(ValueError, match="sample 5 of column 1 is NaN"):
+    with pytest.warns(InputWarning, match="sample 5 of column 1 is NaN"):
         read(path)
 
 
@@ -229,15 +239,11 @@ def test_touchstone_rows_are_not_lost_as_noise_parameters(tmp_path):
         read(tmp_path / "a.s2p", columns="S11")
 
 
-@pytest.mark.parametrize(
-    ("module", "name", "extra"),
-    [("h5py", "a.h5", "hdf5"), ("skrf.io.touchstone", "a.s1p", "touchstone")],
-)
-def test_a_missing_extra_is_named(tmp_path, monkeypatch, module, name, extra):
-    monkeypatch.setitem(sys.modules, module, None)
-    (tmp_path / name).write_text("anything")
-    with pytest.raises(ImportError, match=rf"pip install 'varprosd-jax\[{extra}\]'"):
-        read(tmp_path / name)
+def test_a_missing_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    (tmp_path / "a.h5").write_text("anything")
+    with pytest.raises(ImportError, match=r"pip install 'varprosd-jax\[hdf5\]'"):
+        read(tmp_path / "a.h5")
 
 
 @pytest.mark.parametrize("save", SAVERS)
@@ -272,7 +278,15 @@ def declare_text(path):
         file.truncate(2**29)
 
 
-@pytest.mark.parametrize("declare", [declare_npz, declare_hdf5, declare_mat, declare_text])
+def declare_records(path):
+    with zipfile.ZipFile(path, "w") as archive, archive.open("y.npy", "w") as member:
+        header = {"descr": [("v", "<f8"), ("s", "S99999")], "fortran_order": False}
+        np.lib.format.write_array_header_1_0(member, header | {"shape": (10**6,)})
+
+
+@pytest.mark.parametrize(
+    "declare", [declare_records, declare_npz, declare_hdf5, declare_mat, declare_text]
+)
 def test_huge_files_are_refused_by_their_declared_size(path, declare):
     declare(path)
     with pytest.raises(ValueError, match="limit of"):

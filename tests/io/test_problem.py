@@ -7,7 +7,7 @@ import scipy.signal
 
 import varprosd_jax as vp
 from varprosd_jax.io import InputWarning, Recording, prepare
-from varprosd_jax.io.spectra import tukey
+from varprosd_jax.io.preparation.spectra import tukey
 
 TIMES = 8 + 0.04 * np.arange(400)
 DELAYS = np.array([-1.237, 7.501])

@@ -1,3 +1,4 @@
+import zipfile
 from pathlib import Path
 
 import equinox as eqx
@@ -56,7 +57,8 @@ def test_the_model_and_data_come_back(tmp_path, grid):
 @pytest.mark.parametrize(
     ("arrays", "cause"),
     [
-        ({"format_version": 2}, "format version 2"),
+        ({"format_version": 3}, "format version 3"),
+        ({"format_version": 2, "structure": '{"module": "Path", "fields": {}}'}, "not a whole fit"),
         ({"y": Y}, "not a saved fit"),
         ({"format_version": 1, "locations": [1.0]}, "not a whole fit"),
         ({"format_version": 1, "locations": np.array([None])}, "not a saved fit"),
@@ -65,6 +67,15 @@ def test_the_model_and_data_come_back(tmp_path, grid):
 def test_other_files_are_refused(tmp_path, arrays, cause):
     np.savez(tmp_path / "fit.npz", **arrays)
     with pytest.raises(ValueError, match=cause):
+        vp.io.load_fit(tmp_path / "fit.npz")
+
+
+def test_declared_sizes_are_checked_before_loading(tmp_path):
+    vp.io.save_fit(tmp_path / "fit.npz", some_fit())
+    with zipfile.ZipFile(tmp_path / "fit.npz", "a") as archive, archive.open("y.npy", "w") as y:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (10**5, 10**5)}
+        np.lib.format.write_array_header_1_0(y, header)
+    with pytest.raises(ValueError, match="limit of 1,024 MiB"):
         vp.io.load_fit(tmp_path / "fit.npz")
 
 

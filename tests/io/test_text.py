@@ -120,7 +120,6 @@ def test_numbered_columns_are_not_a_sample(load):
 
 
 FAULTS = {
-    "NaN": (table(rows=changed(5, 1, "NaN")), "line 7, column 2 is 'NaN'"),
     "empty first time": (table(rows=changed(0, 0, "")), "line 2, column 1 is empty"),
     "word in the first row": (table(rows=changed(0, 0, "about 8.00")), "line 2, column 1"),
     "spreadsheet error": (table(rows=changed(39, 0, "#DIV/0!")), "line 41, column 1"),
@@ -135,7 +134,7 @@ FAULTS = {
     "long row": (table(rows=changed(9, 1, "1,2")), "line 11 has 4 cells"),
     "repeated header": (table() + table(), "line 42"),
     "two records": (table(rows=ROWS + ROWS), "occurs 2 times"),
-    "lost row": (table(rows=ROWS[:9] + ROWS[10:]), "8.32 is followed by 8.4"),
+    "a shifted stamp": (table(rows=changed(9, 0, "8.379")), "not evenly spaced"),
     "doubled row": (table(rows=ROWS[:9] + ROWS[8:]), "8.32 is followed by 8.32"),
     "commas for both": (table(cell=comma), "both the columns and the decimals"),
     "no rows": ("time,a\n", "no rows of numbers"),
@@ -174,13 +173,29 @@ def test_no_break_spaces_group_thousands(load):
     np.testing.assert_array_equal(recording.values[3], [1234.3, -12345678])
 
 
-def test_only_a_spectrum_can_skip_missing_rows(load):
+def test_a_spectrum_can_skip_missing_rows(load):
     rows = changed(5, 1, "")
     with pytest.warns(InputWarning, match="1 of 40 rows were left out; first, line 7"):
         recording = load(table(header=["f", "re", "im"], rows=rows), skip_missing=True)
     np.testing.assert_array_equal(recording.values[:, 0], np.delete(TRACES @ [1, 1j], 5))
-    with pytest.raises(ValueError, match="a trace needs all its samples"):
-        load(table(rows=rows), skip_missing=True)
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "#N/A", "-Infinity", "∞"])
+def test_a_trace_keeps_its_missing_samples(load, cell):
+    with pytest.warns(InputWarning, match="1 of 80 samples are missing; first, line 7, column 2"):
+        recording = load(table(rows=changed(5, 1, cell)))
+    np.testing.assert_array_equal(
+        recording.values, np.where(TRACES[5, 0] == TRACES, np.nan, TRACES)
+    )
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_lost_rows_are_missing_samples(load, order):
+    with pytest.warns(InputWarning, match="2 of 40 rows are missing"):
+        recording = load(table(rows=(ROWS[:9] + ROWS[11:])[::order]))
+    np.testing.assert_allclose(recording.axis, TIMES)
+    assert np.isnan(recording.values[9:11]).all()
+    np.testing.assert_array_equal(recording.values[11:], TRACES[11:])
 
 
 def test_a_fault_outside_the_selection_does_no_harm(load):
@@ -215,7 +230,7 @@ def test_a_sample_rate_replaces_a_count_and_an_ignored_axis(load):
     counted = load(
         table(header=["n", "a", "b"], rows=[[n, a, b] for n, _, a, b in NUMBERED]), sample_rate=25
     )
-    ignored = load(FAULTS["lost row"][0], axis="none", sample_rate=25)
+    ignored = load(table(rows=ROWS[:9] + ROWS[10:]), axis="none", sample_rate=25)
     np.testing.assert_allclose(counted.axis, TIMES - 8, atol=1e-14)
     np.testing.assert_array_equal(counted.values, TRACES)
     assert ignored.values.shape == (39, 2)

@@ -49,7 +49,7 @@ def attempt(path, raw, **options):
             assert str(error).startswith(str(path))
             assert raised_on_purpose(error.__context__ or error)
             return None, caught
-    assert np.isfinite(recording.values).all()
+    assert np.isfinite(recording.values).all() or caught
     assert np.all(np.diff(recording.axis) > 0)
     return recording, caught
 

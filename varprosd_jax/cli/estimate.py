@@ -15,7 +15,7 @@ from .errors import reported_errors
 
 if TYPE_CHECKING:
     from ..io import Recording
-    from ..io.selection import ReadOptions
+    from ..io.recording.options import ReadOptions
     from ..solvers import Solver
 
 FAILED_FIT = 1
@@ -74,7 +74,7 @@ def estimate(
     Results are in the file's units. Exits with 2 for bad input, and with 1 if the fit fails.
     """
     from ..io.reading import read_with
-    from ..io.selection import ReadOptions
+    from ..io.recording.options import ReadOptions
     from .estimate_output import Result, check_destinations, deliver
 
     with reported_errors(), _printed_warnings() as cautions, _no_garbage_collection():

@@ -13,7 +13,7 @@ import numpy as np
 import typer
 
 from ..io.atomic import atomic_path
-from ..io.recording import Recording, units_of
+from ..io.recording.recording import Recording, units_of
 from .errors import BAD_INPUT, reported_errors
 from .estimate_table import format_report
 

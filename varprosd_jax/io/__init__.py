@@ -1,4 +1,9 @@
-"""Files to arrays, arrays to a model and its data, and fits to files and back."""
+"""Files to arrays, arrays to a model and its data, and fits to files and back.
+
+`read` goes from bytes to a recording, and `prepare` from there to the arguments of `estimate`:
+
+    formats/ -> table/ -> recording/ -> preparation/
+"""
 
 import lazy_loader
 

@@ -8,10 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
+
 MAX_VALUES = 2**25
 MAX_FREQUENCIES = 2**20  # The search holds several oversampled copies of the band.
 MAX_TEXT_BYTES = 2**28
 MAX_MATLAB_BYTES = 2**30
+MAX_SAVED_BYTES = 2**30
+MAX_NAMES = 2**14
 
 
 class InputWarning(UserWarning):
@@ -30,10 +34,38 @@ def check_shape(shape: tuple[int, ...], what: str) -> None:
         )
 
 
-def check_bytes(size: int, limit: int, cure: str) -> None:
+def check_declared(shape: tuple[int, ...], dtype: np.dtype, what: str) -> None:
+    """As `check_shape`, for arrays whose entries may be whole records or long strings."""
+    check_shape(shape, what)
+    if dtype.itemsize > 16:
+        check_shape((*shape, dtype.itemsize // 8), what)
+
+
+def check_text_size(path: Path) -> None:
+    """Count the cells of a large file in its bytes, since its lines would fill the memory."""
+    check_bytes(size := path.stat().st_size, MAX_TEXT_BYTES, "save it as .npy, .npz or HDF5")
+    if size < 2 * MAX_VALUES:
+        return
+    with path.open("rb") as file:
+        file.seek(size // 2)
+        sample = file.read(4096).replace(b", ", b",")
+        decimal_commas = b"." not in sample and any(gap in sample for gap in b"; \t")
+        gaps = b" \t\r\n;|" + b"," * (not decimal_commas)
+        blanked = bytes(b" x"[byte not in gaps] for byte in range(256))
+        file.seek(0)
+        blocks = iter(lambda: file.read(2**22).translate(blanked, b"\0"), b"")
+        marks = (np.frombuffer(block, np.uint8) for block in blocks)
+        count = sum(np.count_nonzero(mark[1:] < mark[:-1]) for mark in marks)
+    if count > MAX_VALUES:
+        raise ValueError(
+            f"it has {count:,} cells, over the limit of {MAX_VALUES:,} values; use a part of it"
+        )
+
+
+def check_bytes(size: int, limit: int, cure: str, subject: object = "it") -> None:
     if size > limit:
         raise ValueError(
-            f"it holds {size / 2**20:,.0f} MiB, over this format's limit of "
+            f"{subject} holds {size / 2**20:,.0f} MiB, over this format's limit of "
             f"{limit / 2**20:,.0f} MiB; {cure}"
         )
 

@@ -5,15 +5,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from . import containers
+from .formats.hdf5 import list_hdf5
+from .formats.matlab import list_matlab
+from .formats.netcdf import list_netcdf
+from .formats.numpy_files import list_npy, list_npz
+from .formats.text.parsing import read_text_table
+from .formats.touchstone import read_touchstone
+from .formats.variables import table_from_arrays
+from .formats.wav import read_wav
 from .guards import check_file, listing
-from .instruments import read_touchstone, read_wav
-from .labels import Domain
-from .recording import Recording
-from .selection import ReadOptions, to_recording
-from .table import Columns, Table
-from .text import read_text_table
-from .variables import table_from_arrays
+from .recording.options import ReadOptions
+from .recording.recording import Recording
+from .recording.selection import to_recording
+from .table.labels import Domain
+from .table.parts import PhaseUnit
+from .table.table import Columns, Table
 
 _SIGNATURES = {
     b"\x93NUMPY": "npy",
@@ -21,17 +27,20 @@ _SIGNATURES = {
     b"MATLAB 7.3": "mat73",
     b"MATLAB 5": "mat",
     b"\x89HDF": "hdf5",
+    b"CDF\x01": "netcdf",
+    b"CDF\x02": "netcdf",
     b"RIFF": "wav",
     b"RIFX": "wav",
     b"RF64": "wav",
 }
 _SUFFIXES = {".npy": "npy", ".npz": "npz", ".h5": "hdf5", ".hdf5": "hdf5", ".wav": "wav"}
 _LISTERS = {
-    "npy": containers.list_npy,
-    "npz": containers.list_npz,
-    "mat": containers.list_matlab,
-    "mat73": lambda path: containers.list_hdf5(path, matlab=True),
-    "hdf5": containers.list_hdf5,
+    "npy": list_npy,
+    "npz": list_npz,
+    "mat": list_matlab,
+    "mat73": lambda path: list_hdf5(path, matlab=True),
+    "hdf5": list_hdf5,
+    "netcdf": list_netcdf,
 }
 
 
@@ -42,16 +51,18 @@ def read(
     variable: str | Sequence[str] | None = None,
     axis: str | int | None = None,
     columns: Columns | None = None,
+    where: str | None = None,
     range: tuple[float, float] | None = None,
     sample_rate: float | None = None,
     unit: str | None = None,
     pairs: bool | None = None,
+    phase: PhaseUnit | None = None,
     transpose: bool | None = None,
     skip_rows: int = 0,
     skip_missing: bool = False,
     decimal: str | None = None,
 ) -> Recording:
-    """Read traces or spectra from text, .npy, .npz, MATLAB, HDF5, WAV or Touchstone.
+    """Read traces or spectra from text, .npy, .npz, MATLAB, HDF5, netCDF, WAV or Touchstone.
 
     What the file does not settle raises a `ValueError` that names the option to give, in its
     command-line spelling: `--sample-rate` is the keyword `sample_rate`. Anything left out or
@@ -62,13 +73,17 @@ def read(
         variable: the array of samples, such as "scan.traces" or "counts[0,4]", or a list of them.
         axis: the column or array with the times or frequencies; "none" ignores the file's.
         columns: snapshots by name or by number from 1, as a list or as text such as "2-9,12".
+        where: keeps the snapshots for which two arrays agree, "tx=rx", or one has a value, "tx=5".
+            `columns` then counts among those.
         range: the stretch (first, last) of the axis to keep, in the file's unit.
         sample_rate: samples per unit of time, for a file without times.
         unit: the unit of an axis that states none, such as "us".
         pairs: whether the columns alternate between real and imaginary parts.
+        phase: "deg" or "rad", for a column of phases whose heading has no unit.
         transpose: whether each row, rather than each column, is a snapshot.
         skip_rows: lines to pass over at the top of a text file.
-        skip_missing: leave out the rows of a spectrum that have an empty cell or NaN.
+        skip_missing: leave out the rows of a spectrum that have an empty cell or NaN, and take
+            the unreadable cells of a trace for missing samples, as its empty ones always are.
         decimal: the decimal mark of a text file, "." or ",".
     """
     options = ReadOptions(
@@ -76,10 +91,12 @@ def read(
         variable=variable,
         axis=axis,
         columns=columns,
+        where=where,
         range=range,
         sample_rate=sample_rate,
         unit=unit,
         pairs=pairs,
+        phase=phase,
         transpose=transpose,
         skip_rows=skip_rows,
         skip_missing=skip_missing,
@@ -91,8 +108,7 @@ def read(
 def read_with(path: Path, options: ReadOptions) -> Recording:
     check_file(path)
     try:
-        kind = _format_of(path)
-        return to_recording(_read_table(path, kind, options), options)
+        return to_recording(read_table(path, options), options)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -114,17 +130,19 @@ def _format_of(path: Path) -> str:
     return _SUFFIXES.get(suffix, "text")
 
 
-def _read_table(path: Path, kind: str, options: ReadOptions) -> Table:
-    if kind in _LISTERS:
+def read_table(path: Path, options: ReadOptions) -> Table:
+    if (kind := _format_of(path)) in _LISTERS:
         return table_from_arrays(
             _LISTERS[kind](path),
             variable=options.variable,
             axis=None if options.axis is None else str(options.axis),
+            where=options.where,
             domain=options.domain or options.assumed_domain,
             transpose=options.transpose,
         )
-    if options.variable:
-        raise ValueError("it has columns, not variables; use --columns instead of --variable")
+    if options.variable or options.where:
+        flag = "--variable" if options.variable else "--where"
+        raise ValueError(f"it has columns, not variables; use --columns instead of {flag}")
     if kind == "text":
         table = read_text_table(path, skip_rows=options.skip_rows, decimal=options.decimal)
         is_row_vector = len(table.values) == 1 and not any(table.names)

@@ -1,23 +1,27 @@
 """A whole fit, with its model and data if wanted, as one .npz of plain arrays."""
 
-import dataclasses
-from collections.abc import Iterator
+import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from jax.typing import ArrayLike
 
-from ..estimators import Evidence, Fit
+from ..estimators import Fit
 from ..model import Covariance, Grid, Model, Sampled
-from ..solvers import History
 from .atomic import atomic_path
-from .guards import check_file, parsing
+from .flat import flatten, rebuild
+from .formats.numpy_files import declared_bytes, npz_headers
+from .guards import MAX_SAVED_BYTES, check_bytes, check_file, parsing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-_PARTS: dict[str, Any] = {"history": History, "evidence": Evidence}
-_OPTIONAL = ("amplitudes", *_PARTS)
+_VERSION_1_FIELDS = {
+    "Fit": "locations covariance noise_variance loss relative_residual steps status significant "
+    "whiteness",
+    "History": "locations loss",
+    "Evidence": "loss p_values false_alarm capped pruned",
+}
 
 
 def save_fit(
@@ -38,8 +42,10 @@ def save_fit(
     if isinstance(y, Covariance):
         raise ValueError("y must be an array of snapshots; save the fit of a covariance without it")
     contents = {"format_version": FORMAT_VERSION, "std_errors": fit.std_errors, "unit": unit}
-    contents |= dict(_fields(fit)) | {"y": y} | ({} if model is None else _model_fields(model))
+    contents["structure"] = json.dumps(flatten(fit, "", contents))
+    contents |= {"y": y} | ({} if model is None else _model_fields(model))
     arrays: dict[str, Any] = {k: np.asarray(v) for k, v in contents.items() if v is not None}
+    check_bytes(sum(a.nbytes for a in arrays.values()), MAX_SAVED_BYTES, "save it in parts")
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
 
@@ -48,16 +54,23 @@ def load_fit(path: str | Path) -> Fit:
     """The fit that `save_fit` or `varprosd estimate --out` wrote, with NumPy arrays for fields."""
     arrays = _load(Path(path))
     with parsing("a whole fit", path):
-        parts = {
-            name: kind(**{f.name: arrays[f"{name}.{f.name}"] for f in dataclasses.fields(kind)})
-            for name, kind in _PARTS.items()
-            if f"{name}.loss" in arrays
-        }
-        names = [field.name for field in dataclasses.fields(Fit)]
-        fields: dict[str, Any] = {
-            name: arrays.get(name) if name in _OPTIONAL else arrays[name] for name in names
-        }
-    return Fit(**fields | parts)
+        is_first = arrays["format_version"] == 1
+        structure = _version_1(arrays) if is_first else json.loads(str(arrays["structure"]))
+        if not isinstance(fit := rebuild(structure, "", arrays), Fit):
+            raise ValueError("it holds something else")
+    return fit
+
+
+def _version_1(arrays: dict[str, Any]) -> dict[str, Any]:
+    """The structure that files of the first format all have, and do not state."""
+
+    def module(name: str, **more: Any) -> dict[str, Any]:
+        fields = dict.fromkeys(_VERSION_1_FIELDS[name].split(), "array")
+        return {"module": name, "fields": fields | more}
+
+    parts = [name for name in ("history", "evidence") if f"{name}.loss" in arrays]
+    amplitudes = "array" if "amplitudes" in arrays else {"value": None}
+    return module("Fit", amplitudes=amplitudes, **{name: module(name.title()) for name in parts})
 
 
 def load_problem(path: str | Path) -> tuple[Model, np.ndarray]:
@@ -68,15 +81,6 @@ def load_problem(path: str | Path) -> tuple[Model, np.ndarray]:
     grid = Grid(arrays["frequencies"], start=arrays["start"], window=arrays.get("window"))
     psf, real = Sampled(arrays["spectrum"]), bool(arrays["real_amplitudes"])
     return Model(psf, grid, weights=arrays.get("weights"), real_amplitudes=real), arrays["y"]
-
-
-def _fields(module: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for field in dataclasses.fields(module):
-        value = getattr(module, field.name)
-        if dataclasses.is_dataclass(value):
-            yield from _fields(value, f"{field.name}.")
-        else:
-            yield prefix + field.name, value
 
 
 def _model_fields(model: Model) -> dict[str, Any]:
@@ -92,15 +96,19 @@ def _model_fields(model: Model) -> dict[str, Any]:
 
 def _load(path: Path) -> dict[str, Any]:
     check_file(path)
+    with parsing("a saved fit", path):
+        size = sum(map(declared_bytes, npz_headers(path).values()))
+    check_bytes(size, MAX_SAVED_BYTES, "save_fit writes no such file", subject=path)
     with parsing("a saved fit", path), path.open("rb") as file:
         archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
-        version = int(archive["format_version"]) if "format_version" in archive else None
-        arrays = dict(archive) if version == FORMAT_VERSION else {}
+        names = [name[:-4] for name in archive.zip.namelist() if name.endswith(".npy")]
+        version = int(archive["format_version"]) if "format_version" in names else None
+        arrays = {name: archive[name] for name in names if version in (1, FORMAT_VERSION)}
     if version is None:
         raise ValueError(f"{path} is not a saved fit: it has no format_version")
-    if version != FORMAT_VERSION:
+    if not arrays:
         raise ValueError(
-            f"{path} has format version {version}, and this release reads version "
+            f"{path} has format version {version}, and this release reads up to version "
             f"{FORMAT_VERSION}; use a newer release"
         )
     return arrays

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..estimators.fit import WHITENESS_LEVEL, Fit
-from ..io.labels import Unit, known_unit
-from ..io.recording import Recording, units_of
+from ..io.recording.recording import Recording, units_of
 from ..io.rounding import format_location
+from ..io.table.labels import Unit, known_unit
 from ..model import Grid, Model
 from ..solvers import Status
 from .curves import Spectra, delay_profile, echo_times, level, present, waveform

@@ -1,7 +1,9 @@
-"""What the name of a column or variable says: an axis, its unit, half of a complex number."""
+"""What the name of a column or variable says: an axis, and its unit."""
 
+import functools
+import math
 import re
-from collections.abc import Sequence
+import unicodedata
 from typing import Literal, NamedTuple
 
 Domain = Literal["time", "frequency"]
@@ -31,15 +33,27 @@ _SPELLINGS = {
     Unit("min", "1/min", 60.0): "min|minutes?",
 }
 _AXIS_WORDS: dict[Domain, str] = {
-    "time": "times?|timestamps?|timebase|zeit|temps|tiempo|tempo",
-    "frequency": "freqs?|frequenc(?:y|ies)|frequenz|fréquence",
+    "time": "times?|timestamps?|timebase|zeit|temps|tiempo|tempo|時間|时间",
+    "frequency": "freqs?|frequenc(?:y|ies)|frequenz|fréquence|周波数|频率",
 }
-_PARTS = (("real", "imaginary"), ("real", "imaginär"), ("real", "imag"), ("re", "im"), ("i", "q"))
+_HERTZ = {"": "Hz", "kilo": "kHz", "mega": "MHz", "giga": "GHz", "tera": "THz"}
+_WIDE = re.compile("[\u3000\u3380-\u33df\uff01-\uff5e]+")
+_BRACKETS = str.maketrans("\u3010\u3011\u3014\u3015", "[]()")
 
 
+def plain_text(text: str) -> str:
+    """With ordinary characters for the full-width ones of East Asian keyboards."""
+    if text.isascii():
+        return text
+    return _WIDE.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), text).translate(_BRACKETS)
+
+
+@functools.lru_cache(maxsize=1024)
 def parse_unit(text: str) -> AxisLabel | None:
     """The unit that `text` spells, such as `us`, `(MHz)` or `[seconds]`."""
+    text = re.sub(r"(?i)(?<=milli|micro|.nano|.pico)[ _-]", "", " " + plain_text(text))
     text = text.strip(" ()[]{}")
+    text = _HERTZ.get(text.lower()[:-5], text) if text.lower().endswith("hertz") else text
     for unit in _SPELLINGS:
         if text == unit.frequency:  # Only the letter case tells mHz from MHz.
             return AxisLabel("frequency", unit)
@@ -59,9 +73,13 @@ def known_unit(text: str) -> Unit:
     return label.unit
 
 
+def unit_of_size(seconds: float) -> Unit | None:
+    return next((unit for unit in _SPELLINGS if math.isclose(unit.seconds, seconds)), None)
+
+
 def parse_axis(name: str) -> AxisLabel | None:
     """The axis that a name such as `time_us`, `t / ns`, `FREQ.GHZ` or `x (s)` stands for."""
-    name = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name.strip())
+    name = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", plain_text(name).strip())
     for domain, words in _AXIS_WORDS.items():
         pattern = rf"(?:(?<![^\W_])(?:{words})|^{domain[0]}(?!\d))(?![^\W\d_])(.*)"
         if match := re.search(pattern, name, re.IGNORECASE):
@@ -72,7 +90,7 @@ def parse_axis(name: str) -> AxisLabel | None:
 
 def stated_unit(name: str) -> AxisLabel | None:
     """The unit in a name that need not be an axis's, such as `x (s)` or `Second`."""
-    return parse_unit(name) or _trailing_unit(name)
+    return parse_unit(name) or _trailing_unit(plain_text(name))
 
 
 def _trailing_unit(text: str) -> AxisLabel | None:
@@ -85,28 +103,3 @@ def _trailing_unit(text: str) -> AxisLabel | None:
 
 def is_angular(name: str) -> bool:
     return bool(re.search(r"omega|ω|rad\s*/\s*\w?s", name, re.IGNORECASE))
-
-
-def is_polar(name: str) -> bool:
-    return bool(re.search(r"phase|angle|°|(?<![a-z])(arg|ang|deg|rad|dbm?)(?![a-z])", name.lower()))
-
-
-def complex_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """Positions of real parts and of their imaginary parts, whose names differ only in that."""
-    unused = dict(enumerate(name.lower() for name in names))
-    pairs = []
-    for real in range(len(names)):
-        partners = _imaginary_names(unused.get(real, ""))
-        found = (i for i, name in unused.items() if name in partners) if partners else iter(())
-        if (imaginary := next(found, None)) is not None:
-            pairs.append((real, imaginary))
-            del unused[real], unused[imaginary]
-    return pairs
-
-
-def _imaginary_names(name: str) -> set[str]:
-    return {
-        name[: match.start()] + imaginary + name[match.end() :]
-        for real, imaginary in _PARTS
-        for match in re.finditer(real, name)
-    }

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .axes import looks_like_axis
+from ...guards import excerpt, warn
+from ...table.axes import looks_like_axis
+from ...table.labels import parse_axis
+from ...table.timebase import role_of
 from .cells import SEPARATORS, is_missing, is_number, split
-from .guards import excerpt, warn
-from .labels import parse_axis
 
 _ONE_COMMA = re.compile(r"\s*([+-]?\d+)(?:,(\d+(?:[eE][+-]?\d+)?))?\s*")
 
@@ -24,12 +25,23 @@ class Layout(NamedTuple):
     separator: str
     numeric: tuple[int, ...]
     width: int
+    labelled: bool = False  # whether each row begins with a word
+
+    def is_setting(self, cells: Sequence[str]) -> bool:
+        """Whether a line is like `X0,2e-5`, among rows whose first cell is empty or a date."""
+        return self.numeric[0] == 1 and not self.labelled and _is_word(cells[0])
 
     def is_row(self, line: Line) -> bool:
         cells = split(line.text, self.separator)
+        if self.is_setting(cells):
+            return False
         return numeric_positions(cells) == self.numeric or (
             len(cells) == self.width and set(self.numeric) <= set(numeric_positions(cells))
         )
+
+
+def _is_word(cell: str) -> bool:
+    return bool(re.match(r"[^\W\d]|\*", cell)) and not is_number(cell) and not is_missing(cell)
 
 
 def numeric_positions(cells: Sequence[str]) -> tuple[int, ...]:
@@ -68,10 +80,14 @@ def _score(texts: Sequence[str], separator: str) -> tuple[float, Layout] | None:
     enough = min(max(3, counts.total() / 10), max(counts.values()))
     common = [pattern for pattern in counts if counts[pattern] >= enough]
     numeric = max(common, key=lambda pattern: (len(pattern), -pattern[0], counts[pattern]))
+    usual = counts.most_common(1)[0][0]
+    if usual[0] > 1 and set(usual) < set(numeric) and numeric[0]:
+        numeric = usual  # The longer rows have settings beside them.
     alike = [row for row, pattern in zip(rows, patterns, strict=True) if pattern == numeric]
     share = np.mean([len(numeric) / sum(map(bool, row)) for row in alike])
     width = Counter(map(len, alike)).most_common(1)[0][0]
-    return float(len(alike) * share**2), Layout(separator, numeric, width)
+    labelled = sum(_is_word(row[0]) for row in alike) > len(alike) / 2
+    return float(len(alike) * share**2), Layout(separator, numeric, width, labelled)
 
 
 def _comma_separates(rows: Sequence[re.Match[str]], first_line: str) -> bool:
@@ -110,6 +126,8 @@ def find_rows(lines: Sequence[Line], layout: Layout) -> Sequence[Line]:
 def _is_damaged_row(line: Line, layout: Layout) -> bool:
     """Whether a line next to the rows is one of them, unlike `Points,550` or `time,1,2`."""
     cells = split(line.text, layout.separator)
+    if layout.is_setting(cells):
+        return False
     opening = cells[layout.numeric[0]] if layout.numeric[0] < len(cells) else ""
     if is_missing(opening) or is_number(opening):
         return layout.numeric[0] == 0 or len(cells) == layout.width
@@ -127,6 +145,13 @@ def _numbers_the_columns(lines: Sequence[Line], layout: Layout) -> bool:
     return names == [str(i) for i in range(len(names))] and (first[0] == "" or not whole)
 
 
+def _is_among_settings(line: Line, above: Sequence[Line]) -> bool:
+    """Whether a line begins with a word, and it or the one before it names a setting."""
+    text = ",".join(last.text[:1000] for last in above[-2:])
+    cells = re.split(r"[\t;,:=]| (?=[+-]?\.?\d)", text)
+    return _is_word(line.text.strip(' ",;\t')) and any(map(role_of, cells))
+
+
 def _warn_of_dropped_lines(above: Sequence[Line], below: Sequence[Line], layout: Layout) -> None:
     for line in above:
         cells = split(line.text, layout.separator)
@@ -135,7 +160,7 @@ def _warn_of_dropped_lines(above: Sequence[Line], below: Sequence[Line], layout:
         else:
             suspect = is_number(cells[0])
         is_header = parse_axis(cells[0]) and not re.search(r"[.,\d]\d", cells[0])
-        if suspect and not is_header:
+        if suspect and not is_header and not _is_among_settings(line, above):
             warn(f"line {line.number} was read as a heading, not as data: {excerpt(line.text)}")
     if below:
         warn(f"the text from line {below[0].number} on was left out: {excerpt(below[0].text)}")

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float, Inexact, Int
 
-from .guards import warn
+from ..guards import warn
 from .labels import Domain
 
 Axis = Float[np.ndarray, " N"]
@@ -82,7 +82,9 @@ def evened(axis: Axis, domain: Domain) -> Axis:
     return axis
 
 
-def even_grid_with_gaps(frequencies: Axis) -> tuple[Axis, Int[np.ndarray, " N"]] | None:
+def even_grid_with_gaps(
+    frequencies: Axis, domain: Domain = "frequency"
+) -> tuple[Axis, Int[np.ndarray, " N"]] | None:
     """The even grid that these frequencies are a part of, and their places on it, if any."""
     steps = np.diff(frequencies)
     if not steps.min() * _SPARSEST * len(frequencies) > np.ptp(frequencies):
@@ -92,8 +94,24 @@ def even_grid_with_gaps(frequencies: Axis) -> tuple[Axis, Int[np.ndarray, " N"]]
     step, offset = np.polyfit(places, frequencies - frequencies[0], 1)
     grid = frequencies[0] + (offset + step * np.arange(places[-1] + 1))
     rounding = np.minimum(_printing_quantum(frequencies), 0.01 * step)
-    fits = np.abs(grid[places] - frequencies) <= rounding + _JITTER["frequency"] * step
+    fits = np.abs(grid[places] - frequencies) <= rounding + _JITTER[domain] * step
     return (grid, places) if fits.all() else None
+
+
+def even_times_with_gaps(times: Axis) -> tuple[Axis, Int[np.ndarray, " N"]] | None:
+    """Likewise for times in either order, if rows are lost and not just coarsely stamped."""
+    order = slice(None, None, 1 if times[-1] > times[0] else -1)
+    steps = np.diff(times[order])
+    if len(steps) < 4 or not 0 < 1.5 * steps.min() < steps.max() or np.abs(times).max() > 1e100:
+        return None
+    quantum = _printing_quantum(times[order])
+    if _rounds_to(_best_line(times[order], quantum), times[order], quantum, "time"):
+        return None
+    found = even_grid_with_gaps(times[order], "time")
+    # Most steps must be single ones, or else these are uneven times on the grid of their digits.
+    if found is None or np.mean(np.diff(found[1]) == 1) < 0.5:
+        return None
+    return found[0], found[1][order]
 
 
 def _printing_quantum(axis: Axis) -> Axis:
@@ -139,7 +157,7 @@ def _describe_gap(axis: Axis) -> str:
     worst = np.abs(steps - usual).argmax()
     return (
         f"the times are not evenly spaced: {axis[worst]:.10g} is followed by "
-        f"{axis[worst + 1]:.10g}, and the usual step is {usual:.6g}. If rows are missing or "
+        f"{axis[worst + 1]:.10g}, and the usual step is {usual:.6g}. If rows are "
         "repeated, mend them or choose an even stretch with --range; if only the stamps are "
         "wrong, use --axis none with --sample-rate"
     )

@@ -3,12 +3,19 @@
 import re
 from collections.abc import Sequence
 
+from ...guards import excerpt, warn
+from ...table.labels import parse_axis, parse_unit, plain_text
+from ...table.parts import complex_pairs
+from ...table.timebase import role_of
 from .cells import SEPARATORS, SPACES, split
-from .guards import excerpt, warn
-from .labels import complex_pairs, parse_axis, parse_unit
 from .layout import Layout
 
-_UNIT_CELL = re.compile(r"|-+|[(\[].*[)\]]|[munµk]?(V|A|Pa|volts?)|a\.?u\.?|counts?", re.IGNORECASE)
+_POLAR_UNIT = r"dB[a-z]{0,2}|deg(rees?)?|°|rad(ians?)?"
+_UNIT_CELL = re.compile(
+    rf"|-+|[(\[].*[)\]]|[munµk]?(V|A|W|Pa|volts?|amperes?|watts?)|a\.?u\.?|counts?|sequence|{_POLAR_UNIT}",
+    re.IGNORECASE,
+)
+_VOLTS = re.compile(r"(?<![^\W\d_])(m?V|(?i:volts?|voltage))(?![^\W\d_])")
 _BRACKETED_WORD = re.compile(r"\S+(?: +(?:[(\[][^()\[\]]*[)\]]|(?:/|in) +\S+))?")
 
 
@@ -19,17 +26,22 @@ def column_names(heading: Sequence[str], layout: Layout, *, numbered_rows: bool)
     first column counts the rows, in which case R leaves it out of the header.
     """
     width = layout.numeric[-1] + 1
-    texts = [text.lstrip("#%!/ ") for text in heading[:-7:-1]]
+    texts = [plain_text(text).lstrip("#%!/ ") for text in heading[:-7:-1]]
     rows = [cells for text in texts if (cells := _fitting_cells(text, layout))]
-    units = next((row for row in rows if _is_units(row)), None)
-    named = [row for row in rows if not _is_units(row)]
+    rows = [row for row in rows if not _is_setting(row, layout)]
+    units = next((row for row in rows if _is_units(row[:width])), None)
+    named = [row for row in rows if not _is_units(row[:width])]
     names = next((row for row in named if _names_an_axis(row[:width])), None)
     names = names or _loose_names(texts, layout, numbered_rows) or next(iter(named), [])
     names = (names + [""] * layout.width)[: layout.width]
     for position, unit in enumerate((units or [])[: layout.width]):
-        if parse_unit(unit) or "rad" in unit or unit.strip("()[]") in ("dB", "deg"):
+        if parse_unit(unit) or "rad" in unit or re.fullmatch(_POLAR_UNIT, unit.strip("()[]"), re.I):
             names[position] = f"{names[position]} ({unit.strip('()[]')})".strip()
     return ["".join(filter(str.isprintable, name)) for name in names]
+
+
+def names_volts(heading: Sequence[str]) -> bool:
+    return any(_VOLTS.search(plain_text(text)) for text in heading[-2:])
 
 
 def _fitting_cells(text: str, layout: Layout) -> list[str] | None:
@@ -41,6 +53,12 @@ def _fitting_cells(text: str, layout: Layout) -> list[str] | None:
     attempts += [re.split(r"\s{2,}", text.strip()), split(text, SPACES)]
     attempts.append(_BRACKETED_WORD.findall(text))
     return next((cells for cells in attempts if width <= len(cells) <= layout.width), None)
+
+
+def _is_setting(cells: Sequence[str], layout: Layout) -> bool:
+    role, has_value = role_of(cells[0]), len(cells) > 1 and re.match(r"[+-]?\.?\d", cells[1])
+    is_inline = (pair := re.match(r"(.*?)[:=]\s*\S", cells[0])) and role_of(pair[1])
+    return bool(role == "unit" or is_inline or (has_value and (role or layout.is_setting(cells))))
 
 
 def _is_units(cells: Sequence[str]) -> bool:

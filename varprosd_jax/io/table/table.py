@@ -1,4 +1,4 @@
-"""From the columns of any file to a recording: which is the axis, and which are the snapshots."""
+"""The columns of any file: which is the axis, and which are the snapshots."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Inexact
 
+from ..guards import listing, warn
 from .axes import Axis, is_counter, is_ramp, looks_like_axis
-from .guards import listing, warn
-from .labels import AxisLabel, Domain, complex_pairs, is_polar, parse_axis, stated_unit
+from .labels import AxisLabel, Domain, parse_axis, stated_unit
+from .parts import is_polar
+from .timebase import Setting
 
 Columns = str | int | Sequence[str | int]
 
@@ -28,7 +30,10 @@ class Table:
     explain: Callable[[int, int], str] | None = None
     numeric: tuple[int, ...] = ()  # columns that are written as numbers, readable or not
     wordy: frozenset[int] = frozenset()
-    hint: str = ""
+    aside: frozenset[int] = frozenset()  # columns that hold settings, or nothing by design
+    settings: Sequence[Setting] = ()
+    in_volts: bool = False
+    is_damaged: Callable[[int, int], bool] = lambda row, column: False  # rather than just missing
 
     def title(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
@@ -47,6 +52,8 @@ class Table:
             self.values[:, kept].T,
             [""] * len(self.values),
             explain=lambda row, column: self.fault(column, kept[row]),
+            settings=self.settings,
+            is_damaged=lambda row, column: self.is_damaged(column, kept[row]),
         )
 
     def filled(self) -> list[int]:
@@ -54,7 +61,7 @@ class Table:
         if self.explain is None:
             return list(range(len(self.names)))
         readable = np.isfinite(self.values).sum(axis=0) >= len(self.values) / 10
-        return sorted({*np.flatnonzero(readable).tolist(), *self.numeric})
+        return sorted({*np.flatnonzero(readable).tolist(), *self.numeric} - self.aside)
 
 
 def axis_label(name: str) -> AxisLabel | None:
@@ -72,7 +79,7 @@ def find_axis(table: Table, domain: Domain | None) -> int | None:
     for column in [*preferred, *with_unit]:
         if looks_like_axis(table.values[:, column]):
             return column
-    if 0 in named and len(table.names[0]) > 1:
+    if 0 in named and 0 not in table.aside and len(table.names[0]) > 1:
         return 0  # Shuffled or unreadable, which is reported later; it is no trace in any case.
     first, *others = filled
     if not others or not looks_like_axis(table.values[:, first]):
@@ -114,8 +121,9 @@ def _named(table: Table, name: str) -> list[int]:
 def default_columns(table: Table, axis: int | None) -> list[int]:
     """Every column that can be a snapshot. The others are named in a warning."""
     filled = set(table.filled())
-    others = [i for i in range(len(table.names)) if i != axis]
+    others = [i for i in range(len(table.names)) if i != axis and i not in table.aside]
     ramps = [i for i in others if i in filled and is_ramp(table.values[:, i])]
+    ramps = [i for i in ramps if not is_polar(table.names[i])]  # A delay's phase is a line.
     for column in ramps:
         _check_not_another_axis(table, column, axis)
     columns = [i for i in others if i in filled and i not in ramps]
@@ -138,43 +146,3 @@ def _check_not_another_axis(table: Table, column: int, axis: int | None) -> None
         f"both {table.title(axis)} and {table.title(column)} run like an axis; "
         "choose with --axis and --columns"
     )
-
-
-def snapshots(
-    values: Inexact[np.ndarray, "N C"], names: Sequence[str], pairs: bool | None, spectra: bool
-) -> tuple[Inexact[np.ndarray, "N L"], Sequence[str]]:
-    """The columns, with real and imaginary parts joined.
-
-    `spectra` marks columns of a table that ought to be complex, where two real ones are suspect.
-    """
-    if pairs is False or np.any(values.imag):
-        return values, names
-    found = complex_pairs(names)
-    if 2 * len(found) != len(names):
-        if not pairs:
-            _check_unpaired(names, found, spectra)
-            return values, names
-        if len(names) % 2:
-            raise ValueError(f"--pairs needs an even number of columns, not {len(names)}")
-        found = [(i, i + 1) for i in range(0, len(names), 2)]
-    real, imaginary = np.transpose(found)
-    joined = [f"{names[i]} + j {names[j]}" for i, j in found]
-    return values[:, real] + 1j * values[:, imaginary], joined
-
-
-def _check_unpaired(names: Sequence[str], found: Sequence[tuple[int, int]], spectra: bool) -> None:
-    if found:
-        raise ValueError(
-            f"{names[found[0][0]]} and {names[found[0][1]]} look like the parts of a complex "
-            "number, but not every column has a partner; choose with --columns, or use --no-pairs"
-        )
-    if spectra and (polar := list(filter(is_polar, names))):
-        raise ValueError(
-            f"{polar[0]} looks like a phase or a level in dB; "
-            "export real and imaginary parts, or a Touchstone file"
-        )
-    if spectra and len(names) % 2 == 0:
-        raise ValueError(
-            f"its spectra are {len(names)} real columns; use --pairs if they alternate between "
-            "real and imaginary parts, or --no-pairs if each is a snapshot"
-        )

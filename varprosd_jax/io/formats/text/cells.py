@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from jaxtyping import Inexact
 
-from .guards import excerpt
+from ...guards import excerpt
 
 SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)
@@ -20,7 +20,7 @@ _COMPLEX = re.compile(
     re.IGNORECASE,
 )
 _SPACED_COMPLEX = re.compile(r"(?<=\d) +([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ij])")
-_MISSING = re.compile(r"n/?a|null|none|#+|#N/A|#[A-Z/0]+[!?]", re.IGNORECASE)
+_MISSING = re.compile(r"n/?a|null|none|[+-]?∞|#+|#N/A|#[A-Z/0]+[!?]", re.IGNORECASE)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
     for mark, other in (".,", ",.")

@@ -1,29 +1,32 @@
 """Text tables, as instruments and spreadsheets write them."""
 
+import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from jaxtyping import Inexact
 
-from .axes import is_counter
+from ...decoding import read_text
+from ...guards import check_shape, check_text_size, excerpt, warn
+from ...table.axes import is_counter
+from ...table.table import Table
 from .cells import SPACES, decimal_mark, is_missing, is_number, split, to_numbers
-from .decoding import read_text
-from .guards import MAX_TEXT_BYTES, check_bytes, check_shape, excerpt, warn
-from .headings import column_names
+from .headings import column_names, names_volts
 from .layout import Layout, Line, find_layout, find_rows, numeric_positions, sample
-from .table import Table
+from .settings import settings_above, settings_beside
 
 _BLANK = re.compile(r"[\s,;|\"]*|[-=_*+| ]{3,}|```\w*|\"?sep=.\"?\s*")
 _THOUSANDS_SPACE = re.compile(r"[\xa0\u202f](?<=\d.)(?=\d{3}(?!\d))")
 _CELLS_PER_CHUNK = 200_000
+_ROWS_WITH_SETTINGS = 40
 
 
 def read_text_table(path: Path, *, skip_rows: int = 0, decimal: str | None = None) -> Table:
     """Every column of the file. A cell that is not a number is NaN, and `explain` says why."""
-    check_bytes(path.stat().st_size, MAX_TEXT_BYTES, "save it as .npy, .npz or HDF5")
+    check_text_size(path)
     texts = _plain_numbers(read_text(path)).split("\n")
     lines = [
         Line(number, text)
@@ -66,13 +69,42 @@ def _parse_table(
     _check_commas(cells, heading, layout)
     _warn_of_holes(texts, rows, layout)
     numbered = bool(np.isfinite(values[:, 0]).all()) and is_counter(values[:, 0])
+    names = column_names(heading, layout, numbered_rows=numbered)
+    first_rows = [split(row.text, layout.separator) for row in rows[:_ROWS_WITH_SETTINGS]]
+    beside = settings_beside(first_rows, layout, mark)
+    settings = settings_above([*heading, rows[0].text], layout, mark) + beside
     return Table(
         values,
-        column_names(heading, layout, numbered_rows=numbered),
+        names,
         explain=lambda row, column: _explain(rows, row, column, layout, mark),
         numeric=layout.numeric,
         wordy=frozenset(_wordy_columns(rows, layout)),
+        aside=frozenset(_columns_aside(values, names, layout, has_settings=bool(settings))),
+        settings=settings,
+        in_volts=names_volts(heading),
+        is_damaged=_damage_test(rows, layout),
     )
+
+
+def _columns_aside(
+    values: np.ndarray, names: Sequence[str], layout: Layout, *, has_settings: bool
+) -> list[int]:
+    """Columns with settings at their top, and empty ones that were never meant for samples."""
+    below = np.isfinite(values[min(_ROWS_WITH_SETTINGS, len(values) // 2) :]).any(axis=0)
+    unused = [i for i in np.flatnonzero(~below).tolist() if i not in layout.numeric]
+    by_design = re.compile(r"x.?value|comments?", re.IGNORECASE)
+    return [i for i in unused if has_settings or by_design.fullmatch(names[i])]
+
+
+def _damage_test(rows: Sequence[Line], layout: Layout) -> Callable[[int, int], bool]:
+    """A cell that is empty or says NaN is a missing sample. Any other may hide a worse fault."""
+    cells_of = functools.lru_cache(maxsize=1)(lambda row: _cells(rows[row], layout))
+
+    def is_damaged(row: int, column: int) -> bool:
+        cell = cells[column] if (cells := cells_of(row)) else "?"
+        return not (is_missing(cell) or re.fullmatch(r"|[+-]?(nan|inf(inity)?)", cell, re.I))
+
+    return is_damaged
 
 
 def _parse_rows(
@@ -91,6 +123,8 @@ def _parse_rows(
 def _cells(row: Line, layout: Layout) -> list[str] | None:
     """One cell per column, or None if a cell is missing or extra and the rest may have shifted."""
     cells = split(row.text, layout.separator)
+    if layout.is_setting(cells):
+        return None
     if len(cells) == layout.width:
         return cells
     if len(cells) <= layout.numeric[-1] or any(map(is_number, cells[layout.numeric[-1] + 1 :])):
@@ -109,7 +143,9 @@ def _explain(rows: Sequence[Line], row: int, column: int, layout: Layout, mark: 
     line = rows[row]
     cure = f" (if the data begin below it, use --skip-rows {line.number})" if row < 3 else ""
     if (cells := _cells(line, layout)) is None:
-        count = len(split(line.text, layout.separator))
+        if layout.is_setting(cells := split(line.text, layout.separator)):
+            return f"line {line.number} is a setting among the rows: {excerpt(line.text)}"
+        count = len(cells)
         return (
             f"line {line.number} has {count} cells where other rows have {layout.width}: "
             f"{excerpt(line.text)}{cure}"

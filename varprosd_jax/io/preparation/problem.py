@@ -4,12 +4,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Complex
 
-from ..model import PSF, Grid, Model, Sampled
-from .axes import Axis, even_grid_with_gaps, is_even, step_of
-from .guards import MAX_FREQUENCIES, warn
+from ...model import PSF, Grid, Model, Sampled
+from ..guards import MAX_FREQUENCIES, warn
+from ..recording.recording import Recording
+from ..recording.selection import within
+from ..table.axes import Axis, even_grid_with_gaps, is_even, step_of
 from .pulses import matched_pulse
-from .recording import Recording
-from .selection import within
 from .spectra import arrival, known_band, median, pulse_spectrum, transform_traces, tukey
 
 # The automatic band ends where the pulse is 20 dB down. Beyond that there is a hundredth of the
@@ -50,6 +50,8 @@ def prepare(
         real_amplitudes: echoes keep the pulse's phase, up to their sign.
     """
     _check_options(data, band, start, taper, remove_offset)
+    if np.isnan(data.values).any():
+        raise ValueError("the transform needs every sample; choose a whole stretch with --range")
     if isinstance(pulse, Recording):
         pulse = matched_pulse(pulse, data, remove_offset=remove_offset)
     frequencies, y = _spectra(data, taper, remove_offset)

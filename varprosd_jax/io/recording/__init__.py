@@ -1,0 +1,1 @@
+"""Step 3: a table and the choices of the user to samples on an axis."""

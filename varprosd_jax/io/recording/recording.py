@@ -1,0 +1,113 @@
+"""Samples on an axis of time or frequency."""
+
+import contextlib
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float, Inexact
+from numpy.typing import ArrayLike
+
+from ..table.axes import ascending_order, evened
+from ..table.labels import Domain, Unit, known_unit
+
+
+@dataclass(init=False, eq=False)
+class Recording:
+    """Traces or spectra, one per column of `values`, as `read` returns and `prepare` takes them.
+
+    Rows are put in rising order of `axis`, and stamps that were rounded in printing are made even
+    again. Times must be evenly spaced; frequencies need not be. `unit` is that of the axis, such
+    as "us" or "GHz", and `names` label the columns. A missing sample is NaN.
+    """
+
+    axis: Float[np.ndarray, " N"]
+    values: Inexact[np.ndarray, "N L"]
+    domain: Domain
+    unit: str | None
+    names: tuple[str, ...]
+
+    def __init__(
+        self,
+        axis: ArrayLike,
+        values: ArrayLike,
+        *,
+        domain: Domain = "time",
+        unit: str | None = None,
+        names: tuple[str, ...] = (),
+    ) -> None:
+        _fill(self, np.asarray(axis), np.asarray(values), domain, unit, names)
+        self.axis = evened(self.axis, domain)
+
+
+def unevenly_sampled(
+    axis: ArrayLike, values: ArrayLike, *, domain: Domain, unit: str | None, names: tuple[str, ...]
+) -> Recording:
+    """A recording whose times may stay uneven, for fits that need no transform."""
+    recording = object.__new__(Recording)
+    _fill(recording, np.asarray(axis), np.asarray(values), domain, unit, names)
+    with contextlib.suppress(ValueError):
+        recording.axis = evened(recording.axis, domain)
+    return recording
+
+
+def _fill(
+    recording: Recording,
+    axis: np.ndarray,
+    values: np.ndarray,
+    domain: Domain,
+    unit: str | None,
+    names: tuple[str, ...],
+) -> None:
+    check_domain(domain)
+    _check_shapes(axis, values)
+    _check_values(axis, values)
+    is_complex = np.iscomplexobj(values) and np.any(np.nan_to_num(values.imag))
+    values = np.asarray(values, complex) if is_complex else np.asarray(values.real, float)
+    order = ascending_order(axis.real.astype(float), domain)
+    recording.axis = axis.real.astype(float)[order]
+    recording.values = values.reshape(len(axis), -1)[order]
+    recording.domain = domain
+    recording.unit = None if unit is None else getattr(known_unit(unit), domain)
+    recording.names = names or tuple(f"column {i + 1}" for i in range(recording.values.shape[1]))
+
+
+def with_values(recording: Recording, values: np.ndarray, names: Sequence[str] = ()) -> Recording:
+    """Other columns on the same axis."""
+    changed = copy.copy(recording)
+    changed.values, changed.names = values, tuple(names) or recording.names
+    return changed
+
+
+def units_of(recording: Recording) -> Unit | None:
+    """The units of the delays and frequencies that come from a recording, if it states any."""
+    return None if recording.unit is None else known_unit(recording.unit)
+
+
+def check_domain(domain: str) -> None:
+    if domain not in ("time", "frequency"):
+        raise ValueError(f"domain must be 'time' or 'frequency', not {domain!r}")
+
+
+def _check_shapes(axis: np.ndarray, values: np.ndarray) -> None:
+    if axis.ndim != 1 or values.ndim not in (1, 2) or len(values) != len(axis) or not values.size:
+        hint = "; transpose it" if values.shape[1:] == axis.shape else ""
+        raise ValueError(
+            f"values must have one row for each entry of the axis, but has shape {values.shape} "
+            f"for an axis of shape {axis.shape}{hint}"
+        )
+    if len(axis) < 2:
+        raise ValueError("there is only one sample; at least 2 are needed")
+
+
+def _check_values(axis: np.ndarray, values: np.ndarray) -> None:
+    if not np.isfinite(axis).all():
+        raise ValueError(f"axis holds NaN or infinity, first at index {np.isfinite(axis).argmin()}")
+    if np.isinf(values).any():
+        row = np.argwhere(np.isinf(values))[0, 0]
+        raise ValueError(f"values holds infinity, first at index {row}; a missing sample is NaN")
+    if np.any(axis.imag):
+        raise ValueError("the axis must be real, but holds complex numbers")
+    if np.abs(axis.real.astype(float)).max() > 1e100:
+        raise ValueError(f"the axis reaches {np.abs(axis).max():.3g}, which no measurement does")
