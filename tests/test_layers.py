@@ -9,9 +9,11 @@ import varprosd_jax
 LAYERS = [
     {"linalg"},
     {"model"},
+    {"families"},
     {"objective"},
-    {"solvers", "theory"},
-    {"estimators"},
+    {"solvers"},
+    {"theory"},
+    {"estimators", "baselines"},
     {"batch", "runtime"},
     {"verify", "applications"},
     {"io"},

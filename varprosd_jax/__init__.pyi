@@ -1,7 +1,8 @@
-from . import io, plot, runtime, theory
+from . import baselines, families, io, plot, runtime, theory
 from .applications import estimate_directions, estimate_tones
 from .batch import Trials, estimate_batch, locate_batch, monte_carlo
 from .estimators import Calibration, Evidence, Fit, FitWarning, Located, calibrate, esprit, estimate
+from .families.own import Family
 from .model import (
     PSF,
     Covariance,
@@ -32,7 +33,7 @@ from .solvers import (
     Solver,
     Status,
 )
-from .theory.crb import crb
+from .theory.design.crb import crb
 
 __version__: str
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "Custom",
     "Dirac",
     "Evidence",
+    "Family",
     "Fit",
     "FitWarning",
     "GaussNewton",
@@ -63,6 +65,7 @@ __all__ = [
     "Status",
     "Trials",
     "amplitudes",
+    "baselines",
     "calibrate",
     "crb",
     "cross_derivative",
@@ -71,6 +74,7 @@ __all__ = [
     "estimate_batch",
     "estimate_directions",
     "estimate_tones",
+    "families",
     "gradient",
     "hessian",
     "io",

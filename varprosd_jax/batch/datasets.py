@@ -10,14 +10,14 @@ import numpy as np
 from ..estimators import Fit, Located
 from ..estimators.options import make_plan
 from ..estimators.pipeline import Plan, fit_spikes, locate_spikes
-from ..model import Model, checks
-from ..objective.data import require_model, require_rows
+from ..model import BaseModel, checks
+from ..objective.data import require_field, require_model, require_rows
 from ..solvers import Solver
 from .mapping import map_trials
 
 
 def estimate_batch(
-    model: Model,
+    model: BaseModel,
     ys: Any,
     n_spikes: int,
     *,
@@ -40,7 +40,7 @@ def estimate_batch(
 
 
 def locate_batch(
-    model: Model,
+    model: BaseModel,
     ys: Any,
     n_spikes: int,
     *,
@@ -59,7 +59,7 @@ def locate_batch(
 
 def _each(
     estimator: Callable[..., Any],
-    model: Model,
+    model: BaseModel,
     ys: Any,
     n_spikes: int,
     init: Any,
@@ -67,7 +67,8 @@ def _each(
     **options: Any,
 ) -> Any:
     require_model(model, batched=True)
-    ys = _checked_batch(ys, model.grid.size)
+    ys = _checked_batch(ys, model.size)
+    require_field(model, ys)
     if isinstance(n_spikes, str):
         raise ValueError(
             f"n_spikes must be a whole number in a batch, got {n_spikes!r}: all fits have one "
@@ -81,7 +82,9 @@ def _each(
     return map_trials(_one, shared, trials, chunk_size=chunk_size, uneven=plan.init == "global")
 
 
-def _one(shared: tuple[Callable[..., Any], Model, Plan], trial: tuple[Any, Model, Any]) -> Any:
+def _one(
+    shared: tuple[Callable[..., Any], BaseModel, Plan], trial: tuple[Any, BaseModel, Any]
+) -> Any:
     (estimator, common, plan), (y, own, start) = shared, trial
     return estimator(eqx.combine(own, common), y, start, plan)
 
@@ -96,7 +99,7 @@ def _checked_batch(ys: Any, size: int) -> Any:
     return ys
 
 
-def _split_model(model: Model, n_sets: int) -> tuple[Model, Model]:
+def _split_model(model: BaseModel, n_sets: int) -> tuple[BaseModel, BaseModel]:
     """The model's arrays that have a row for each data set, and the rest."""
     batched = model.batched_arrays
     for array in batched:

@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 from ..linalg import epsilon, tuned_jit
 from ..model import PSF, Model, checks
 from ..objective import Problem, derivatives
-from ..objective.data import Data, checked_data
+from ..objective.data import Data, checked_data, require_paper_model
 from ..solvers.optax_solver import optax_update
 from .fit import Fit
 from .options import given_start, make_plan
@@ -59,7 +59,7 @@ def calibrate(
     and stops when the gradient of the loss, as a share of the data's energy, is below `tolerance`.
     This works under `jit` and `vmap`.
     """
-    y = checked_data(model, y)
+    y = checked_data(require_paper_model(model, "calibrate"), y)
     plan = make_plan(model, snapshot_count(y), checks.count("n_spikes", n_spikes), init=init)
     if not any(eqx.is_inexact_array(leaf) for leaf in jax.tree.leaves(model.psf)):
         raise ValueError(f"the PSF {type(model.psf).__name__} has no parameters to calibrate")

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax.scipy.special import erfc, gammaln
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
 from ..linalg import abs2, epsilon
 from ..objective import Factorization, Problem
@@ -11,8 +11,10 @@ from ..objective import Factorization, Problem
 
 def residual_freedom(problem: Problem, n_spikes: ArrayLike) -> Float[Array, ""]:
     """The complex degrees of freedom left by K spikes; a real parameter takes half of one."""
-    per_spike = problem.n_snapshots * problem.amplitude_freedom + 0.5
-    return jnp.maximum(problem.n_samples * problem.n_snapshots - n_spikes * per_spike, 0.5)
+    n_fixed = 0 if problem.fixed_rows is None else len(problem.fixed_rows)
+    per_snapshot = problem.n_samples * problem.sample_freedom - n_fixed * problem.amplitude_freedom
+    per_spike = problem.n_snapshots * problem.spike_freedom + 0.5 * (1 + len(problem.extras))
+    return jnp.maximum(per_snapshot * problem.n_snapshots - n_spikes * per_spike, 0.5)
 
 
 def log_false_alarm(
@@ -27,9 +29,10 @@ def log_false_alarm(
     `explained` and `rest` are the energies in the fit of `n_spikes` and in its residual. At a fixed
     position, gain / rest is a scaled F variable. The chance of its maximum is bounded by the
     expected number of its upcrossings (Davies 1987; for F processes, Worsley 1994), plus one for
-    starting above the level.
+    starting above the level. Each extra that is searched multiplies it, by the ratio of the leading
+    terms of the Euler characteristic in one dimension more.
     """
-    shape = problem.n_snapshots * problem.amplitude_freedom
+    shape = problem.n_snapshots * problem.spike_freedom
     freedom = jnp.maximum(residual_freedom(problem, n_spikes), 1)
     mode = (shape - 0.5) / (freedom - 0.5)
     # A gain that the loss cannot resolve is none, even when there is no noise to compare with.
@@ -38,6 +41,8 @@ def log_false_alarm(
     log_rate = gammaln(shape + freedom - 0.5) - gammaln(shape) - gammaln(freedom)
     log_rate += (shape - 0.5) * jnp.log(x) - (shape + freedom - 1) * jnp.log1p(x)
     log_chance = log_rate + jnp.log(1 + 1 / (jnp.sqrt(jnp.pi) * problem.width))
+    for length in problem.extra_lengths:
+        log_chance += jnp.log(1 + length * jnp.sqrt(x * freedom / jnp.pi))
     return jnp.where(resolved & (x > mode), jnp.minimum(log_chance, 0), 0)
 
 
@@ -56,11 +61,12 @@ def whiteness(problem: Problem, at: Factorization, n_spikes: ArrayLike) -> Float
 
 def _equal_energies(problem: Problem, at: Factorization) -> Float[Array, ""]:
     """Bartlett's test of equal variances, allowing for the share of each row that the fit took."""
-    kept = 1 - jnp.sum(abs2(at.basis_rows), axis=0) * problem.amplitude_freedom
+    kept = 1 - jnp.sum(abs2(_taken(problem, at)), axis=0) * _share(problem)
     usable = (problem.sensitivity > 0) & (kept > 0.1)
     variances, count = jnp.where(usable, at.row_energies / kept, 0), jnp.sum(usable)
     ratios = jnp.where(variances > 0, variances * count / jnp.sum(variances), 1)
-    statistic = -2 * at.n_snapshots * jnp.sum(jnp.log(ratios)) / (1 + 1 / (6 * at.n_snapshots))
+    shape = at.n_snapshots * problem.sample_freedom
+    statistic = -2 * shape * jnp.sum(jnp.log(ratios)) / (1 + 1 / (6 * shape))
     # Wilson and Hilferty's normal approximation to the chi-squared tail
     freedom = jnp.maximum(count - 1, 1)
     spread = 2 / (9 * freedom)
@@ -71,7 +77,20 @@ def _uncorrelated(
     problem: Problem, at: Factorization, variance: Float[Array, ""]
 ) -> Float[Array, ""]:
     """A test of the correlation of adjacent rows, less that which the projection itself makes."""
-    projected = jnp.sum(at.basis_rows[:, 1:] * at.basis_rows[:, :-1].conj())
-    expected = -at.n_snapshots * projected * problem.amplitude_freedom
-    observed = jnp.sum(jnp.sum(at.residual[1:] * at.residual[:-1].conj(), axis=1)) / variance
-    return jnp.exp(-abs2(observed - expected) / (at.n_snapshots * problem.n_samples))
+    taken = _taken(problem, at)
+    expected = -at.n_snapshots * jnp.sum(taken[:, 1:] * taken[:, :-1].conj()) * _share(problem)
+    observed = jnp.sum(jnp.sum(at.residual[1:] * at.residual[:-1].conj(), axis=1))
+    excess = abs2(observed / (variance * problem.sample_freedom) - expected)
+    excess /= at.n_snapshots * problem.n_samples
+    return erfc(jnp.sqrt(excess / 2)) if problem.real_data else jnp.exp(-excess)
+
+
+def _taken(problem: Problem, at: Factorization) -> Inexact[Array, "J N"]:
+    """An orthonormal basis of all that was fitted."""
+    fixed = problem.fixed_rows
+    return at.basis_rows if fixed is None else jnp.concatenate([at.basis_rows, fixed])
+
+
+def _share(problem: Problem) -> float:
+    """How much of an entry of the data one coefficient can take."""
+    return problem.amplitude_freedom / problem.sample_freedom

@@ -3,7 +3,7 @@
 import warnings
 from typing import Any, Literal
 
-from ..model import Model, checks
+from ..model import BaseModel, checks
 from ..objective.data import checked_data
 from ..solvers import Solver
 from .fit import Fit, FitWarning
@@ -14,7 +14,7 @@ from .subspace_starts import snapshot_count
 
 
 def estimate(
-    model: Model,
+    model: BaseModel,
     y: Any,
     n_spikes: int | Literal["auto"],
     *,
@@ -31,7 +31,7 @@ def estimate(
     respect to `y` and the model. Outside them, `fit.warnings` are also issued as `FitWarning`.
 
     Args:
-        model: The PSF and grid.
+        model: A `Model` of a PSF on a grid, or another family of atoms.
         y: Data of shape (N, L) or (N,), or a `Covariance`.
         n_spikes: K, or "auto" to choose it, zero included.
         init: "global" searches the whole window. "standard_esprit", "equalized_esprit",

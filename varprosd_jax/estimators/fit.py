@@ -48,6 +48,11 @@ class Fit(eqx.Module):
         whiteness: The p-value of the residual being white noise.
         history: The iterates, if they were asked for.
         evidence: The support for each order, after `n_spikes="auto"`.
+        extras, extra_errors: The spikes' other parameters by name, such as "decay", and their
+            standard errors. None if the family has none.
+        baseline: The coefficients of the model's `fixed` columns, (F, L) or (F,), if it has any.
+        active: Which of `max_spikes` places hold a spike, after "auto" in a batch or under `jit`.
+            They come first; the other locations are NaN.
     """
 
     locations: Float[Array, "*M K"]
@@ -62,6 +67,10 @@ class Fit(eqx.Module):
     whiteness: Float[Array, "*M"]
     history: History | None = None
     evidence: Evidence | None = None
+    extras: dict[str, Float[Array, "*M K"]] | None = None
+    extra_errors: dict[str, Float[Array, "*M K"]] | None = None
+    baseline: Inexact[Array, "*M F L"] | None = None
+    active: Bool[Array, "*M K"] | None = None
 
     @property
     def std_errors(self) -> Float[Array, "*M K"]:

@@ -5,20 +5,19 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..model import Model, checks
+from ..families.base import BaseFamily, scan_points
+from ..model import BaseModel, Model, checks
 from ..solvers import Solver
 from .pipeline import Plan
-from .scan import scan_points
 from .subspace_starts import VARIANTS, check_esprit
 
 INITS = ("global", *(f"{variant}_esprit" for variant in VARIANTS))
 
-_MAX_CELLS = 2**20
 _FALSE_ALARM = 1e-6  # a spike that was merely asked for must earn its small error bar
 
 
 def make_plan(
-    model: Model,
+    model: BaseModel,
     n_snapshots: int,
     n_spikes: Any,
     *,
@@ -46,7 +45,7 @@ def make_plan(
         check_esprit(model, n_snapshots, n_spikes, smoothing)
     if smoothing is None:
         smoothing = _default_smoothing(model, n_snapshots, n_spikes) if kind == "global" else 1
-    points = scan_points(_cells(model)) if kind == "global" else 0
+    points = _scan_points(model) if kind == "global" else 0
     return Plan(
         n_spikes, kind, int(smoothing), points, history, batched, solver, np.asarray(false_alarm)
     )
@@ -61,44 +60,39 @@ def given_start(init: Any, n_spikes: int) -> Float[Array, " K"] | None:
     return start
 
 
-def most_spikes(model: Model, n_snapshots: int) -> int:
-    """The most that leave fewer real unknowns than real data, K (2L + 1) < 2NL, for L up to N."""
-    samples, spectrum = model.grid.size, model.spectrum
-    if not checks.is_traced(model, spectrum):
-        used = np.asarray(spectrum) != 0
-        used = used if model.weights is None else used & (np.asarray(model.weights) > 0)
-        samples = int(used.sum(axis=-1).max())
-    return (2 * samples * n_snapshots - 1) // (2 * n_snapshots + 1)
+def most_spikes(model: BaseModel, n_snapshots: int) -> int:
+    """The most that leave fewer real unknowns than real data: K (2L + 1) < 2NL in the paper."""
+    masks = [model.spectrum] if isinstance(model, Model) else []
+    used = np.ones(model.size, bool)
+    for mask in [*masks, model.weights]:
+        if mask is not None and not checks.is_traced(mask):
+            used = used & (np.asarray(mask) != 0)
+    samples = int(used.sum(axis=-1).max())
+    if isinstance(model, BaseFamily) and model.fixed is not None:
+        samples -= model.fixed.shape[1]
+    per_sample = 1 if model.real_data else 2
+    per_amplitude = 1 if model.real_data and model.real_amplitudes else 2
+    per_spike = per_amplitude * n_snapshots + 1 + len(model.extras)
+    return max(per_sample * samples * n_snapshots - 1, 0) // per_spike
 
 
-def _require_enough_samples(model: Model, n_snapshots: int, n_spikes: int) -> None:
+def _require_enough_samples(model: BaseModel, n_snapshots: int, n_spikes: int) -> None:
     if n_spikes > (most := most_spikes(model, n_snapshots)):
         raise ValueError(
-            f"n_spikes={n_spikes} is too many: {n_snapshots} snapshot(s) of {model.grid.size} "
+            f"n_spikes={n_spikes} is too many: {n_snapshots} snapshot(s) of {model.size} "
             f"samples determine at most {most}, counting those with a nonzero PSF and weight"
         )
 
 
-def _default_smoothing(model: Model, n_snapshots: int, n_spikes: int) -> int:
+def _default_smoothing(model: BaseModel, n_snapshots: int, n_spikes: int) -> int:
     """How many sub-bands the search's ESPRIT start uses; 0 if there can be no such start."""
-    size, bands = model.grid.size, 1
+    if not isinstance(model, Model):
+        return 0
+    size, bands = model.size, 1
     if n_snapshots < n_spikes:
         bands = max(min(size // 3, -(-16 * n_spikes // n_snapshots)), -(-n_spikes // n_snapshots))
     return bands if model.grid.periodic and n_spikes <= size - bands else 0
 
 
-def _cells(model: Model) -> int:
-    """How many resolution cells a search window holds, which sets the size of the scan."""
-    grid = model.grid
-    if grid.periodic:
-        return grid.size
-    if grid.cells is None:
-        raise ValueError(
-            "the global search needs the size of the window, so build the Grid outside jit"
-        )
-    if grid.cells > _MAX_CELLS:
-        raise ValueError(
-            f"the window spans about {grid.cells} resolution cells, over the limit of "
-            f"{_MAX_CELLS}; check that it is in the reciprocal of the frequencies' unit"
-        )
-    return grid.cells
+def _scan_points(model: Any) -> int:
+    return scan_points(model.grid.resolution_cells()) if isinstance(model, Model) else model.points

@@ -10,14 +10,14 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..linalg import tuned_jit
-from ..model import Model, checks
+from ..model import BaseModel, checks
 from ..objective import Problem
 from ..objective.data import Data
 from ..solvers import Status
 from .detection import log_false_alarm, whiteness
 from .fit import WHITENESS_LEVEL, Evidence, Fit
 from .options import make_plan, most_spikes
-from .pipeline import complex_problem, fit_spikes
+from .pipeline import blank, fit_spikes, search_problem
 from .search import search
 from .subspace_starts import snapshot_count
 
@@ -34,7 +34,7 @@ _FAIR_SHARE, _ENERGY_SHARE = 0.25, 0.02  # or this share, and also this much of 
 
 
 def fit_unknown_order(
-    model: Model, y: Data, max_spikes: int | None, options: dict[str, Any]
+    model: BaseModel, y: Data, max_spikes: int | None, options: dict[str, Any]
 ) -> Fit:
     """Fit 1, 2, ... spikes globally, and keep the last order whose gain noise cannot explain."""
     if checks.is_traced(model, y, jnp.zeros(())):
@@ -54,7 +54,9 @@ def fit_unknown_order(
     )
     locations, evidence = _choose(model, y, max_spikes, widest.scan_points, options["false_alarm"])
     plan = make_plan(model, n_snapshots, len(locations), **options)
-    fit = fit_spikes(model, y, jax.device_put(locations) if plan.init == "global" else None, plan)
+    fit = fit_spikes(
+        model, y, jax.device_put(locations.T.ravel()) if plan.init == "global" else None, plan
+    )
     return dataclasses.replace(fit, evidence=evidence)
 
 
@@ -69,10 +71,10 @@ class _Order(NamedTuple):
 
 
 def _choose(
-    model: Model, y: Data, max_spikes: int, points: int, false_alarm: float
+    model: BaseModel, y: Data, max_spikes: int, points: int, false_alarm: float
 ) -> tuple[Float[np.ndarray, " K"], Evidence]:
     problem, energy = _prepare(model, y)
-    tried = [_Order(np.zeros(max_spikes), np.asarray(energy), 0.0, True, False)]
+    tried = [_Order(np.asarray(blank(problem, max_spikes)), np.asarray(energy), 0.0, True, False)]
     order = 0
     while (k := len(tried)) <= min(order + _LOOK_AHEAD, max_spikes):
         # Past an order that failed, only a spike that the scan finds at once could pass.
@@ -91,7 +93,7 @@ def _choose(
         capped=jnp.asarray(kept == max_spikes),
         pruned=jnp.asarray(kept < order),
     )
-    return float(problem.start) + positions[kept, :kept] * float(problem.period), evidence
+    return np.asarray(problem.table(problem.to_locations(positions[kept])))[:, :kept].T, evidence
 
 
 def _dominant_order(
@@ -105,8 +107,8 @@ def _dominant_order(
 
 
 @tuned_jit
-def _prepare(model: Model, y: Data) -> tuple[Problem, Float[Array, ""]]:
-    problem = complex_problem(model, y)
+def _prepare(model: BaseModel, y: Data) -> tuple[Problem, Float[Array, ""]]:
+    problem = search_problem(model, y)
     return problem, problem.energy
 
 
@@ -121,7 +123,14 @@ def _grow(
     points: int,
 ) -> _Order:
     """The best fit of k spikes, from that of k - 1."""
-    _, best = search(problem, positions, jnp.arange(len(positions)) < k - 1, k, points, thorough)
+    _, best = search(
+        problem,
+        positions,
+        jnp.arange(problem.table(positions).shape[1]) < k - 1,
+        k,
+        points,
+        thorough,
+    )
     chance = log_false_alarm(problem, rest_before - best.rest, best.explained, best.rest, k)
     at = problem.only(best.active).factorize(best.positions)
     white = whiteness(problem, at, k) >= WHITENESS_LEVEL

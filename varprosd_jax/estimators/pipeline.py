@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from ..linalg import tuned_jit
-from ..model import Covariance, Model
-from ..objective import Problem
-from ..objective.data import Data
+from ..model import BaseModel, Covariance, Model
+from ..objective import FourierProblem, Problem
+from ..objective.data import Data, Padded
 from ..solvers import Newton, Solution, Solver, Status, minimize
 from .fit import Fit, Located
 from .search import has_carrier, search
@@ -32,23 +32,28 @@ class Plan(eqx.Module):
 
 
 @tuned_jit
-def fit_spikes(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Fit:
+def fit_spikes(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Fit:
     """`given` is the start; a global search takes it in place of ESPRIT's."""
     problem = Problem.of(model, y)
     # Nothing is differentiated through the iterations: `summarize` does it at their end.
     fit = summarize(
         problem, _locate(*jax.lax.stop_gradient((model, y, given, plan))), plan.false_alarm
     )
-    if isinstance(y, Covariance) or fit.amplitudes is None:
-        return dataclasses.replace(fit, amplitudes=None)
-    return dataclasses.replace(fit, amplitudes=fit.amplitudes.reshape(plan.n_spikes, *y.shape[1:]))
+    if isinstance(y, Covariance):
+        return dataclasses.replace(fit, amplitudes=None, baseline=None)
+    if isinstance(y, Padded) or y.ndim == 2:
+        return fit
+    amplitudes, baseline = jax.tree.map(lambda x: x[:, 0], (fit.amplitudes, fit.baseline))
+    return dataclasses.replace(fit, amplitudes=amplitudes, baseline=baseline)
 
 
-def locate_spikes(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Located:
+def locate_spikes(
+    model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan
+) -> Located:
     return located(Problem.of(model, y), _locate(*jax.lax.stop_gradient((model, y, given, plan))))
 
 
-def _locate(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Solution:
+def _locate(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Solution:
     if plan.n_spikes == 0:
         return Solution(jnp.zeros(0), jnp.int32(0), jnp.int32(Status.CONVERGED), None)
     problem = Problem.of(model, y).compressed()
@@ -58,31 +63,48 @@ def _locate(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan)
             return found
         start = found.positions
     elif given is not None:
-        start = problem.to_positions(given)
+        start = _start_at(problem, given, plan.n_spikes)
     else:
+        assert isinstance(model, Model) and isinstance(problem, FourierProblem)
         start = esprit_positions(problem, plan.n_spikes, plan.init, plan.smoothing, START_TOLERANCE)
         start = _make_real(model, y, start) if problem.real else start
     return minimize(problem, start, plan.solver or Newton(), plan.history, plan.batched)
 
 
-def _search(model: Model, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Solution:
-    problem, k = complex_problem(model, y), plan.n_spikes
-    start, everything = jnp.zeros(k), jnp.ones(k, bool)
+def _start_at(problem: Problem, given: Float[Array, " K"], k: int) -> Float[Array, " P*K"]:
+    """The positions of given locations. Extras that are not given start at typical values."""
+    if len(given) == k * (1 + len(problem.extras)):
+        return problem.to_positions(given)
+    extras = jnp.repeat(problem.candidate(0, 1)[1:], k)
+    return jnp.append((given - problem.start) / problem.period, extras)
+
+
+def _search(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Solution:
+    problem, k = search_problem(model, y), plan.n_spikes
+    start, everything = blank(problem, k), jnp.ones(k, bool)
     if given is not None:
-        start = problem.to_positions(given)
+        start = _start_at(problem, given, k)
     elif plan.smoothing:
+        assert isinstance(problem, FourierProblem)
         start = esprit_positions(problem, k, "weighted", plan.smoothing, START_TOLERANCE)
     has_start = given is not None or plan.smoothing > 0
     found, _ = search(problem, start, everything & has_start, k, plan.scan_points)
-    if model.real_amplitudes:
+    if isinstance(model, Model) and model.real_amplitudes:
         start = _make_real(model, y, found.positions)
         found, _ = search(Problem.of(model, y), start, everything, k, plan.scan_points)
     return found
 
 
-def complex_problem(model: Model, y: Data) -> Problem:
-    """The problem with complex amplitudes, whose loss does not ripple with the carrier."""
-    return Problem.of(Model(model.psf, model.grid, model.weights), y).compressed()
+def blank(problem: Problem, k: int) -> Float[Array, " P*K"]:
+    """Positions for spikes that are not in the fit yet, where every family is finite."""
+    return jnp.repeat(problem.candidate(1, 2), k)
+
+
+def search_problem(model: BaseModel, y: Data) -> Problem:
+    """In the paper's model, that with complex amplitudes: its loss has no ripple of the carrier."""
+    if isinstance(model, Model):
+        model = Model(model.psf, model.grid, model.weights)
+    return Problem.of(model, y).compressed()
 
 
 def _make_real(model: Model, y: Data, positions: Float[Array, " K"]) -> Float[Array, " K"]:

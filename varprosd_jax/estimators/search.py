@@ -22,7 +22,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..linalg import epsilon
-from ..objective import Problem
+from ..objective import FourierProblem, Problem
 from ..solvers import Newton, Solution, Status, minimize
 from .detection import log_false_alarm
 from .scan import best_addition, side_peak
@@ -33,18 +33,18 @@ _REFINER = Newton()
 class Candidate(NamedTuple):
     """A refined fit, and what the next move needs to know of it."""
 
-    positions: Float[Array, " K"]
+    positions: Float[Array, " P*K"]
     active: Bool[Array, " K"]
     status: Int[Array, ""]
     rest: Float[Array, ""]  # the residual's energy
     explained: Float[Array, ""]
     contributions: Float[Array, " K"]
-    addition: Float[Array, ""]  # the best position for one more spike
+    addition: Float[Array, " P"]  # the best one more spike
     settled: Bool[Array, ""]
 
 
 class _Search(NamedTuple):
-    start: Float[Array, " K"]  # of the next refinement
+    start: Float[Array, " P*K"]  # of the next refinement
     active: Bool[Array, " K"]
     best: Candidate
     challenge: Int[Array, ""]  # the entry of the list that is being tried
@@ -55,7 +55,7 @@ class _Search(NamedTuple):
 
 def search(
     problem: Problem,
-    start: Float[Array, " K"],
+    start: Float[Array, " P*K"],
     given: Bool[Array, " K"],
     n_spikes: int | Int[Array, ""],
     points: int,
@@ -63,10 +63,10 @@ def search(
 ) -> tuple[Solution, Candidate]:
     """The best fit of the first `n_spikes` of K spikes, from those of `start` that are `given`.
 
-    Only the shifts are tried if the search is not `thorough`, or if the amplitudes are real; in
-    that case `start` must be complete.
+    Only the shifts are tried if the search is not `thorough`, or in the paper's model with real
+    amplitudes; in that case `start` must be complete.
     """
-    n_spikes, slots = jnp.asarray(n_spikes, jnp.int32), jnp.arange(len(start))
+    n_spikes, slots = jnp.asarray(n_spikes, jnp.int32), jnp.arange(len(given))
     wanted = slots < n_spikes
     lag, height = _ambiguity(problem, points)
     first_split, first_shift = n_spikes + 1, 2 * n_spikes
@@ -76,12 +76,14 @@ def search(
         weakest_first = jnp.argsort(jnp.where(wanted, best.contributions, jnp.inf))
         removed = (challenge == 1) | (slots == weakest_first[jnp.maximum(challenge - 1, 0)])
         spike, side = jnp.divmod(challenge - first_shift, 2)
-        shift = jnp.where(slots == spike, lag * (2 * side - 1), 0)
+        table = problem.table(best.positions)
+        shifted = table.at[0].add(jnp.where(slots == spike, lag * (2 * side - 1), 0))
         weakest, parent = weakest_first[0], weakest_first[challenge - first_split + 1]
-        halves = best.positions[parent] + problem.width * jnp.array([-0.5, 0.5])
-        split = best.positions.at[jnp.stack([weakest, parent])].set(halves)
+        pair = jnp.stack([weakest, parent])
+        split = table.at[:, pair].set(table[:, parent, None])
+        split = split.at[0, pair].add(problem.width * jnp.array([-0.5, 0.5]))
         splitting = (challenge >= first_split) & (challenge < first_shift)
-        start = jnp.where(splitting, split, best.positions + shift)
+        start = jnp.where(splitting, split, shifted).ravel()
         return start, wanted & ~(removed & (challenge < first_split))
 
     def move(state: _Search) -> _Search:
@@ -97,7 +99,8 @@ def search(
         )
         vacant = slots == jnp.argmax(wanted & ~new.active)
         start, active = challenged(best, challenge)
-        start = jnp.where(complete, start, jnp.where(vacant, new.addition, new.positions))
+        grown = jnp.where(vacant[None], new.addition[:, None], problem.table(new.positions))
+        start = jnp.where(complete, start, grown.ravel())
         active = jnp.where(complete, active, new.active | vacant)
         return _Search(
             start, active, best, challenge, rebuilt, state.moves + 1, state.steps + steps
@@ -108,8 +111,16 @@ def search(
         return (state.challenge < end) & within_budget & (state.best.status != Status.NON_FINITE)
 
     zero, infinity = jnp.zeros((), jnp.int32), jnp.full((), jnp.inf, start.dtype)
+    table = problem.table(start)
     nothing = Candidate(
-        start, wanted, zero + Status.STEP_LIMIT, infinity, -infinity, start, infinity, zero > 0
+        start,
+        wanted,
+        zero + Status.STEP_LIMIT,
+        infinity,
+        -infinity,
+        table[0],
+        table[:, 0],
+        zero > 0,
     )
     state = _Search(start, given, nothing, zero, ~jnp.any(given), zero, zero)
     final = jax.lax.while_loop(unfinished, move, state)
@@ -119,26 +130,26 @@ def search(
 def _ambiguity(problem: Problem, points: int) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """The lag at which an atom nearly repeats, up to what its amplitude absorbs, and how nearly."""
     lag, height = side_peak(problem, points)
-    if not problem.real:
+    if not (isinstance(problem, FourierProblem) and problem.real):
         return lag, height
     carried = has_carrier(problem)
     return jnp.where(carried, 0.5 / abs(problem.centroid), lag), jnp.where(carried, 1, height)
 
 
-def has_carrier(problem: Problem) -> Bool[Array, ""]:
+def has_carrier(problem: FourierProblem) -> Bool[Array, ""]:
     """Whether the pulse's mean frequency exceeds the spread about it."""
     return 2 * jnp.pi * abs(problem.centroid) * problem.width > math.sqrt(0.5)
 
 
 def _refine(
-    problem: Problem, start: Float[Array, " K"], active: Bool[Array, " K"], points: int
+    problem: Problem, start: Float[Array, " P*K"], active: Bool[Array, " K"], points: int
 ) -> tuple[Candidate, Int[Array, ""]]:
     problem = problem.only(active)
     positions, steps, status, _ = minimize(problem, start, _REFINER)
     at = problem.factorize(positions)
     rest = jnp.sum(at.row_energies)
-    addition, settled = rest * 0, jnp.array(True)
-    if not problem.real:
+    addition, settled = problem.table(start)[:, 0], jnp.array(True)
+    if not (isinstance(problem, FourierProblem) and problem.real):
         addition, gain = best_addition(problem, at, points)
         chance = log_false_alarm(problem, gain, at.explained, rest - gain, jnp.sum(active) + 1)
         weakest = jnp.min(jnp.where(active, at.contributions, jnp.inf))

@@ -12,11 +12,11 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from ..linalg import abs2, dominant_subspace, eigvals, inner, inverse, matmul, tuned_jit
-from ..model import Covariance, Model, checks
-from ..objective import Problem
-from ..objective.data import Data, checked_data
+from ..model import BaseModel, Covariance, Model, checks
+from ..objective import FourierProblem, Problem
+from ..objective.data import Data, Padded, checked_data
 
-VARIANTS = ("standard", "equalized", "modified", "weighted")
+VARIANTS = ("standard", "equalized", "modified", "weighted", "ratio")
 
 START_TOLERANCE = 0.03
 """The subspace's angle for a start that is refined anyway; noise usually turns it further."""
@@ -32,6 +32,7 @@ def esprit(
     - "modified" solves G2 U1 Psi = G1 U2 by least squares: our reading of the method of
       Swindlehurst and Gunther that the paper cites.
     - "weighted" also scales each of those equations to the same noise.
+    - "ratio" solves (G2 / G1) U1 Psi = U2, another reading of "modified".
 
     `smoothing=S` uses S overlapping sub-bands of each snapshot as snapshots, which is needed with
     coherent sources or fewer snapshots than spikes. The result has no derivative; `estimate` has.
@@ -54,11 +55,13 @@ def snapshot_count(y: Data) -> int:
     """L, or N for a covariance whose count is not known yet."""
     if isinstance(y, Covariance):
         return len(y.matrix) if checks.is_traced(y.n_snapshots) else int(y.n_snapshots)
-    return y.size // len(y)
+    return y.y.shape[1] if isinstance(y, Padded) else y.size // len(y)
 
 
-def check_esprit(model: Model, n_snapshots: int, n_spikes: int, smoothing: int | None) -> None:
+def check_esprit(model: BaseModel, n_snapshots: int, n_spikes: int, smoothing: int | None) -> None:
     bands = 1 if smoothing is None else checks.count("smoothing", smoothing)
+    if not isinstance(model, Model):
+        raise ValueError("ESPRIT needs the paper's model, Model(psf, grid); use init='global'")
     if not model.grid.periodic:
         raise ValueError("ESPRIT needs evenly spaced frequencies and no window; use init='global'")
     if n_spikes > model.grid.size - bands:
@@ -74,7 +77,7 @@ def check_esprit(model: Model, n_snapshots: int, n_spikes: int, smoothing: int |
 
 
 def esprit_positions(
-    problem: Problem, n_spikes: int, variant: str, smoothing: int, tolerance: float
+    problem: FourierProblem, n_spikes: int, variant: str, smoothing: int, tolerance: float
 ) -> Float[Array, " K"]:
     y, g = problem.y, problem.response
     if variant == "standard":
@@ -88,6 +91,9 @@ def esprit_positions(
     if variant == "weighted":
         noise = jnp.sqrt(abs2(g1) + abs2(g2))
         g1, g2 = (part / jnp.where(noise > 0, noise, 1) for part in (g1, g2))
+    if variant == "ratio":
+        usable = _usable(g1) & (g2 != 0)
+        g1, g2 = usable.astype(g.dtype), jnp.where(usable, g2 / jnp.where(usable, g1, 1), 0)
     # Normal equations lose little here, since the rows of u are nearly orthogonal.
     before, after = g2[None] * u[:, :-1], g1[None] * u[:, 1:]
     psi = matmul(inverse(inner(before, before)), inner(before, after))

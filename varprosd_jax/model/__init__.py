@@ -1,5 +1,6 @@
 """The measurement model Y = G Phi(tau) X + Z, distances between spikes, and simulation."""
 
+from .base import BaseModel
 from .covariance import Covariance
 from .grid import Grid
 from .model import Model
@@ -16,6 +17,7 @@ from .torus import location_errors, matching_distance, min_separation, torus_dis
 
 __all__ = [
     "PSF",
+    "BaseModel",
     "Covariance",
     "Custom",
     "Dirac",

@@ -54,6 +54,30 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> Float[Array, ""
     return array
 
 
+def on_host(name: str, value: Any, real: bool = True) -> Inexact[np.ndarray, "..."]:
+    """`value` as a finite NumPy array in double precision, for what shapes a model."""
+    if is_traced(value):
+        raise ValueError(f"{name} must be known outside jit, since it sets the size of the search")
+    host = np.asarray(value)
+    if host.dtype.kind not in ("biuf" if real else "biufc"):
+        raise ValueError(f"{name} must hold {'real ' * real}numbers, got {value!r:.60}")
+    require_finite(name, host)
+    return host.astype(complex if host.dtype.kind == "c" else float)
+
+
+def positive_on_host(name: str, value: Any) -> float:
+    host = on_host(name, value)
+    if host.ndim or not host > 0:
+        raise ValueError(f"{name} must be one positive number, got {value!r:.60}")
+    return float(host)
+
+
+def snapshot_length(name: str, data: Any) -> int:
+    if np.ndim(data) not in (1, 2) or len(data) < 2:
+        raise ValueError(f"{name} must have shape (N, L) or (N,) with N > 1, got {np.shape(data)}")
+    return len(data)
+
+
 def count(name: str, value: Any, minimum: int = 1) -> int:
     """`value` as a Python integer, which an array's size must be."""
     if isinstance(value, jax.core.Tracer):

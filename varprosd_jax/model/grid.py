@@ -10,6 +10,8 @@ from jaxtyping import Array, Float, Int
 
 from . import checks
 
+MAX_CELLS = 2**20
+
 
 class Grid(eqx.Module):
     """Frequencies in cycles per unit of location, in any order.
@@ -66,6 +68,21 @@ class Grid(eqx.Module):
     def bandwidth(self) -> Float[Array, ""]:
         """The paper's B = N / T: the span of the frequencies plus one mean spacing."""
         return jnp.ptp(self.offsets) * self.size / (self.size - 1)
+
+    def resolution_cells(self) -> int:
+        """How many the window holds, which sets the size of a search."""
+        if self.periodic:
+            return self.size
+        if self.cells is None:
+            raise ValueError(
+                "the global search needs the size of the window, so build the Grid outside jit"
+            )
+        if self.cells > MAX_CELLS:
+            raise ValueError(
+                f"the window spans about {self.cells} resolution cells, over the limit of "
+                f"{MAX_CELLS}; check that it is in the reciprocal of the frequencies' unit"
+            )
+        return self.cells
 
     def wrap(self, locations: ArrayLike) -> Float[Array, "*shape"]:
         """The same locations within `[start, start + period)`, if the grid is periodic."""

@@ -1,20 +1,20 @@
 """A pulse on a grid: the known part of Y = G Phi(tau) X + Z."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact
 
-from ..linalg import matmul, phasor
+from ..linalg import phasor
 from . import checks
+from .base import BaseModel, Extras, Window, checked_weights
 from .grid import Grid
 from .psf import PSF, Sampled
 
 
-class Model(eqx.Module):
+class Model(BaseModel):
     """A PSF, the grid that samples it, and what is known of the noise and the amplitudes.
 
     The noise at frequency i has variance `noise_variance / weights[i]`. A weight of zero (or False)
@@ -26,6 +26,7 @@ class Model(eqx.Module):
     grid: Grid
     weights: Float[Array, "*M N"] | None
     real_amplitudes: bool = eqx.field(static=True)
+    real_data: ClassVar[bool] = False
 
     def __init__(self, psf: PSF, grid: Grid, weights: Any = None, real_amplitudes: bool = False):
         if not isinstance(psf, PSF):
@@ -33,7 +34,7 @@ class Model(eqx.Module):
         if not isinstance(grid, Grid):
             raise ValueError(f"grid must be a Grid(frequencies), got {type(grid).__name__}")
         self.psf, self.grid, self.real_amplitudes = psf, grid, bool(real_amplitudes)
-        self.weights = None if weights is None else _checked_weights(weights, grid.size)
+        self.weights = checked_weights(weights, grid.size, "frequency")
         _check_spectrum(self.spectrum, self.weights, grid.size)
 
     @property
@@ -42,53 +43,23 @@ class Model(eqx.Module):
         return self.psf.spectrum(self.grid.frequencies)
 
     @property
-    def batched_arrays(self) -> list[Inexact[Array, "M N"]]:
-        """Those of the pulse and the weights that have a row for each of several data sets."""
-        arrays = [self.weights, self.psf.values if isinstance(self.psf, Sampled) else None]
-        return [array for array in arrays if array is not None and array.ndim == 2]
+    def size(self) -> int:
+        return self.grid.size
 
     @property
-    def is_batched(self) -> bool:
-        """Whether this holds a pulse or weights for each of several data sets."""
-        return bool(self.batched_arrays)
+    def window(self) -> Window:
+        return Window(self.grid.start, self.grid.period, self.grid.periodic)
 
-    def atoms(self, locations: ArrayLike) -> Complex[Array, "N K"]:
+    @property
+    def batched_arrays(self) -> list[Inexact[Array, "M N"]]:
+        pulses = [self.psf.values] if isinstance(self.psf, Sampled) else []
+        return super().batched_arrays + [values for values in pulses if values.ndim == 2]
+
+    def atoms(self, locations: ArrayLike, extras: Extras = None) -> Complex[Array, "N K"]:
         """A = G Phi: column k is the spectrum of a unit spike at `locations[k]`."""
-        tau = checks.real("locations", locations, ndim=1)[None]
+        tau = self.parameters(locations, extras)
         envelope = phasor(-self.grid.offsets[:, None] * tau)
         return self.spectrum[:, None] * envelope * phasor(-self.grid.center * tau)
-
-    def signal(self, locations: ArrayLike, amplitudes: ArrayLike) -> Complex[Array, "N *L"]:
-        """The noiseless data A X, for amplitudes of shape (K, L) or (K,)."""
-        atoms = self.atoms(locations)
-        x = amplitude_matrix(amplitudes, atoms.shape[1])
-        return matmul(atoms, x).reshape(self.grid.size, *np.shape(amplitudes)[1:])
-
-    def whiten(self, rows: Inexact[Array, "N M"]) -> Inexact[Array, "N M"]:
-        """Rows scaled so that all have the same noise, and missing ones are zero."""
-        if self.weights is None:
-            return rows
-        present = self.weights[:, None] > 0
-        return jnp.where(present, rows, 0) * jnp.sqrt(jnp.where(present, self.weights[:, None], 1))
-
-
-def amplitude_matrix(amplitudes: Any, n_spikes: int) -> Inexact[Array, "K L"]:
-    x = checks.inexact("amplitudes", amplitudes)
-    if x.ndim not in (1, 2) or len(x) != n_spikes:
-        raise ValueError(
-            f"amplitudes must have a row for each of the {n_spikes} locations, got shape {x.shape}"
-        )
-    checks.require_finite("amplitudes", x)
-    return x if x.ndim == 2 else x[:, None]
-
-
-def _checked_weights(weights: Any, size: int) -> Float[Array, "*M N"]:
-    array = checks.real("weights", weights, ndim=None)
-    if array.ndim not in (1, 2) or array.shape[-1] != size:
-        raise ValueError(f"weights must have one value per frequency, ({size},), got {array.shape}")
-    if not checks.is_traced(array) and np.any(np.asarray(array) < 0):
-        raise ValueError("weights must not be negative: they are inverse noise variances")
-    return array
 
 
 def _check_spectrum(spectrum: Array, weights: Array | None, size: int) -> None:
@@ -100,8 +71,6 @@ def _check_spectrum(spectrum: Array, weights: Array | None, size: int) -> None:
     if checks.is_traced(spectrum, weights):
         return
     present = True if weights is None else np.asarray(weights) > 0
-    if not np.any(present):
-        raise ValueError("weights are all zero, so no sample is left")
     if not np.any((np.asarray(spectrum) != 0) & present):
         raise ValueError(
             "the PSF is zero at every frequency in use; check that it has the grid's units and band"

@@ -1,6 +1,7 @@
 """The variable-projection loss and its hand-derived derivatives."""
 
 from .factorization import Factorization
+from .fourier import FourierProblem
 from .functions import (
     amplitudes,
     cross_derivative,
@@ -14,6 +15,7 @@ from .problem import Problem
 
 __all__ = [
     "Factorization",
+    "FourierProblem",
     "Problem",
     "amplitudes",
     "cross_derivative",

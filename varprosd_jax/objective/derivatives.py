@@ -18,17 +18,18 @@ def loss(at: Factorization) -> Float[Array, ""]:
 
 def gradient(at: Factorization) -> Float[Array, " K"]:
     """-Re diag(X W^H) / L (`lem:expression_for_q_alg`)."""
-    return -jnp.sum((at.amplitudes * at.misfits.conj()).real, axis=1) / at.n_snapshots
+    slopes = jnp.sum((at.per_tangent(at.amplitudes) * at.misfits.conj()).real, axis=1)
+    return -at.per_parameter(slopes) / at.n_snapshots
 
 
 def signal_term(at: Factorization, x: Inexact[Array, "K L"]) -> Inexact[Array, "K K"]:
     """S * (X X^H)^T: the part of the curvature that is left when the fit is exact."""
-    return at.tangent_gram * inner(x, x)
+    return at.per_parameter(at.tangent_gram * at.per_tangent(inner(x, x), 2), 2)
 
 
 def _residual_term(at: Factorization) -> Inexact[Array, "K K"]:
     """(A^H A)^-1 * (W W^H)^T."""
-    return at.gram_inverse * inner(at.misfits, at.misfits)
+    return at.per_parameter(at.per_tangent(at.gram_inverse, 2) * inner(at.misfits, at.misfits), 2)
 
 
 def jacobian_gramian(at: Factorization) -> Inexact[Array, "K K"]:
@@ -43,22 +44,30 @@ def gauss_newton_matrix(at: Factorization) -> Float[Array, "K K"]:
 
 def hessian(at: Factorization) -> Float[Array, "K K"]:
     """The Gauss-Newton matrix plus the residual's curvature (`lem:expression_for_hess_alg`)."""
-    x = at.amplitudes
     # A^+ Lambda A * (X W^H)^T
-    mixed = matmul(at.r_inverse, at.coupling) * inner(at.misfits, x)
-    # (Lambda^2 A)^H P Y
-    second_rows = at.slopes[None] ** 2 * at.atom_rows
-    overlap = at.scalars(inner(second_rows, at.basis_rows))
-    bends = at.correlate(second_rows) - matmul(overlap, at.coordinates)
-    curvature = mixed + mixed.T - jnp.diag(jnp.sum(x * bends.conj(), axis=1))
+    absorbed = at.per_tangent(matmul(at.r_inverse, at.coupling))
+    mixed = absorbed * inner(at.misfits, at.per_tangent(at.amplitudes))
+    curvature = at.per_parameter(mixed + mixed.T - _bending_term(at), 2)
     return gauss_newton_matrix(at) + (curvature - 2 * _residual_term(at)).real / at.n_snapshots
+
+
+def _bending_term(at: Factorization) -> Inexact[Array, "K K"]:
+    """diag(X (P Y)^H Lambda^2 A), with one such block for each two parameters of a spike."""
+
+    def block(rows: Inexact[Array, "K N"]) -> Inexact[Array, "K K"]:
+        overlap = at.scalars(inner(rows, at.basis_rows))
+        bends = at.correlate(rows) - matmul(overlap, at.coordinates)
+        return jnp.diag(jnp.sum(at.amplitudes * bends.conj(), axis=1))
+
+    return jnp.block([[block(rows) for rows in line] for line in at.columns.bends])
 
 
 def cross_derivative(at: Factorization) -> Float[Array, "K 2*N*L"]:
     """The gradient's derivative by [Re vec Z; Im vec Z] (`eq:cross_deriv_with_factor`)."""
     dual_rows = matmul(at.r_inverse.conj(), at.basis_rows)  # the columns of A^+H
-    by_noise = (
-        at.amplitudes[:, :, None] * at.tangent_rows[:, None]
-        + at.misfits[:, :, None] * dual_rows[:, None]
-    ).reshape(len(dual_rows), at.y.size)
+    by_noise = at.per_parameter(
+        at.per_tangent(at.amplitudes)[:, :, None] * at.tangent_rows[:, None]
+        + at.misfits[:, :, None] * at.per_tangent(dual_rows)[:, None]
+    )
+    by_noise = by_noise.reshape(len(by_noise), at.y.size)
     return -jnp.concatenate([by_noise.real, by_noise.imag], axis=1) / at.n_snapshots

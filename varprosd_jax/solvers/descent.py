@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float
 
 from ..linalg import diagonal, inverse_cholesky, solve
 from ..model import checks
-from ..objective import Factorization, Problem, derivatives
+from ..objective import Factorization, FourierProblem, Problem, derivatives
 from ..objective.moments import Moments, Quadratic
 from .anchor import Anchor, anchor_at, quadratic
 from .solver import Shortcut, Solver, Step
@@ -50,6 +50,8 @@ class _Descent(Solver):
         return self._respond(problem, new, *state)
 
     def shortcut(self, problem: Problem) -> Shortcut | None:
+        if not isinstance(problem, FourierProblem) or problem.active is not None:
+            return None
         if problem.real or not problem.periodic:
             return None
         moments = Moments(problem)
@@ -71,7 +73,9 @@ class _Descent(Solver):
         # The next step should shrink the distance as the last one did, though not by over 100.
         shrinking = anchor.distance < old.distance
         rate = jnp.where(shrinking, jnp.maximum(anchor.distance / old.distance, 0.01), 1)
-        remaining = jnp.where(jnp.isfinite(new.model.explained), rate * anchor.distance, jnp.nan)
+        # A step to where a user's family is not finite is dropped like any other bad one.
+        usable = jnp.isfinite(new.model.explained) | (~accepted & (old.model.explained > 0))
+        remaining = jnp.where(usable, rate * anchor.distance, jnp.nan)
         proposal = anchor.positions + move
         answer = jnp.where(jnp.abs(move).max() < 0.01 * problem.width, proposal, anchor.positions)
         return Step(anchor.positions, proposal, answer, remaining, (anchor, caution))
@@ -113,7 +117,8 @@ class GradientDescent(_Descent):
         self, problem: Problem, anchor: Anchor, accepted: Bool[Array, ""], caution: Float[Array, ""]
     ) -> tuple[Float[Array, " K"], Float[Array, ""]]:
         if self.step_size is not None:
-            return -self.step_size / problem.period**2 * anchor.model.gradient, caution
+            units = problem.units(anchor.positions)
+            return -self.step_size / units**2 * anchor.model.gradient, caution
         gershgorin = jnp.abs(anchor.model.curvature).sum(axis=1).max()
         bound = jnp.where(caution == 0, gershgorin, jnp.where(accepted, caution, 2 * caution))
         return -anchor.model.gradient / jnp.where(bound > 0, bound, 1), bound

@@ -1,4 +1,4 @@
-"""The paper's theory, made computable. Names load on first use, so `theory.crb` stays cheap."""
+"""The paper's theory, made computable. Names load on first use, so `crb` stays cheap."""
 
 import lazy_loader
 

@@ -11,9 +11,9 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from ...model import PSF, Grid, Model, Sampled, checks
-from ...model.model import amplitude_matrix
-from ..crb import crb
+from ...model.base import amplitude_matrix
 from ..paper.descriptors import SpectralDescriptors, spectral_descriptors
+from .crb import crb
 
 _Result = TypeVar("_Result")
 _PLATEAU = 0.01

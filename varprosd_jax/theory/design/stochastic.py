@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Inexact
 from ...linalg import adjoint, epsilon, inverse, inverse_cholesky, matmul
 from ...model import Model, checks
 from ...objective.data import require_model
-from ..crb import crb
+from .crb import crb
 
 
 def stochastic_crb(

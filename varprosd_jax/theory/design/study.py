@@ -9,11 +9,11 @@ from jaxtyping import Float
 
 from ...model import PSF, Grid, Model, Scenario, Simulation, checks, min_separation, simulate
 from ..certificate import balls
-from ..crb import crb
 from ..measured import basin
 from ..paper import adversary, hypotheses, quantities
 from ..paper.descriptors import spectral_descriptors
 from . import bandwidth
+from .crb import crb
 
 Section = dict[str, Any]
 

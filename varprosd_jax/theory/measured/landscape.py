@@ -11,6 +11,7 @@ from jaxtyping import Array, Complex, Float
 from ...linalg import phasor
 from ...model import Model, checks, min_separation
 from ...objective import Factorization, derivatives
+from ...objective.columns import fourier_columns
 from ...objective.data import checked_data, snapshots
 
 _CHUNK = 32
@@ -128,7 +129,9 @@ def _hessians(
     atom_rows: Complex[Array, "M K N"], frequencies: Array, y: Array, real: bool
 ) -> Float[Array, "M K K"]:
     def hessian(rows: Complex[Array, "K N"]) -> Float[Array, "K K"]:
-        return derivatives.hessian(Factorization(rows, frequencies, y, y.shape[1], real))
+        return derivatives.hessian(
+            Factorization(fourier_columns(rows, frequencies), y, y.shape[1], real)
+        )
 
     return jax.vmap(hessian)(atom_rows)
 

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from ...model import Model, checks, min_separation
-from ...model.model import amplitude_matrix
+from ...model.base import amplitude_matrix
 from ...objective.data import require_model
 from .descriptors import (
     SpectralDescriptors,

@@ -8,7 +8,7 @@ from jaxtyping import Array, Complex, Float
 
 from ...linalg import adjoint, matmul
 from ...model import Covariance, Model
-from ...model.model import amplitude_matrix
+from ...model.base import amplitude_matrix
 from ...objective.data import checked_data, snapshots
 
 

@@ -1,0 +1,115 @@
+"""Directions of arrival."""
+
+import warnings
+from typing import Any, Literal
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Inexact
+
+from .. import families
+from ..estimators import Fit, FitWarning, estimate
+from ..model import BaseModel, Covariance, Dirac, Grid, Model, checks
+
+_USUAL_SPACINGS = (0.1, 2.0)  # in wavelengths
+
+
+class Directions(eqx.Module):
+    """Sources in rising order of angle.
+
+    `fit` is the underlying one. Its locations are sines for a `spacing`, and degrees for `positions`.
+    """
+
+    angles: Float[Array, " K"]  # degrees from broadside, or from y towards x
+    std_errors: Float[Array, " K"]  # degrees
+    amplitudes: Inexact[Array, "K *L"] | None  # each source's signal at element 0, or at the origin
+    fit: Fit
+    doubts: tuple[str, ...] = eqx.field(static=True, default=())  # of the array's description
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.doubts + self.fit.warnings
+
+
+def estimate_directions(
+    snapshots: Any,
+    n_sources: int | Literal["auto"],
+    *,
+    spacing: float | None = None,
+    positions: Any = None,
+    weights: Any = None,
+    **options: Any,
+) -> Directions:
+    """Directions of narrowband, distant sources, from a uniform line of sensors or any planar array.
+
+    With signals that turn as exp(+j omega t), a sensor at (x, y) receives
+    `amplitude * exp(2j pi (x sin(angle) + y cos(angle)))`. A `spacing` puts element n at
+    x = n spacing, so a positive angle lies towards the last element. Beyond a spacing of half a
+    wavelength directions alias, and the one nearest broadside is given.
+
+    Args:
+        snapshots: Complex baseband, (elements, snapshots) or (elements,), or a `Covariance`.
+        spacing: Between the elements of a line, in wavelengths; 0.5 by default.
+        positions: Instead, (elements, 2) in wavelengths; see `families.array`.
+        weights: As in `Model`: zero for an element that is dead or absent.
+        options: As in `estimate`. An array for `init` holds sines, or degrees with `positions`.
+    """
+    data = snapshots.matrix if isinstance(snapshots, Covariance) else snapshots
+    model, gap = array_model(checks.snapshot_length("snapshots", data), spacing, positions, weights)
+    _require_complex(data, isinstance(snapshots, Covariance))
+    fit = estimate(model, snapshots, n_sources, **options)
+    angles, errors, beyond = fit.locations, fit.std_errors, False
+    if positions is None:
+        # At close spacings the search covers sines beyond 1, where noise can push an end-fire source.
+        radians = jnp.arcsin(jnp.clip(fit.locations, -1, 1))
+        angles = jnp.degrees(radians)
+        errors = jnp.degrees(jnp.minimum(fit.std_errors / jnp.abs(jnp.cos(radians)), jnp.pi))
+        if not checks.is_traced(fit):
+            excess = np.abs(fit.locations) - 1 - 1e-6 - 5 * np.asarray(fit.std_errors)
+            beyond = bool(np.any((excess > 0) & np.asarray(fit.significant)))
+    doubts = _doubts(gap, beyond)
+    for message in doubts:
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return Directions(angles, errors, fit.amplitudes, fit, doubts)
+
+
+def array_model(size: int, spacing: Any, positions: Any, weights: Any) -> tuple[BaseModel, float]:
+    """The model of a line or of any array, and the usual distance between neighbours."""
+    if positions is None:
+        spacing = checks.positive_on_host("spacing", 0.5 if spacing is None else spacing)
+        grid = Grid(-spacing * np.arange(size), start=-0.5 / spacing)
+        return Model(Dirac(), grid, weights), spacing
+    if spacing is not None:
+        raise ValueError("give spacing or positions, not both")
+    if np.ndim(positions) == 2 and np.shape(positions)[1] == 2 and len(positions) != size:
+        raise ValueError(
+            f"there are {len(positions)} positions but the snapshots have {size} rows; each sensor "
+            "needs one of each"
+        )
+    model, xy = families.array(positions, weights=weights), np.asarray(positions, float)
+    distances = np.linalg.norm(xy[:, None] - xy[None], axis=-1)
+    return model, float(np.median(np.where(distances > 0, distances, np.inf).min(axis=1)))
+
+
+def _require_complex(data: Any, is_covariance: bool) -> None:
+    real = not np.iscomplexobj(data)
+    if not (real or is_covariance or checks.is_traced(data)):
+        values = np.asarray(data)  # equal rows are a source at broadside, which has no mirror image
+        real = not np.any(values.imag) and np.any(values != values[:1])
+    if real:
+        raise ValueError(
+            "the snapshots are real, so a source and its mirror image would look the same; pass "
+            "complex baseband, such as scipy.signal.hilbert of each sensor's trace"
+        )
+
+
+def _doubts(gap: float, beyond: bool) -> tuple[str, ...]:
+    cure = "it must be in wavelengths, so divide metres by the wavelength"
+    if beyond:
+        return (
+            f"a source lies beyond 90 degrees, so the spacing {gap:g} looks like metres: {cure}",
+        )
+    if not _USUAL_SPACINGS[0] <= gap <= _USUAL_SPACINGS[1]:
+        return (f"the sensors' spacing, {gap:.3g}, is unusual and may be in metres: {cure}",)
+    return ()

@@ -1,0 +1,158 @@
+"""Frequencies of tones, steady or decaying."""
+
+import dataclasses
+from typing import Any, Literal
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float, Inexact
+
+from .. import families
+from ..estimators import Fit, estimate
+from ..estimators.options import INITS, most_spikes
+from ..linalg import matmul
+from ..model import BaseModel, checks
+
+
+class Tones(eqx.Module):
+    """Tones in rising order. `fit` is the underlying one, with spikes at -f and f for a real tone."""
+
+    frequencies: Float[Array, " K"]
+    std_errors: Float[Array, " K"]
+    amplitudes: Complex[Array, "K *L"]  # A exp(j phase), at the first sample
+    offset: Inexact[Array, "*L"]  # the baseline at the first sample, or 0 if there is none
+    fit: Fit
+    decays: Float[Array, " K"] | None = None  # per unit of time, if the tones are damped
+    decay_errors: Float[Array, " K"] | None = None
+    baseline: Inexact[Array, "N *L"] | None = None  # at every sample
+
+    @property
+    def quality_factors(self) -> Float[Array, " K"] | None:
+        """Q = pi |f| / decay."""
+        return None if self.decays is None else jnp.pi * abs(self.frequencies) / self.decays
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.fit.warnings
+
+
+def estimate_tones(
+    samples: Any,
+    n_tones: int | Literal["auto"],
+    *,
+    sample_rate: float | None = None,
+    times: Any = None,
+    damped: bool = False,
+    baseline: int | Literal["auto"] | None = "auto",
+    weights: Any = None,
+    max_tones: int | None = None,
+    **options: Any,
+) -> Tones:
+    """Frequencies, amplitudes, phases and decays of tones, with time zero at the first sample.
+
+    Complex samples are a sum of `amplitude * exp((2j pi f - decay) t)`, with f within half the
+    sample rate of zero. Real samples are its real part, with f positive. It works under `jit`,
+    `vmap` and `grad`.
+
+    Args:
+        samples: (N,), or (N, L) for records that share their tones. A row of NaN is missing.
+        sample_rate: Samples per unit of time; frequencies and decays are in the same unit.
+        times: Of each sample, if they are uneven; see `families.tones` for the band that is searched.
+        damped: Whether to fit a decay for each tone.
+        baseline: The degree of a polynomial in time to fit with the tones: 0 for an offset, 1 for a
+            slope too. "auto" is an offset for real samples, and none for complex ones.
+        weights: As in `Model`.
+        max_tones: The most that "auto" considers.
+        options: As in `estimate`. An array for `init` holds frequencies, and `max_spikes` counts
+            two for each real tone and one for the offset.
+    """
+    samples = checks.inexact("samples", samples)
+    model = tone_model(samples, sample_rate, times, damped, baseline, weights)
+    if not isinstance(n_tones, str):
+        most = most_spikes(model, samples.size // len(samples))
+        if checks.count("n_tones", n_tones, minimum=0) > most:
+            raise ValueError(
+                f"n_tones={n_tones} is too many: these samples determine at most {most}"
+            )
+    if model.real_data:
+        options = _for_real_tones(options)
+    if max_tones is not None:
+        options["max_spikes"] = checks.count("max_tones", max_tones)
+    return as_tones(model, estimate(model, samples, n_tones, **options))
+
+
+def tone_model(
+    samples: Any, sample_rate: Any, times: Any, damped: bool, baseline: Any, weights: Any
+) -> BaseModel:
+    size, real = checks.snapshot_length("samples", samples), not np.iscomplexobj(samples)
+    if times is None:
+        if sample_rate is None:
+            raise ValueError("give sample_rate, or the times of the samples")
+        times = np.arange(size) / checks.positive_on_host("sample_rate", sample_rate)
+    elif np.shape(times) != (size,):
+        raise ValueError(f"times must have one value per sample, ({size},), got {np.shape(times)}")
+    if weights is None and not checks.is_traced(samples):
+        missing = np.isnan(np.asarray(samples).reshape(size, -1)).all(axis=1)
+        weights = ~missing if missing.any() else None
+    degree = (0 if real else None) if baseline == "auto" else baseline
+    with jax.ensure_compile_time_eval():
+        return families.tones(
+            times,
+            real=real,
+            damped=damped,
+            baseline=degree,
+            weights=weights,
+            sample_rate=sample_rate,
+        )
+
+
+def _for_real_tones(options: dict[str, Any]) -> dict[str, Any]:
+    """ESPRIT knows only complex tones, so the global search stands in for it."""
+    options = {name: value for name, value in options.items() if name != "smoothing"}
+    if isinstance(options.get("init"), str) and options["init"] in INITS:
+        del options["init"]
+    if options.get("max_spikes") is not None:
+        options["max_spikes"] = max((checks.count("max_spikes", options["max_spikes"]) - 1) // 2, 1)
+    return options
+
+
+@eqx.filter_jit
+def as_tones(model: BaseModel, fit: Fit) -> Tones:
+    amplitudes, fixed = jnp.asarray(fit.amplitudes), getattr(model, "fixed", None)
+    baseline = None
+    if fixed is not None and fit.baseline is not None:
+        baseline = matmul(fixed, fit.baseline.reshape(fixed.shape[1], -1))
+        baseline = baseline.reshape(model.size, *amplitudes.shape[1:])
+    return Tones(
+        frequencies=fit.locations,
+        std_errors=fit.std_errors,
+        amplitudes=amplitudes,
+        offset=jnp.zeros(amplitudes.shape[1:]) if baseline is None else baseline[0],
+        fit=_two_sided(fit) if model.real_data else fit,
+        decays=(fit.extras or {}).get("decay"),
+        decay_errors=(fit.extra_errors or {}).get("decay"),
+        baseline=baseline,
+    )
+
+
+def _two_sided(fit: Fit) -> Fit:
+    """A real tone as two spikes, at -f and f, of half its amplitude each."""
+
+    def both(values: Array, sign: int = 1, axis: int = 0) -> Array:
+        image = jnp.flip(values, axis)
+        return jnp.concatenate([image.conj() if sign > 0 else -image, values], axis)
+
+    alike = ("significant", "extras", "extra_errors", "active")
+    history = fit.history
+    if history is not None:
+        history = dataclasses.replace(history, locations=both(history.locations, -1, axis=1))
+    return dataclasses.replace(
+        fit,
+        locations=both(fit.locations, -1),
+        amplitudes=both(jnp.asarray(fit.amplitudes) / 2),
+        covariance=both(both(fit.covariance, -1), -1, axis=1),
+        history=history,
+        **{name: jax.tree.map(both, getattr(fit, name)) for name in alike},
+    )

@@ -1,0 +1,10 @@
+"""Families of atoms beyond the paper's. Each function returns a model for `estimate`.
+
+A new family subclasses `base.BaseFamily`; a user's own needs only a function, for `vp.Family`.
+"""
+
+from .arrays import array
+from .exponentials import echoes, tones
+from .traces import trace
+
+__all__ = ["array", "echoes", "tones", "trace"]

@@ -1,0 +1,185 @@
+"""The paper's columns with more to them: loss or decay, fixed columns, and real data."""
+
+import dataclasses
+from typing import Any, Literal
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float, Inexact
+
+from ..linalg import abs2, phasor
+from ..model import Dirac, Grid, Model, checks
+from ..model.base import BaseModel, checked_weights
+from .base import (
+    BaseFamily,
+    Overlaps,
+    Score,
+    checked_cells,
+    checked_fixed,
+    no_extras,
+    polynomials,
+    scan_points,
+)
+
+_POWERS = {"linear": 1.0, "sqrt": 0.5}
+
+
+class Exponentials(BaseFamily):
+    """Columns g exp(-2j pi f location - extra h), where h is the `profile` of the loss."""
+
+    model: Model
+    profile: Float[Array, " N"] | None
+    folded: bool = eqx.field(static=True)  # whether the window is the half of a period from 0
+
+    @property
+    def size(self) -> int:
+        return self.model.size
+
+    def column(self, parameters: Float[Array, " P"]) -> Complex[Array, " N"]:
+        return self._envelope(parameters[1:]) * phasor(-self.model.grid.frequencies * parameters[0])
+
+    def equivalent(self, positions: Float[Array, " K"]) -> Float[Array, " K"]:
+        if not self.folded:
+            return super().equivalent(positions)
+        if self.model.grid.periodic:
+            positions = positions - 2 * jnp.round(positions / 2)
+        return jnp.abs(positions)
+
+    def probes(self) -> Float[Array, " 1"]:
+        return jnp.full(1, 0.5)
+
+    def scan(
+        self,
+        rows: Inexact[Array, "rows N"],
+        weights: Float[Array, " N"],
+        level: Float[Array, " P-1"],
+        score: Score,
+    ) -> Float[Array, " points"]:
+        if not self.model.grid.periodic:
+            return super().scan(rows, weights, level, score)
+        g = self._envelope(level)
+        power = jnp.full(self.points, jnp.sum(weights * abs2(g)))
+        pseudo_power = self._transform((weights * g * g).conj()[None], 2)[0].conj()
+        return score(Overlaps(self._transform(rows * g.conj()[None], 1), power, pseudo_power))
+
+    def _envelope(self, level: Float[Array, " P-1"]) -> Inexact[Array, " N"]:
+        g = self.model.spectrum
+        return g if self.profile is None else g * jnp.exp(-level[0] * self.profile)
+
+    def _transform(self, rows: Inexact[Array, "rows N"], multiple: int) -> Array:
+        """The sum of each row times exp(2j pi multiple f location), at every candidate."""
+        grid, steps = self.model.grid, np.arange(self.points)
+        length = self.points * (1 + self.folded)
+        rows = rows * phasor(multiple * grid.frequencies * self.start)[None]
+        rows = rows if grid.order is None else rows[:, grid.order]
+        sums = jnp.fft.ifft(rows, length, norm="forward")
+        sums = sums[:, : self.points] if multiple == 1 else sums[:, multiple * steps % length]
+        turns = multiple * grid.frequencies.min() * self.period / self.points
+        return sums * phasor(turns * steps)[None]
+
+
+def echoes(
+    model: Model, *, attenuation: Literal["linear", "sqrt"] | None = None, fixed: Any = None
+) -> BaseModel:
+    """The paper's model, with a loss for each echo, or columns that every fit includes.
+
+    Args:
+        attenuation: Echo k is multiplied by `exp(-attenuation[k] |f|)` if "linear", or by
+            `exp(-attenuation[k] sqrt|f|)` if "sqrt". The fit's extra "attenuation" is in nepers,
+            and its amplitudes are those before the loss.
+        fixed: (N, F) columns, such as the spectra of an offset and a drift.
+    """
+    if not isinstance(model, Model):
+        raise ValueError(f"model must be a Model(psf, grid), got {type(model).__name__}")
+    if attenuation is None:
+        return model if fixed is None else _family(model, fixed)
+    if attenuation not in _POWERS:
+        raise ValueError(f"attenuation must be one of {tuple(_POWERS)}, got {attenuation!r}")
+    profile = np.abs(checks.on_host("frequencies", model.grid.frequencies)) ** _POWERS[attenuation]
+    # Past 15 nepers at the band's edge nothing is left, and the squares of float32 underflow.
+    most = min(54, 15 * np.ptp(profile) / max(profile.min(), 1e-300))
+    return _family(model, fixed, **_loss("attenuation", profile, most))
+
+
+def tones(
+    times: Any,
+    *,
+    real: bool,
+    damped: bool = False,
+    baseline: int | None = None,
+    weights: Any = None,
+    sample_rate: float | None = None,
+) -> BaseModel:
+    """Tones `amplitude * exp((2j pi f - decay) t)`, with t counted from the earliest time.
+
+    The location is the frequency f. Amplitudes are complex, for real samples too.
+
+    Args:
+        times: Of the samples, evenly spaced or not.
+        real: Whether the samples are the real part of the tones. Frequencies are then positive.
+        damped: Whether each tone has the extra "decay", per unit of time.
+        baseline: The degree of a polynomial in time that every fit includes: 0 for an offset.
+        weights: As in `Model`.
+        sample_rate: For uneven times, twice the highest frequency to search. By default one over
+            their median spacing.
+    """
+    t = checks.on_host("times", times)
+    if t.ndim != 1 or len(t) < 2 or np.ptp(t) == 0:
+        raise ValueError(f"times must be 2 or more different values in a row, got shape {t.shape}")
+    t = t - t.min()
+    gaps = np.diff(np.sort(t))
+    even = np.abs(np.sort(t) - np.linspace(0, t.max(), len(t))).max() <= 1e-6 * gaps.mean()
+    rate = 1 / (gaps.mean() if even else np.median(gaps[gaps > 0]))
+    if sample_rate is not None:
+        given = checks.positive_on_host("sample_rate", sample_rate)
+        even, rate = even and abs(given / rate - 1) < 1e-6, given
+    grid = Grid(-t, start=-rate / 2, window=None if even else rate)
+    model = Model(Dirac(), grid, checked_weights(weights, len(t)))
+    if not real and not damped and baseline is None:
+        return model
+    loss = _loss("decay", t, max(len(t) / 3, 6)) if damped else {}
+    family = _family(model, polynomials(t, baseline), **loss)
+    if not real:
+        return family
+    half = {"start": checks.real("start", 0.0), "period": checks.real("sample_rate", rate / 2)}
+    return dataclasses.replace(family, **half, periodic=False, real_data=True, folded=True)
+
+
+def _loss(name: str, profile: Float[np.ndarray, " N"], most: float) -> dict[str, Any]:
+    """Levels of 0, 2, 6, 18, ... nepers across the samples: neighbours correlate by 0.87."""
+    if np.ptp(profile) == 0:
+        raise ValueError(f"the {name} is the same at every sample, so amplitudes would absorb it")
+    nepers = np.append(
+        0, 2 * 3.0 ** np.arange(1 + int(np.log(max(most, 2) / 2) / np.log(3) + 1e-9))
+    )
+    nepers = np.minimum(nepers, most)
+    return {
+        "profile": checks.real(name, profile, ndim=1),
+        "names": (name,),
+        "ranges": checks.real(name, np.array([[0, min(6, most)]]) / np.ptp(profile), ndim=2),
+        "levels": checks.real(name, nepers[:, None] / np.ptp(profile), ndim=2),
+    }
+
+
+def _family(model: Model, fixed: Any, **loss: Any) -> Exponentials:
+    grid = model.grid
+    if model.spectrum.ndim != 1:
+        raise ValueError("with loss or fixed columns, all data sets must share one pulse")
+    cells: float = grid.resolution_cells()
+    if model.real_amplitudes:  # the fit then ripples with the carrier
+        highest = np.abs(checks.on_host("frequencies", grid.frequencies)).max()
+        cells = checked_cells(max(cells, 2 * highest * float(grid.period)))
+    return Exponentials(
+        start=grid.start,
+        period=grid.period,
+        periodic=grid.periodic,
+        points=scan_points(cells),
+        weights=model.weights,
+        fixed=checked_fixed(fixed, model.size, real_data=False),
+        real_amplitudes=model.real_amplitudes,
+        real_data=False,
+        model=eqx.tree_at(lambda m: m.weights, model, None, is_leaf=lambda x: x is None),
+        folded=False,
+        **(loss or {"profile": None, **no_extras()}),
+    )
