@@ -1,5 +1,6 @@
 """Arrays and tones, against signals written from geometry and from cosines."""
 
+import jax
 import numpy as np
 import pytest
 
@@ -84,11 +85,73 @@ def test_real_tones_are_counted_without_the_offset():
     assert found.fit.evidence is not None
 
 
+def test_a_real_tone_is_two_spikes_of_the_fit():
+    found = vp.estimate_tones(two_cosines(440, 1234.5), 2, sample_rate=RATE)
+    waves = np.exp(2j * np.pi * np.outer(TIMES, found.fit.locations))
+    np.testing.assert_allclose(waves @ found.fit.amplitudes, two_cosines(440, 1234.5), atol=1e-6)
+    assert found.fit.covariance.shape == (4, 4) and found.decays is None
+
+
+def test_real_tones_under_jit_vmap_and_grad():
+    def frequencies(samples):
+        return vp.estimate_tones(samples, 2, sample_rate=RATE).frequencies
+
+    samples, push = np.random.default_rng(0).normal(scale=0.1, size=(2, 64))
+    samples += two_cosines(440, 1234.5)
+    slope = jax.grad(lambda y: frequencies(y).sum())
+    slopes = jax.jit(jax.vmap(slope))(np.stack([samples, 2 * samples]))
+    difference = (frequencies(samples + 1e-3 * push) - frequencies(samples - 1e-3 * push)).sum()
+    np.testing.assert_allclose(slopes @ push, np.array([1, 0.5]) * difference / 2e-3, rtol=1e-5)
+
+
+def test_decays_on_a_slope_at_uneven_times_with_a_gap():
+    t = 5 + np.sort(np.random.default_rng(0).uniform(0, 1, 120))
+    since = t - t[0]
+    samples = 2 * np.exp(-3 * since) * np.cos(2 * np.pi * 21 * since + 1) + 0.5 - since
+    samples[40:50] = np.nan
+    found = vp.estimate_tones(samples, 1, times=t, damped=True, baseline=1)
+    np.testing.assert_allclose([*found.frequencies, *found.decays], [21, 3], atol=1e-7)
+    np.testing.assert_allclose(found.quality_factors, [7 * np.pi])
+    np.testing.assert_allclose(found.amplitudes, [2 * np.exp(1j)], atol=1e-7)
+    np.testing.assert_allclose(found.baseline, 0.5 - since, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("positions", "angles"),
+    [
+        (np.random.default_rng(0).uniform(-1, 1, (8, 2)), [-179.0, 100]),
+        (np.c_[np.arange(8) ** 1.2 / 3, np.zeros(8)], [-41, 12.5]),
+        (np.c_[np.zeros(8), np.arange(8) / 2], [30, 120]),
+    ],
+    ids=["scattered", "along x", "along y"],
+)
+def test_directions_on_any_array(positions, angles):
+    towards = np.array([np.sin(np.radians(angles)), np.cos(np.radians(angles))])
+    output = np.exp(2j * np.pi * positions @ towards) @ SIGNALS
+    found = vp.estimate_directions(output, 2, positions=positions)
+    np.testing.assert_allclose(found.angles, angles, atol=1e-6)
+    np.testing.assert_allclose(found.amplitudes, SIGNALS, atol=1e-7)
+
+
+@pytest.mark.parametrize("metres", [0.04, 0.17, 7.5])
+def test_a_spacing_in_metres_draws_a_warning(metres):
+    with pytest.warns(vp.FitWarning, match="metres"):
+        found = vp.estimate_directions(array_output(0.5), 2, spacing=metres)
+    assert "wavelengths" in found.warnings[0]
+
+
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
         (lambda: vp.estimate_directions(np.ones((8, 4)), 1, spacing=0), "spacing"),
         (lambda: vp.estimate_directions(np.ones((2, 8, 4)), 1), "snapshots"),
+        (lambda: vp.estimate_directions(array_output(0.5).real, 1), "are real"),
+        (lambda: vp.estimate_directions(array_output(0.5).real + 0j, 1), "are real"),
+        (lambda: vp.estimate_directions(SIGNALS, 1, positions=np.eye(3, 2)), "3 positions"),
+        (lambda: vp.estimate_directions(SIGNALS, 1, positions=np.eye(2), spacing=1), "not both"),
+        (lambda: vp.estimate_tones(TIMES, 1), "give sample_rate"),
+        (lambda: vp.estimate_tones(TIMES, 1, times=TIMES[1:]), "one value per sample"),
+        (lambda: vp.estimate_tones(TIMES, 1, sample_rate=1, baseline=-1), "baseline"),
         (lambda: vp.estimate_tones(TIMES, 1, sample_rate=-1), "sample_rate"),
         (lambda: vp.estimate_tones(TIMES, 1.5, sample_rate=1), "n_tones"),
         (lambda: vp.estimate_tones(TIMES, 30, sample_rate=1), "n_tones=30 is too many"),

@@ -1,6 +1,6 @@
 from . import baselines, families, io, plot, runtime, theory
 from .applications import estimate_directions, estimate_tones
-from .batch import Trials, estimate_batch, locate_batch, monte_carlo
+from .batch import Trials, estimate_batch, locate_batch, monte_carlo, numpy_estimator
 from .estimators import Calibration, Evidence, Fit, FitWarning, Located, calibrate, esprit, estimate
 from .families.own import Family
 from .model import (
@@ -85,6 +85,7 @@ __all__ = [
     "matching_distance",
     "min_separation",
     "monte_carlo",
+    "numpy_estimator",
     "plot",
     "runtime",
     "simulate",

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varprosd_jax.batch.statistics import Estimate, share, summarise
 from varprosd_jax.solvers import Status
 
 from ..config.measures import COUNTS
@@ -12,7 +13,6 @@ from ..config.points import Point
 from ..config.study import Study, coordinates
 from ..store import Arrays, Results
 from . import basins, formulas
-from varprosd_jax.batch.statistics import Estimate, share, summarise
 from .trials import Outcomes
 
 _OUTLIER = 4  # times the trial's root CRB

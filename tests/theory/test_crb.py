@@ -1,5 +1,6 @@
 """The bound against the Fisher information of all the unknowns."""
 
+import jax
 import numpy as np
 import pytest
 
@@ -24,3 +25,14 @@ def test_is_the_locations_block_of_the_inverse_fisher_matrix(real):
 def test_a_silent_spike_has_no_bound(paper_model, paper_draw):
     bound = vp.crb(paper_model, paper_draw.locations, paper_draw.amplitudes.at[1].set(0), 0.1)
     assert np.isinf(np.diagonal(bound)).tolist() == [False, True, False]
+
+
+def test_a_sample_not_yet_taken_has_a_worth(paper_model, paper_draw):
+    def bound(weights):
+        model = vp.Model(paper_model.psf, paper_model.grid, weights)
+        return vp.crb(model, paper_draw.locations, paper_draw.amplitudes, 0.1).trace()
+
+    weights, step = np.where(np.arange(51) == 33, 0.0, 1.0), 1e-6 * (np.arange(51) == 33)
+    one_sided = (bound(weights + step) - bound(weights)) / 1e-6
+    assert one_sided < 0
+    np.testing.assert_allclose(jax.grad(bound)(weights)[33], one_sided, rtol=1e-5)

@@ -18,7 +18,7 @@ _USUAL_SPACINGS = (0.1, 2.0)  # in wavelengths
 class Directions(eqx.Module):
     """Sources in rising order of angle.
 
-    `fit` is the underlying one. Its locations are sines for a `spacing`, and degrees for `positions`.
+    `fit` is the underlying one. Its locations are sines, or degrees if `positions` were given.
     """
 
     angles: Float[Array, " K"]  # degrees from broadside, or from y towards x
@@ -41,7 +41,7 @@ def estimate_directions(
     weights: Any = None,
     **options: Any,
 ) -> Directions:
-    """Directions of narrowband, distant sources, from a uniform line of sensors or any planar array.
+    """Directions of narrowband, distant sources, from a uniform line or any planar array.
 
     With signals that turn as exp(+j omega t), a sensor at (x, y) receives
     `amplitude * exp(2j pi (x sin(angle) + y cos(angle)))`. A `spacing` puts element n at
@@ -61,7 +61,7 @@ def estimate_directions(
     fit = estimate(model, snapshots, n_sources, **options)
     angles, errors, beyond = fit.locations, fit.std_errors, False
     if positions is None:
-        # At close spacings the search covers sines beyond 1, where noise can push an end-fire source.
+        # At close spacings noise can push an end-fire source to a sine beyond 1.
         radians = jnp.arcsin(jnp.clip(fit.locations, -1, 1))
         angles = jnp.degrees(radians)
         errors = jnp.degrees(jnp.minimum(fit.std_errors / jnp.abs(jnp.cos(radians)), jnp.pi))

@@ -17,7 +17,7 @@ from ..model import BaseModel, checks
 
 
 class Tones(eqx.Module):
-    """Tones in rising order. `fit` is the underlying one, with spikes at -f and f for a real tone."""
+    """Tones in rising order. `fit` is the underlying one, where a real tone is at -f and f."""
 
     frequencies: Float[Array, " K"]
     std_errors: Float[Array, " K"]
@@ -59,7 +59,7 @@ def estimate_tones(
     Args:
         samples: (N,), or (N, L) for records that share their tones. A row of NaN is missing.
         sample_rate: Samples per unit of time; frequencies and decays are in the same unit.
-        times: Of each sample, if they are uneven; see `families.tones` for the band that is searched.
+        times: Of each sample, if they are uneven; see `families.tones` for the band searched.
         damped: Whether to fit a decay for each tone.
         baseline: The degree of a polynomial in time to fit with the tones: 0 for an offset, 1 for a
             slope too. "auto" is an offset for real samples, and none for complex ones.

@@ -11,7 +11,7 @@ from ..linalg import adjoint, matmul, square_root
 from ..model import Model, Scenario, checks, location_errors, min_separation, torus_distance
 from ..solvers import Solver, Status
 from ..theory import adversarial_noise, stable_rank
-from ..theory.crb import crb
+from ..theory.design.crb import crb
 from .cases import Case, make_case, map_cases
 from .own import Estimator
 
@@ -109,15 +109,15 @@ def score(case: Case, key: PRNGKeyArray) -> Trials:
     model, truth = case.draw(key)
     found = case.method(model, truth, None if case.sizes is None else case.sizes[1])
     # A window does not wrap, and neither does a circle that is far longer than it.
-    period = model.grid.period * (1 if model.grid.periodic else 16)
+    period = model.window.period * (1 if model.window.periodic else 16)
     errors = location_errors(found.locations, truth.locations, period)
     matched = torus_distance((truth.locations + errors)[:, None], found.locations[None], period)
-    bound = crb(model, truth.locations, truth.amplitudes, truth.noise_variance)
+    bound = crb(model, truth.locations, truth.amplitudes, truth.noise_variance, extras=truth.extras)
     return Trials(
         locations=truth.locations,
         errors=errors,
         std_errors=found.std_errors[jnp.argmin(matched, axis=1)],
-        root_crb=jnp.sqrt(jnp.trace(bound)),
+        root_crb=jnp.sqrt(jnp.sum(jnp.diagonal(bound)[: len(errors)])),
         loss=found.loss,
         steps=found.steps,
         status=found.status,

@@ -36,9 +36,9 @@ class PlaneWaves(BaseFamily):
 def array(positions: Any, *, weights: Any = None) -> BaseModel:
     """Narrowband sources far from sensors at (x, y), in wavelengths.
 
-    The location is the direction of a source, in degrees from y towards x, from -180 to 180. Sensors
-    on one line cannot tell its sides apart, so they search the side that y points to (or x, for a
-    line along y). Amplitudes are the sources' signals at the origin.
+    The location is the direction of a source, in degrees from y towards x, from -180 to 180.
+    Sensors on one line cannot tell its sides apart, so they search the side that y points to (or x,
+    for a line along y). Amplitudes are the sources' signals at the origin.
     """
     xy = checks.on_host("positions", positions)
     if xy.ndim != 2 or xy.shape[1] != 2 or len(xy) < 2:

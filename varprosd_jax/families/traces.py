@@ -91,7 +91,7 @@ def trace(
         weights: As in `Model`.
         real_amplitudes: If false, each echo may also turn the pulse's phase, by its amplitude's
             angle. By default they are real for a step or a real pulse with a net area.
-        window: (low, high), the delays to search. By default those that put the pulse in the record.
+        window: (low, high), the delays to search. By default, all that the record can show.
     """
     t, pulse_t = checks.on_host("times", times), checks.on_host("pulse_times", pulse_times)
     samples = checks.on_host("pulse", pulse, real=False)

@@ -11,7 +11,7 @@ from jaxtyping import Array, Complex, Float, Inexact, Int, PRNGKeyArray
 
 from ..linalg import abs2
 from . import checks
-from .model import Model
+from .base import BaseModel, Extras
 from .noise import complex_normal
 
 AMPLITUDE_KINDS = ("gaussian", "unit", "coherent")
@@ -28,7 +28,8 @@ class Scenario(eqx.Module):
 
     `correlation`, from 0 to 1, is that between the Gaussian amplitudes of any two spikes. `powers`
     gives each spike's mean power, in the order of the locations. `missing` is the share of the
-    samples that each draw loses, at random places.
+    samples that each draw loses, at random places. `extras` gives the spikes' other parameters by
+    name, if the family has any; those left out are uniform over the family's range.
     """
 
     n_spikes: int = eqx.field(static=True)
@@ -41,6 +42,7 @@ class Scenario(eqx.Module):
     correlation: Float[Array, ""]
     powers: Float[Array, " K"]
     missing: Float[Array, ""] | None
+    extras: dict[str, Float[Array, "*K"]]
     _kind: Float[Array, ""]  # of the amplitudes; as a number, so that all kinds share a program
 
     def __init__(
@@ -57,6 +59,7 @@ class Scenario(eqx.Module):
         correlation: ArrayLike = 0.0,
         powers: Any = None,
         missing: ArrayLike | None = None,
+        extras: Extras = None,
     ):
         if snr_db is not None and noise_variance is not None:
             raise ValueError("give snr_db or noise_variance, not both")
@@ -81,15 +84,16 @@ class Scenario(eqx.Module):
             raise ValueError(f"correlation needs Gaussian amplitudes, not {amplitudes!r} ones")
         self.powers = _checked_powers(powers, self.n_spikes)
         self.missing = None if missing is None else _share("missing", missing)
+        self.extras = {name: checks.real(name, v, ndim=None) for name, v in (extras or {}).items()}
 
     @property
     def amplitudes(self) -> str:
         return AMPLITUDE_KINDS[int(self._kind)]
 
-    def check_fits(self, model: Model) -> None:
+    def check_fits(self, model: BaseModel) -> None:
         """Raise if the model's window has no room for these spikes."""
         if self.locations is None:
-            _require_room(self.n_spikes, self.separation, model.grid.period, self.span)
+            _require_room(self.n_spikes, self.separation, model.window.period, self.span)
 
 
 def _share(name: str, value: ArrayLike) -> Float[Array, ""]:
@@ -118,9 +122,10 @@ class Simulation(eqx.Module):
     amplitudes: Inexact[Array, "K L"]
     noise_variance: Float[Array, ""]
     weights: Float[Array, " N"] | None = None
+    extras: dict[str, Float[Array, " K"]] | None = None
 
 
-def simulate(key: PRNGKeyArray, model: Model, scenario: Scenario) -> Simulation:
+def simulate(key: PRNGKeyArray, model: BaseModel, scenario: Scenario) -> Simulation:
     """Draw one data set. A key gives the same spikes and noise shape at every noise level."""
     scenario.check_fits(model)
     return draw(key, model, scenario)
@@ -128,30 +133,42 @@ def simulate(key: PRNGKeyArray, model: Model, scenario: Scenario) -> Simulation:
 
 @eqx.filter_jit
 def draw(
-    key: PRNGKeyArray, model: Model, scenario: Scenario, sizes: Int[Array, " 2"] | None = None
+    key: PRNGKeyArray, model: BaseModel, scenario: Scenario, sizes: Int[Array, " 2"] | None = None
 ) -> Simulation:
     """`sizes` are N and L, if the model and the scenario are padded beyond them with zeros."""
     location_key, amplitude_key, noise_key = jax.random.split(key, 3)
     locations = scenario.locations
     if locations is None:
-        locations = model.grid.start + random_locations(
-            location_key, scenario.n_spikes, scenario.separation, model.grid.period, scenario.span
+        locations = model.window.start + random_locations(
+            location_key, scenario.n_spikes, scenario.separation, model.window.period, scenario.span
         )
     amplitudes = _random_amplitudes(amplitude_key, scenario, model.real_amplitudes, sizes)
-    signal = model.signal(locations, amplitudes)
+    extras = _random_extras(jax.random.fold_in(location_key, 1), model, scenario)
+    signal = model.signal(locations, amplitudes, extras)
     variance = jnp.zeros(()) if scenario.noise_variance is None else scenario.noise_variance
     if scenario.snr_db is not None:
         padding = 1 if sizes is None else signal.size / sizes.prod()
         variance += padding * noise_variance_at(signal, scenario.snr_db)
     noise = jnp.sqrt(variance) * complex_normal(noise_key, signal.shape, sizes)
+    noise = 2**0.5 * noise.real if model.real_data else noise
     if model.weights is not None:
         noise /= jnp.sqrt(jnp.where(model.weights > 0, model.weights, 1))[:, None]
     if scenario.missing is None:
-        return Simulation(signal + noise, locations, amplitudes, variance)
+        return Simulation(signal + noise, locations, amplitudes, variance, None, extras)
     weights = jnp.ones(len(signal)) if model.weights is None else model.weights
     kept = _survivors(jax.random.fold_in(noise_key, 1), weights > 0, scenario.missing)
     y = jnp.where(kept[:, None], signal + noise, 0)
-    return Simulation(y, locations, amplitudes, variance, weights * kept)
+    return Simulation(y, locations, amplitudes, variance, weights * kept, extras)
+
+
+def _random_extras(key: PRNGKeyArray, model: BaseModel, scenario: Scenario) -> dict | None:
+    k = scenario.n_spikes
+    drawn = {
+        name: jax.random.uniform(jax.random.fold_in(key, i), (k,), minval=low, maxval=high)
+        for i, (name, (low, high)) in enumerate(model.extras.items())
+    }
+    _, *rows = model.parameters(jnp.zeros(k), drawn | scenario.extras)
+    return dict(zip(model.extras, rows, strict=True)) or None
 
 
 def _survivors(key: PRNGKeyArray, present: Array, share: Float[Array, ""]) -> Array:

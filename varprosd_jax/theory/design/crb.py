@@ -59,7 +59,7 @@ def _crb(
 def _without_zero_weights(model: BaseModel) -> BaseModel:
     """A weight far below rounding changes no bound, but unlike 0 it has a root with a derivative.
 
-    That derivative, the worth of a sample not yet taken, is what a design of experiments starts from.
+    That derivative, the worth of a sample not yet taken, is where a design of experiments starts.
     """
     if (weights := model.weights) is None:
         return model
