@@ -96,7 +96,7 @@ def _require_complex(data: Any, is_covariance: bool) -> None:
     real = not np.iscomplexobj(data)
     if not (real or is_covariance or checks.is_traced(data)):
         values = np.asarray(data)  # equal rows are a source at broadside, which has no mirror image
-        real = not np.any(values.imag) and np.any(values != values[:1])
+        real = bool(not np.any(values.imag) and np.any(values != values[:1]))
     if real:
         raise ValueError(
             "the snapshots are real, so a source and its mirror image would look the same; pass "

@@ -142,7 +142,10 @@ def tones(
     family = _family(model, polynomials(t, baseline), **loss)
     if not real:
         return family
-    half = {"start": checks.real("start", 0.0), "period": checks.real("sample_rate", rate / 2)}
+    half: dict[str, Any] = {
+        "start": checks.real("start", 0.0),
+        "period": checks.real("sample_rate", rate / 2),
+    }
     return dataclasses.replace(family, **half, periodic=False, real_data=True, folded=True)
 
 

@@ -1,6 +1,6 @@
 """A pulse on a grid: the known part of Y = G Phi(tau) X + Z."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import equinox as eqx
 import numpy as np
@@ -26,7 +26,7 @@ class Model(BaseModel):
     grid: Grid
     weights: Float[Array, "*M N"] | None
     real_amplitudes: bool = eqx.field(static=True)
-    real_data: ClassVar[bool] = False
+    real_data: bool = eqx.field(static=True, default=False, repr=False)
 
     def __init__(self, psf: PSF, grid: Grid, weights: Any = None, real_amplitudes: bool = False):
         if not isinstance(psf, PSF):

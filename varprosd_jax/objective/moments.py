@@ -19,7 +19,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
 from ..linalg import abs2, adjoint, cosine, diagonal, epsilon, inverse, matmul
-from .problem import Problem
+from .fourier import FourierProblem
 
 
 class Quadratic(NamedTuple):
@@ -41,7 +41,7 @@ class Moments(eqx.Module):
     n_snapshots: Float[Array, ""]
     precision: Float[Array, ""]  # eps, or more if the grid is not quite symmetric
 
-    def __init__(self, problem: Problem):
+    def __init__(self, problem: FourierProblem):
         f, response = problem.frequencies, problem.response
         upper = f[len(f) // 2 :]
         self.frequencies = jnp.tile(upper, 2)
