@@ -1,5 +1,6 @@
 """The `varprosd-run` command. Heavy imports wait until they are needed, so `--help` is quick."""
 
+import functools
 import io
 import os
 import sys
@@ -7,10 +8,11 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import varprosd_jax as vp
 from varprosd_jax.cli.errors import BAD_INPUT, reported_errors
 
 if TYPE_CHECKING:
@@ -59,6 +61,10 @@ def main(
         list[str] | None,
         _option("Change the config: trials=50 or 'snr_db=[0, 10]'.", "--set", metavar="KEY=VALUE"),
     ] = None,
+    plugins: Annotated[
+        list[Path] | None,
+        _option("A Python file with your estimators, solvers or PSFs.", "--plugin", metavar="FILE"),
+    ] = None,
     overwrite: Annotated[
         bool, _option("Discard stored results of the same name and start anew.", "--overwrite")
     ] = False,
@@ -73,10 +79,11 @@ def main(
         int | None, _hardware("CPU cores to use; by default all.", min=1)
     ] = None,
     chunk_size: Annotated[
-        int | None, _hardware("Trials sent to each device at once; results stay the same.", min=1)
+        int | None, _hardware("Trials sent to each device at once.", min=1)
     ] = None,
     coordinator: Annotated[
-        str | None, _hardware("The address of process 0 of a cluster.", metavar="HOST:PORT")
+        str | None,
+        _hardware("Process 0 of a cluster; auto asks Slurm or MPI.", metavar="HOST:PORT"),
     ] = None,
     n_processes: Annotated[int | None, _hardware("Processes in the cluster.", min=1)] = None,
     process_id: Annotated[
@@ -93,36 +100,46 @@ def main(
     with reported_errors():
         if redraw and (overwrite or coordinator):
             raise ValueError("--redraw computes nothing; leave out --overwrite and --coordinator")
-        studies = _load(configs, assignments or [], quick, limit_scale)
+        cluster: dict[str, Any] = {
+            "coordinator": coordinator,
+            "n_processes": n_processes,
+            "process_id": process_id,
+        }
+        start = functools.cache(lambda: vp.runtime.configure(cpu_devices=cpu_devices, **cluster))
+        if plugins:
+            start()  # A plugin may make arrays, which need the precision and the devices settled.
+        studies = _load(
+            configs,
+            plugins or [],
+            assignments=assignments or [],
+            quick=quick,
+            limit_scale=limit_scale,
+        )
         if redraw:
             from .present.publish import publish, stored
 
             for store in stored(studies, out):
                 typer.echo(publish(store))
         else:
-            from varprosd_jax import runtime
-
-            runtime.configure(
-                cpu_devices=cpu_devices,
-                coordinator=coordinator,
-                n_processes=n_processes,
-                process_id=process_id,
-            )
+            start()
             from .runner import run
 
             with _interruptions(in_cluster=coordinator is not None):
-                run(studies, out, overwrite=overwrite, chunk_size=chunk_size)
-    if not process_id:
+                leader = run(studies, out, overwrite=overwrite, chunk_size=chunk_size)
+    if redraw or leader:
         if quick:
             typer.echo("--quick is a preview: it has too few trials to judge the claims by.")
         typer.echo(f"Report: {out / 'index.html'}")
 
 
-def _load(targets: list[str], assignments: list[str], quick: bool, scale: float) -> list["Study"]:
+def _load(targets: list[str], files: list[Path], **options: Any) -> list["Study"]:
     from .config.loading import find, load
+    from .config.settings import BUILT_IN
+    from .config.sources import load_plugins
 
     paths = dict.fromkeys(path for target in targets for path in find(target))
-    studies = [load(p, assignments=assignments, quick=quick, limit_scale=scale) for p in paths]
+    plugins = load_plugins(files, BUILT_IN)
+    studies = [load(path, plugins=plugins, **options) for path in paths]
     name, count = Counter(study.config.name.lower() for study in studies).most_common(1)[0]
     if count > 1:
         raise ValueError(

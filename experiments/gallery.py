@@ -13,15 +13,15 @@ from PIL import Image
 from varprosd_jax.cli.errors import reported_errors
 from varprosd_jax.io.atomic import atomic_path
 
-from .present.report import VERDICTS, finished_studies, measured, method
+from .present.report import finished_studies, measured, method, remarks, sections, tally, verdict
 from .store import write_text
 
 MARKER = "<!-- Below this line, python -m varprosd_experiments.gallery writes the page. -->"
-_PIXELS_PER_INCH = 100
+_PIXELS_PER_INCH = 130
 
 
 def refresh(results: Path, page: Path) -> None:
-    """Rewrite PAGE below its marker, and put small pictures into gallery/ beside it."""
+    """Rewrite PAGE below its marker, and put its pictures into gallery/ beside it."""
     with reported_errors():
         head, marker, _ = page.read_text(encoding="utf-8").partition(MARKER)
         if not marker:
@@ -31,8 +31,9 @@ def refresh(results: Path, page: Path) -> None:
         for folder in studies:
             _shrink(folder / "figure.png", page.parent / "gallery" / f"{folder.name}.png")
         ordered = sorted(studies, key=lambda folder: not folder.name.startswith("fig"))
-        sections = [_section(folder.name, *studies[folder]) for folder in ordered]
-        write_text(page, "\n\n".join([head + marker, *sections]) + "\n")
+        counts = tally([claim for _, claims in studies.values() for claim in claims])
+        blocks = [_section(folder.name, *studies[folder]) for folder in ordered]
+        write_text(page, "\n\n".join(filter(None, [head + marker, counts, *blocks])) + "\n")
 
 
 def _shrink(source: Path, target: Path) -> None:
@@ -48,19 +49,19 @@ def _section(name: str, record: dict, claims: list[dict]) -> str:
         f"### {_text(name)}: {_text(record['title'])}",
         f"![{_text(record['title'])}](gallery/{quote(name)}.png)",
         _text(f"{record['description']} {method(record)}"),
-        _table(claims) if claims else "",
-        *(f"({index}) {_text(c['note'])}" for index, c in enumerate(claims, 1) if c["note"]),
+        *(_table(*section) for section in sections(claims).items()),
     ]
-    return "\n\n".join(filter(None, blocks))
+    return "\n\n".join(blocks)
 
 
-def _table(claims: list[dict]) -> str:
-    rows = [["", "Claim", "Rule", "Measured", "Verdict"], ["---"] * 5]
+def _table(heading: str, claims: list[dict]) -> str:
+    rows = [["", heading, "Rule", "Measured", "Verdict"], ["---"] * 5]
     for index, claim in enumerate(claims, 1):
         cells = map(_text, (claim["claim"], claim["rule"], measured(claim)))
-        verdict = VERDICTS[claim["holds"]]
-        rows.append([str(index), *cells, verdict if claim["holds"] else f"**{verdict}**"])
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+        words = _text(verdict(claim))
+        rows.append([str(index), *cells, words if claim["holds"] else f"**{words}**"])
+    notes = [f"({i}) {_text(remarks(c))}" for i, c in enumerate(claims, 1) if remarks(c)]
+    return "\n\n".join(["\n".join(f"| {' | '.join(row)} |" for row in rows), *notes])
 
 
 def _text(words: str) -> str:

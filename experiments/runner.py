@@ -34,8 +34,11 @@ def run(
     overwrite: bool = False,
     chunk_size: int | None = None,
     tell: Callable[[str], None] = print,
-) -> None:
-    """Bring `out` up to date. In a cluster, every process calls this with the same studies."""
+) -> bool:
+    """Bring `out` up to date, and return whether this process is the one that wrote it.
+
+    In a cluster, every process calls this with the same studies.
+    """
     work = [[fingerprint(study) for study in studies], chunk_size, hosts.versions()]
     hosts.require_same(hashlib.sha256(json.dumps(work).encode()).digest())
     jobs = [Job(Store(out, study), Sweep(study, chunk_size), []) for study in studies]
@@ -45,6 +48,7 @@ def run(
     else:
         _follow(jobs, done)
     hosts.from_leader([hosts.FINISHED])  # No process reports success before the files are written.
+    return hosts.is_leader()
 
 
 def _agree_on_progress(jobs: list[Job], out: Path, overwrite: bool) -> list[int]:

@@ -29,7 +29,8 @@ FILES = (
     *("claims.json", "figure.png", "figure.pdf", "results.csv", "trials.npz", "maps.npz"),
     *("config.yaml", "run.json"),
 )
-_LABELS = ("part", *LABELLED_AXES)
+GENERATOR = "threefry2x32: trial i is simulate(fold_in(key(seed), i))"
+_LABELS = ("part", "pulse_file", *LABELLED_AXES)
 # A spreadsheet would run a label that begins like a formula; an apostrophe keeps it text.
 _FORMULA = r"^(?=[=+\-@\t\r'])"
 
@@ -45,8 +46,15 @@ def fingerprint(study: Study) -> str:
     """Changes with anything that changes the table, and not with titles, panels or claims."""
     config = study.config
     points = [(point.coordinates, point.settings, point.measures) for point in study.points]
-    text = json.dumps([config.seed, config.trials, config.statistic, points], sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()
+    parts = [config.seed, config.trials, config.statistic, points, *_sources(study).items()]
+    return _digest(json.dumps(parts, sort_keys=True))
+
+
+def _sources(study: Study) -> dict[str, Any]:
+    """The digests of the plugins and the pulses, if the study uses any."""
+    plugins = study.plugins.digest * any(map(study.is_plugged, study.points))
+    pulses = {name: digest for name, (_, digest) in study.pulses.items()}
+    return {key: value for key, value in (("plugins", plugins), ("pulses", pulses)) if value}
 
 
 def count_draws(checkpoints: list[Arrays]) -> int:
@@ -93,6 +101,13 @@ class Store:
                 f"{self.folder} holds results in format version {record['format_version']}, and "
                 f"this program reads up to {FORMAT_VERSION}; upgrade varprosd-jax, {cure}"
             )
+        elif not (self._checkpoints.exists() or (self.folder / "results.csv").exists()):
+            return  # A run that failed before its first checkpoint has left nothing to lose.
+        elif not self.complete and record.get("generator") != GENERATOR:
+            raise FileExistsError(
+                f"{self.folder} holds unfinished results from an earlier generator of random data, "
+                f"which cannot be mixed with new ones; finish them with that release, {cure}"
+            )
         elif record.get("fingerprint") != fingerprint(self.study):
             raise FileExistsError(
                 f"{self.folder} holds the results of a config with {self._difference(record)}; "
@@ -121,6 +136,7 @@ class Store:
         config = self.study.config
         identity = {"format_version": FORMAT_VERSION, "fingerprint": fingerprint(self.study)}
         sampling = {"seed": config.seed, "trials": config.trials, "statistic": config.statistic}
+        sampling |= {"generator": GENERATOR} | _sources(self.study)
         self._record(identity | {"complete": False} | sampling | provenance)
         self.describe()
 
@@ -175,7 +191,10 @@ class Store:
         for key in ("seed", "trials", "statistic"):
             if record.get(key) != (wanted := getattr(self.study.config, key)):
                 return f"{key} {record.get(key)}, not {wanted}"
-        return "other settings or axes (see its config.yaml)"
+        for key in ("plugins", "pulses"):
+            if record.get(key) != _sources(self.study).get(key):
+                return f"other or changed {key}"
+        return "other settings or axes (`varprosd-run` its config.yaml to draw them again)"
 
     def _remove_checkpoints(self) -> None:
         """Also the temporary files that a killed run left behind."""

@@ -1,6 +1,5 @@
 """The measures that depend on the PSF alone."""
 
-from functools import lru_cache
 from typing import Any
 
 import equinox as eqx
@@ -10,57 +9,59 @@ from jaxtyping import Array, Float
 
 import varprosd_jax as vp
 
-from .scenes import PSFKey, make_psf, psf_key, spectrum
+from ..config.settings import band_width
+from ..config.study import Study
+from .scenes import frequencies_of, psf_of, spectrum_of
 
 _CANDIDATES = 200
 _NODES = 2**15
+_BEST: dict[tuple, list[float]] = {}
 
 
-def rho(settings: dict[str, Any]) -> dict[str, float]:
+def rho(s: dict[str, Any], study: Study) -> dict[str, float]:
     """rho at this point, and the best of `_CANDIDATES` bandwidths from 1 / span to N / span."""
-    n, psf = settings["n_samples"], psf_key(settings)
-    values = _rho(make_psf(psf), np.asarray(settings["bandwidth"] * _two_sample_scale(n)))
-    best = _best_bandwidths(psf, n, settings["span"])
-    names = ("rho", "rho_no_jumps", "b_opt", "b_opt_no_jumps")
-    return dict(zip(names, map(float, (*values, *best)), strict=True))
+    key = (study.plugins.digest, *study.pulses.values(), *(s | {"bandwidth": 0}).items())
+    if key not in _BEST:
+        candidates = np.geomspace(1, s["n_samples"], _CANDIDATES) / band_width(s, s["span"])
+        psf, n, scale = _band(s, study, candidates)
+        _BEST[key] = [float(best) / scale for best in _best(psf, n, candidates * scale)]
+    psf, n, scale = _band(s, study, bandwidths := np.array([s["bandwidth"]]))
+    values, best = list(map(float, _rho(psf, n, bandwidths * scale))), _BEST[key]
+    chosen = s.get("edge_jumps") == "ignored"
+    columns = {"rho": values[chosen], "rho_no_jumps": values[1]}
+    return columns | {"b_opt": best[chosen], "b_opt_no_jumps": best[1]}
 
 
-def psd(settings: dict[str, Any]) -> dict[str, float]:
-    value = spectrum(make_psf(psf_key(settings)), np.array([settings["frequency"]]))
-    return {"psd": float(np.abs(np.asarray(value))[0] ** 2)}
+def psd(s: dict[str, Any], study: Study) -> dict[str, float]:
+    return {"psd": float(np.abs(spectrum_of(s, study, np.array([s["frequency"]])))[0] ** 2)}
 
 
-def pulse(settings: dict[str, Any]) -> dict[str, float]:
-    reach, time = np.asarray(_reach(settings)), np.asarray(settings["time"])
-    return {"pulse": float(_pulse(make_psf(psf_key(settings)), reach, time))}
+def pulse(s: dict[str, Any], study: Study) -> dict[str, float]:
+    return {"pulse": float(_pulse(psf_of(s, study), np.asarray(_reach(s)), np.asarray(s["time"])))}
 
 
-def _two_sample_scale(n_samples: int) -> float:
-    """B times this is the bandwidth at which two samples have the band's edges that N have at B.
+def _band(s: dict[str, Any], study: Study, bandwidths: np.ndarray) -> tuple[vp.PSF, int, float]:
+    """A PSF, an N and a factor on the bandwidths, at which the library's rho is this point's.
 
-    A formula's rho depends on the grid through those edges alone, so one program serves every N.
+    A formula's rho depends on the grid through the band's edges alone, so two samples stand for N,
+    and one program serves every N.
     """
-    return 2 * (n_samples - 1) / n_samples
+    n = s["n_samples"]
+    if s.get("rho_on") == "samples" or "pulse_file" in s or s.get("band_center"):
+        rows = [spectrum_of(s, study, frequencies_of(s, bandwidth)) for bandwidth in bandwidths]
+        return vp.Sampled(np.array(rows)), n, band_width(s, 1)
+    return psf_of(s, study), 2, band_width(s, 2 * (n - 1) / n)
 
 
 @eqx.filter_jit
-def _rho(psf: vp.PSF, bandwidth: Float[np.ndarray, ""]) -> list[Array]:
-    return [
-        vp.theory.descriptors_over_bandwidths(psf, 2, bandwidth[None], edge_jumps=jumps).rho[0]
-        for jumps in (True, False)
-    ]
-
-
-@lru_cache(maxsize=1024)
-def _best_bandwidths(psf: PSFKey, n_samples: int, span: float) -> np.ndarray:
-    scale = _two_sample_scale(n_samples)
-    candidates = np.geomspace(1, n_samples, _CANDIDATES) / span
-    return np.array(_best(make_psf(psf), candidates * scale)) / scale
+def _rho(psf: vp.PSF, n: int, bandwidth: Float[np.ndarray, " 1"]) -> list[Array]:
+    describe = vp.theory.descriptors_over_bandwidths
+    return [describe(psf, n, bandwidth, edge_jumps=jumps).rho[0] for jumps in (True, False)]
 
 
 @eqx.filter_jit
-def _best(psf: vp.PSF, bandwidths: Float[np.ndarray, " M"]) -> list[Array]:
-    return [vp.theory.bandwidth_by_rho(psf, 2, bandwidths, edge_jumps=j) for j in (True, False)]
+def _best(psf: vp.PSF, n: int, bandwidths: Float[np.ndarray, " M"]) -> list[Array]:
+    return [vp.theory.bandwidth_by_rho(psf, n, bandwidths, edge_jumps=j) for j in (True, False)]
 
 
 def _reach(settings: dict[str, Any]) -> float:

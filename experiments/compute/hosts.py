@@ -6,7 +6,8 @@ from importlib import metadata
 
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
+
+from varprosd_jax.batch.transfer import all_gather
 
 REFUSED, FINISHED = -2, -1
 
@@ -21,26 +22,23 @@ def is_alone() -> bool:
 
 def from_leader(values: list[int]) -> list[int]:
     """Process 0's values, on every process. All must pass the same number of them."""
-    if is_alone():
-        return values
-    return np.asarray(multihost_utils.broadcast_one_to_all(np.array(values, np.int64))).tolist()
+    return all_gather(np.array(values, np.int64))[0].tolist()
 
 
 def require_same(digest: bytes) -> None:
     """Every process raises unless all have the same digest of their work."""
-    if is_alone():
-        return
-    digests = multihost_utils.process_allgather(np.frombuffer(digest, np.uint8))
+    digests = all_gather(np.frombuffer(digest, np.uint8))
     if (others := np.flatnonzero((digests != digests[0]).any(axis=1))).size:
         raise ValueError(
-            f"process {others[0]} has other configs, options or software versions than process 0; "
+            f"process {others[0]} has other configs, plugins, options or versions than process 0; "
             "give every process the same command, apart from --process-id and --out"
         )
 
 
 def versions() -> dict[str, str]:
     """Of everything that can change a number."""
-    return {name: metadata.version(name) for name in ("varprosd-jax", "jax", "jaxlib", "numpy")}
+    names = ("varprosd-jax", "jax", "jaxlib", "numpy", "scipy")
+    return {name: metadata.version(name) for name in names}
 
 
 def provenance() -> dict[str, object]:

@@ -1,90 +1,140 @@
-"""Points as arrays, so that one compiled program serves them all.
+"""A point's settings as the library's model, scenario and method."""
 
-A scene is a point without its method. Smaller scenes are padded to a common shape, N with samples
-of weight zero and L with columns of zeros; neither moves a minimiser or the CRB.
-"""
-
-from functools import lru_cache
-from typing import Any, NamedTuple
+import functools
+import warnings
+from pathlib import Path
+from typing import Any
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
 
-from varprosd_jax.model import PSF, Grid, Model, Sampled
+import varprosd_jax as vp
+from varprosd_jax.batch.cases import Case, make_case
+from varprosd_jax.batch.own import blame
 from varprosd_jax.model.names import NAMED_PSFS
+from varprosd_jax.solvers import NAMED_SOLVERS
 
-from ..config.settings import PSF_PARAMETERS
+from ..config.settings import BASELINES, ESPRITS, PSF_PARAMETERS, band_width
+from ..config.study import Study
 
-PSFKey = tuple[str, tuple[float, ...]]
-
-
-class Band(NamedTuple):
-    """All that an estimator is told about a scene."""
-
-    frequencies: Any
-    spectrum: Any
-    weights: Any
-
-    def model(self) -> Model:
-        return Model(Sampled(self.spectrum), Grid(self.frequencies), self.weights)
+Settings = dict[str, Any]
 
 
-class Layout(NamedTuple):
-    """Where the spikes may lie."""
-
-    period: Any
-    span: Any
-    separation: Any
-    even: Any
+def case_of(s: Settings, study: Study, pad_to: tuple[int, int] | None = None) -> Case:
+    method = _method(s, study) if "init" in s or "estimator" in s else {}
+    model, noise = _model(s, study, pad_to and pad_to[0]), s.get("noise", "gaussian")
+    return make_case(model, _scenario(s), noise=noise, pad_to=pad_to, **method)
 
 
-class Scene(NamedTuple):
-    """What trials are drawn from. Each array has an entry for every trial along its first axis."""
-
-    band: Band
-    layout: Layout
-    n_snapshots: Any
-    amplitudes: Any
-    snr_db: Any
-    """NaN if the noise is given by its variance."""
-    noise_variance: Any
+def _model(s: Settings, study: Study, size: int | None) -> vp.Model:
+    """With a `size`, the PSF is sampled on that many frequencies, which compiles once for all N."""
+    f, scaled = frequencies_of(s, s["bandwidth"]), s.get("psf_scale") == "peak"
+    if not (size or scaled or "pulse_file" in s):
+        with blame("psf", psf := psf_of(s, study), s["psf"]):
+            return vp.Model(psf, vp.Grid(f))
+    values = spectrum_of(s, study, frequencies_of(s, s["bandwidth"], size))[: len(f)]
+    return vp.Model(vp.Sampled(values / (scaled * np.abs(values).max() or 1)), vp.Grid(f))
 
 
-def psf_key(settings: dict[str, Any]) -> PSFKey:
-    return settings["psf"], tuple(settings[key] for key in PSF_PARAMETERS[settings["psf"]])
+def frequencies_of(s: Settings, bandwidth: float, size: int | None = None) -> np.ndarray:
+    n = s["n_samples"]
+    return (
+        s.get("band_center", 0)
+        + (np.arange(size or n) - (n - 1) / 2) * band_width(s, bandwidth) / n
+    )
 
 
-@lru_cache(maxsize=1024)
-def make_psf(key: PSFKey) -> PSF:
-    name, values = key
-    return NAMED_PSFS[name](**dict(zip(PSF_PARAMETERS[name], values, strict=True)))
+def psf_of(s: Settings, study: Study) -> vp.PSF:
+    if s["psf"] in PSF_PARAMETERS:
+        return NAMED_PSFS[s["psf"]](**{name: s[name] for name in PSF_PARAMETERS[s["psf"]]})
+    return _plugged(study, "psf", s["psf"])
+
+
+def spectrum_of(s: Settings, study: Study, frequencies: np.ndarray) -> np.ndarray:
+    """A measured pulse is zero at the frequencies that its file says nothing of."""
+    if "pulse_file" not in s:
+        with blame("psf", psf := psf_of(s, study), s["psf"]):
+            return np.asarray(_spectrum(psf, frequencies))
+    pulse, values = _read(*study.pulses[s["pulse_file"]]), np.zeros(len(frequencies), complex)
+    with warnings.catch_warnings(action="ignore", category=vp.io.InputWarning):
+        model, _ = vp.io.prepare(
+            vp.io.Recording(frequencies, values + 1j, domain="frequency"), pulse
+        )
+    first = np.abs(frequencies - float(model.grid.frequencies[0])).argmin()
+    values[first : first + model.grid.size] = model.spectrum
+    return values
+
+
+@functools.lru_cache(maxsize=16)
+def _read(path: Path, _digest: str) -> Any:
+    return vp.io.read(path)
 
 
 @eqx.filter_jit
-def spectrum(psf: PSF, frequencies: Float[np.ndarray, " N"]) -> Float[Array, " N"]:
-    return psf.spectrum(jnp.asarray(frequencies))
+def _spectrum(psf: vp.PSF, frequencies: np.ndarray) -> Any:
+    return psf.spectrum(frequencies)
 
 
-def stack_scenes(settings: list[dict[str, Any]], chosen: np.ndarray, n_samples: int) -> Scene:
-    """The scenes `settings[i] for i in chosen`, padded to `n_samples`."""
-    distinct, inverse = np.unique(chosen, return_inverse=True)
-    scenes = [_scene(settings[index], n_samples) for index in distinct]
-    return jax.tree.map(lambda *leaves: np.array(leaves)[inverse], *scenes)
-
-
-def _scene(settings: dict[str, Any], n_samples: int) -> Scene:
-    n, period = settings["n_samples"], settings["n_samples"] / settings["bandwidth"]
-    frequencies = (np.arange(n_samples) - (n - 1) / 2) / period
-    weights = (np.arange(n_samples) < n).astype(float)
-    values = np.asarray(spectrum(make_psf(psf_key(settings)), frequencies)) * weights
-    return Scene(
-        Band(frequencies, values, weights),
-        Layout(period, settings["span"], settings["separation"], settings["spacing"] == "even"),
-        settings["n_snapshots"],
-        settings["amplitudes"],
-        settings.get("snr_db", np.nan),
-        settings.get("noise_variance", 0.0),
+def _scenario(s: Settings) -> vp.Scenario:
+    k = s["n_spikes"]
+    even = s["span"] / 2 + s["separation"] * (np.arange(k) - (k - 1) / 2)
+    names = (
+        "separation",
+        "span",
+        "amplitudes",
+        "snr_db",
+        "noise_variance",
+        "correlation",
+        "missing",
     )
+    return vp.Scenario(
+        k,
+        s["n_snapshots"],
+        locations=even if s["spacing"] == "even" else None,
+        powers=10 ** np.linspace(0, -s.get("power_range_db", 0) / 10, k),
+        **{name: s[name] for name in names if name in s},
+    )
+
+
+def _method(s: Settings, study: Study) -> dict[str, Any]:
+    """The options of `vp.monte_carlo`."""
+    options = {name: s[name] for name in ("errors", "likelihood", "max_spikes") if name in s}
+    options |= {"n_spikes": "auto"} if "max_spikes" in s else {}
+    if "init" not in s:
+        own = s["estimator"] != "default"
+        return {"estimator": _estimator(study, s["estimator"])} if own else options
+    if s["init"] in ("global", "oracle") or (s["init"] in ESPRITS and s["solver"] != "none"):
+        options["init"] = s["init"].replace("oracle", "truth")
+    else:
+        options["estimator"] = _estimator(study, s["init"])
+    return options if s["solver"] == "none" else options | _solver(s, study)
+
+
+def _solver(s: Settings, study: Study) -> dict[str, Any]:
+    budget = {"max_steps": s["max_steps"], "tolerance": s["tolerance"]}
+    if s["solver"] not in NAMED_SOLVERS:
+        return {"solver": _plugged(study, "solver", s["solver"], **budget)}
+    if not isinstance(step := s.get("step_size", "auto"), str):
+        return {"solver": vp.GradientDescent(step, **budget)}
+    multiple = {"paper": 1, "paper_as_printed": 1 / s["n_snapshots"]}.get(step)
+    return {"solver": NAMED_SOLVERS[s["solver"]](**budget), "paper_step": multiple}
+
+
+def _estimator(study: Study, name: str) -> Any:
+    own = study.plugins.objects.get(("estimator", name))
+    return _built_in(name) if own is None else own
+
+
+@functools.cache  # A function's identity is the key to its program.
+def _built_in(name: str) -> Any:
+    if name not in BASELINES:
+        return functools.partial(vp.esprit, variant=name.removesuffix("_esprit"))
+    function = getattr(vp.baselines, name.removesuffix("_fb"))
+    return functools.partial(function, forward_backward=True) if name.endswith("_fb") else function
+
+
+def _plugged(study: Study, kind: str, name: str, **arguments: Any) -> Any:
+    """A plugin's object as it is, or its class with these arguments."""
+    found = study.plugins.objects[kind, name]
+    with blame(kind, found, name):
+        return found(**arguments) if isinstance(found, type) else found

@@ -1,5 +1,6 @@
 """YAML as people expect it: safe, with `1e-3` a number, `no` a word, and no key given twice."""
 
+import contextlib
 import re
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -55,6 +56,7 @@ class Document:
 
 def parse(text: str, limits: Limits) -> Document:
     try:
+        _check_size(text, limits)
         loader = _Loader(text)
         if (root := loader.get_single_node()) is None:
             return Document(None, None)
@@ -72,6 +74,19 @@ def dump(data: Any) -> str:
     return yaml.dump(
         data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=96
     )
+
+
+def _check_size(text: str, limits: Limits) -> None:
+    """Count with libyaml, which is fifty times as fast. Mistakes are left to the real parser."""
+    count = depth = 0
+    with contextlib.suppress(yaml.YAMLError):
+        for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
+            count += isinstance(event, yaml.NodeEvent)
+            limits.check("values in the config", count)
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if depth > _DEEPEST + 1:
+                raise RecursionError
 
 
 def _construct(loader: _Loader, root: yaml.Node) -> Any:

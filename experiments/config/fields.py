@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-from functools import partial
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, model_validator
 
-from .mistakes import Mistake, require_known, shown, suggestion
+from .mistakes import Mistake, inside, shown, suggestion
+from .sources import PLUGINS
 
 
 def _number(value: Any) -> Any:
@@ -20,14 +20,24 @@ def _number(value: Any) -> Any:
     return value
 
 
-def _word(choices: tuple[str, ...], value: Any) -> str:
-    value = unicodedata.normalize("NFKC", value).lower() if isinstance(value, str) else value
-    require_known(value, choices, "value")
-    return value
+def one_of(*choices: str, plugged: str = "", or_else: Any = None) -> BeforeValidator:
+    """A word from `choices`, or a plugin's of that kind, or a number of the kind `or_else`."""
+    number = or_else and TypeAdapter(or_else, config=ConfigDict(allow_inf_nan=False))
 
+    def check(value: Any) -> Any:
+        if number and not (isinstance(value, str) and value[:1].isalpha()):
+            with inside():
+                return number.validate_python(value)
+        value = unicodedata.normalize("NFKC", value).lower() if isinstance(value, str) else value
+        known = (*choices, *PLUGINS.get().names(plugged))
+        if value not in known:
+            more = " (one of your own needs --plugin)" * bool(plugged) or " (or a number)" * bool(
+                number
+            )
+            raise Mistake(f"unknown value {shown(value)}; {suggestion(value, known)}{more}")
+        return value
 
-def one_of(*choices: str) -> BeforeValidator:
-    return BeforeValidator(partial(_word, choices))
+    return BeforeValidator(check)
 
 
 def listed(value: Any) -> list:

@@ -12,8 +12,9 @@ from varprosd_jax.io.decoding import read_text
 from .document import Document, parse
 from .limits import Limits
 from .mistakes import Mistake, Place, dotted, inside, shown, suggestion
-from .overrides import assign, quickened
+from .overrides import assign, check_counts, quickened
 from .schema import Config
+from .sources import PLUGINS, Plugins, digest_of
 from .study import Study, plan
 
 PAPER = tuple(f"fig{number:02}" for number in range(1, 13))
@@ -42,11 +43,17 @@ def find(target: str) -> list[Path]:
 
 
 def load(
-    path: Path, *, assignments: Sequence[str] = (), quick: bool = False, limit_scale: float = 1.0
+    path: Path,
+    *,
+    assignments: Sequence[str] = (),
+    quick: bool = False,
+    limit_scale: float = 1.0,
+    plugins: Plugins | None = None,
 ) -> Study:
     """Read and check a config. A mistake becomes a ValueError that says where it is."""
     limits, document = Limits(limit_scale), Document(None, None)
     assigned: dict[Place, str] = {}
+    token = PLUGINS.set(plugins or Plugins())
     try:
         limits.check("bytes in the config", path.stat().st_size)
         document = parse(_read(path), limits)
@@ -55,12 +62,25 @@ def load(
         data = {"name": path.stem} | document.data
         for assignment in assignments:
             assigned |= dict.fromkeys(_assign(data, assignment, limits), assignment)
+        check_counts(data, limits, quick)
         with inside():
             config = Config.model_validate(data, context=limits)
         _check_name(config.name)
-        return plan(quickened(config) if quick else config, limits)
+        study = plan(quickened(config) if quick else config, limits)
+        names = {point.settings.get("pulse_file") for point in study.points}
+        study.pulses.update((name, _pulse(name, path.parent)) for name in filter(None, names))
+        return study
     except Mistake as mistake:
         raise ValueError(f"{_origin(path, document, assigned, mistake.place)}: {mistake}") from None
+    finally:
+        PLUGINS.reset(token)
+
+
+def _pulse(name: str, folder: Path) -> tuple[Path, str]:
+    for path in (folder / name, Path(name)):
+        if path.is_file():
+            return path, digest_of(path)
+    raise Mistake(f"the pulse_file {name!r} is neither beside the config nor in this folder")
 
 
 def _read(path: Path) -> str:

@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-_PSF = ("psf", "sigma", "inverse_sigma", "cutoff", "center", "sharpness", "gain")
-_GRID = ("n_samples", "bandwidth", "span")
+_PSF = ("psf", "sigma", "inverse_sigma", "cutoff", "center", "sharpness", "gain", "pulse_file")
+_GRID = ("n_samples", "bandwidth", "span", "band", "band_center")
 _SPIKES = ("n_spikes", "n_snapshots", "separation", "spacing", "amplitudes")
-_NOISE = ("noise", "noise_variance", "snr_db")
-_ONE_DRAW = (*_PSF, *_GRID, *_SPIKES, *_NOISE, "trial")
-METHOD = ("init", "solver", "max_steps", "tolerance")
+_SCENE = (*_PSF, *_GRID, *_SPIKES, "psf_scale", "correlation", "power_range_db", "missing")
+_DATA = (*_SCENE, "noise", "noise_variance", "snr_db")
+REFINEMENT = ("init", "solver", "max_steps", "tolerance", "step_size")
+FIT = ("errors", "likelihood", "max_spikes", "true_spikes")
+METHOD = ("estimator", *REFINEMENT, *FIT)
 COUNTS = ("trials", "failures", "step_limit", "merged", "non_finite")
 
 
@@ -20,18 +22,22 @@ class Measure:
     monte_carlo: bool = False
 
 
+_ERRORS = ("error", "crb", "outliers", "steps", *COUNTS)
+RADII = ("radius", "paper_radius", "certified_radius", "descent_radius", "gauss_newton_radius")
 MEASURES = {
-    "error": Measure(
-        _PSF + _GRID + _SPIKES + _NOISE + METHOD,
-        ("error", "crb", "outliers", "steps", *COUNTS),
-        monte_carlo=True,
+    "error": Measure(_DATA + METHOD, _ERRORS, monte_carlo=True),
+    **{
+        name: Measure(_DATA + METHOD, (name, *_ERRORS), monte_carlo=True)
+        for name in ("resolved", "coverage", "order")
+    },
+    "stable_rank": Measure(_SCENE, ("stable_rank", "trials", "failures"), monte_carlo=True),
+    "rho": Measure(
+        (*_PSF, *_GRID, "edge_jumps", "rho_on"), ("rho", "rho_no_jumps", "b_opt", "b_opt_no_jumps")
     ),
-    "stable_rank": Measure(
-        _PSF + _GRID + _SPIKES, ("stable_rank", "trials", "failures"), monte_carlo=True
-    ),
-    "rho": Measure(_PSF + _GRID, ("rho", "rho_no_jumps", "b_opt", "b_opt_no_jumps")),
-    "basin": Measure(_ONE_DRAW, ("radius", "minimiser_distance")),
-    "basin_map": Measure(_ONE_DRAW, ("radius", "minimiser_distance", "area")),
+    "basin": Measure((*_DATA, "trial"), ("radius", "minimiser_distance")),
+    "basin_map": Measure((*_DATA, "trial"), ("radius", "minimiser_distance", "area")),
+    "radii": Measure((*_DATA, "trial"), RADII),
+    "rate": Measure((*_DATA, "trial"), ("predicted_rate", "measured_rate")),
     "pulse": Measure((*_PSF, "time"), ("pulse",)),
     "psd": Measure((*_PSF, "frequency"), ("psd",)),
 }

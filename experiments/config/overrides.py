@@ -1,13 +1,15 @@
-"""Changes from the command line: `--set key=value` and `--quick`."""
+"""A parsed config before it is checked: `--set key=value`, `--quick`, and a first count."""
 
+import math
 from typing import Any
 
 from .document import parse
+from .fields import listed
 from .limits import Limits
 from .measures import MEASURES
 from .mistakes import Mistake, Place, require_known, shown
 from .schema import Config, Sweep
-from .settings import RIVALS, SETTINGS
+from .settings import RIVALS, SETTINGS, axis_length
 
 QUICK_TRIALS, QUICK_VALUES = 16, 7
 
@@ -26,6 +28,22 @@ def assign(data: dict[str, Any], assignment: str, limits: Limits) -> list[Place]
         raise Mistake(f"{steps[0]} has no {steps[1]!r}; give it a whole value, list or range")
     _assign_path(data, steps, value)
     return [tuple(steps)]
+
+
+def check_counts(data: dict[str, Any], limits: Limits, quick: bool) -> None:
+    """Refuse too many points from the ends of the ranges, before any of them is written out."""
+    sweeps = [data, *map(_mapping, _mapping(data.get("parts")).values())]
+    top, *parts = (
+        {name: axis_length(name, raw) for name, raw in _mapping(sweep.get("axes")).items()}
+        for sweep in sweeps
+    )
+    points = sum(math.prod(map(float, (top | part).values())) for part in parts or [{}])
+    limits.check("points", max([points, sum(top.values()) - len(top)]), "axes")
+    measures = [listed(sweep.get("measure") or "error") for sweep in sweeps]
+    if all("error" in m for m in measures) and not (quick or data.get("skip_impossible")):
+        trials = data.get("trials", Config.model_fields["trials"].default)
+        count = min(trials, 2**63) if isinstance(trials, int | float) else 0
+        limits.check("trials over all points", points * count, "trials")
 
 
 def quickened(config: Config) -> Config:

@@ -59,6 +59,8 @@ class Panel(Section):
         default_factory=list
     )
     normalise: bool = False
+    median_over: Words = Field(default_factory=list)
+    y_label: Text = ""
     log_x: bool | None = None
     log_y: bool | None = None
 
@@ -89,10 +91,16 @@ class Claim(Section):
     at_least: Number | None = None
     at_most: Number | None = None
     note: Text = ""
+    source: Annotated[str, one_of("own", "paper")] = "own"
+    reading: Text = ""
+    """What was assumed where the paper is silent."""
+    misprint: bool = False
+    """Whether the rule tests the sentence with a slip put right."""
+    untestable: bool = False
 
     @model_validator(mode="after")
     def _has_bounds(self) -> Self:
-        if self.at_least is None and self.at_most is None:
+        if self.at_least is None and self.at_most is None and not self.untestable:
             raise Mistake("a claim needs `at_least`, `at_most` or both")
         if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
             raise Mistake("`at_least` is above `at_most`; swap them")

@@ -40,8 +40,9 @@ def is_numeric(column: pd.Series) -> bool:
 
 def _matches(column: pd.Series, wanted: list | dict) -> pd.Series:
     if not is_numeric(column):
-        return column.isin(wanted)
-    intervals = [wanted] if isinstance(wanted, dict) else [{"from": v, "to": v} for v in wanted]
+        return column.notna() & column.astype(str).isin(list(map(str, wanted)))
+    numbers = [np.nan if isinstance(value, str) else value for value in wanted]
+    intervals = [wanted] if isinstance(wanted, dict) else [{"from": v, "to": v} for v in numbers]
     slack = _TOLERANCE * column.abs()
     inside = [
         (column + slack >= float(ends.get("from", -np.inf)))

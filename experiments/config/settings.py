@@ -16,8 +16,14 @@ PSF_PARAMETERS = {
     "lowpass": ("cutoff",),
     "morlet": ("center", "sharpness", "gain"),
 }
-ESPRITS = ("standard_esprit", "equalized_esprit", "modified_esprit", "weighted_esprit")
+ESPRITS = tuple(f"{v}_esprit" for v in ("standard", "equalized", "modified", "weighted", "ratio"))
+BASELINES = ("music", "music_fb", "root_music", "root_music_fb", "matrix_pencil", "nomp")
 SOLVERS = ("gradient_descent", "gauss_newton", "levenberg_marquardt", "newton")
+BUILT_IN = {
+    "estimator": ("varpro", "default", "global", "oracle", *ESPRITS, *BASELINES),
+    "solver": ("none", *SOLVERS),
+    "psf": (*PSF_PARAMETERS, "measured"),
+}
 # Axes whose values are labelled groups of settings.
 LABELLED_AXES = ("case", "method")
 # Two ways to say one thing: giving either replaces the other.
@@ -26,37 +32,65 @@ RIVALS = {
     "noise_variance": "snr_db",
     "sigma": "inverse_sigma",
     "inverse_sigma": "sigma",
+    "psf": "pulse_file",
+    "pulse_file": "psf",
 }
+_UNSET: Any = None
 
 
 class Settings(Section):
-    """Everything that defines one point. The defaults are the paper's."""
+    """Everything that defines one point. The defaults are the paper's.
 
-    psf: Annotated[str, one_of(*PSF_PARAMETERS)] = "gaussian"
+    A setting whose default is None is part of a point, and of its fingerprint, only if it is given.
+    """
+
+    psf: Annotated[str, one_of(*PSF_PARAMETERS, plugged="psf")] = "gaussian"
     sigma: Positive = 0.1
     inverse_sigma: Positive = 10.0
     cutoff: Positive = 5.0
     center: NonNegative = 5 * math.pi
     sharpness: Positive = 4 * math.pi
     gain: Positive = 25.0
+    pulse_file: str = _UNSET
+    psf_scale: Annotated[str, one_of("none", "peak")] = _UNSET
 
     n_samples: Count = 51
     bandwidth: Positive = 11.0
+    band: Annotated[str, one_of("total", "one_sided")] = _UNSET
+    band_center: Number = _UNSET
     n_snapshots: Count = 20
-    n_spikes: Count = 3
+    n_spikes: Annotated[int | str, one_of("auto", or_else=Count)] = 3
+    true_spikes: Count = _UNSET
+    max_spikes: Count = _UNSET
     separation: NonNegative = 0.1
     spacing: Annotated[str, one_of("random", "even")] = "random"
     span: Positive = 1.0
     amplitudes: Annotated[str, one_of("gaussian", "unit", "coherent")] = "gaussian"
+    correlation: Annotated[NonNegative, Field(le=1)] = _UNSET
+    power_range_db: Annotated[NonNegative, Field(le=300)] = _UNSET
+    missing: Annotated[NonNegative, Field(lt=1)] = _UNSET
 
     noise: Annotated[str, one_of("gaussian", "adversarial")] = "gaussian"
     noise_variance: NonNegative = 0.025
     snr_db: Annotated[Number, Field(ge=-300, le=300)] = 15.0
 
-    init: Annotated[str, one_of("global", *ESPRITS, "oracle")] = "modified_esprit"
-    solver: Annotated[str, one_of("none", *SOLVERS)] = "gauss_newton"
+    estimator: Annotated[
+        str, one_of("varpro", "default", *ESPRITS, *BASELINES, plugged="estimator")
+    ] = _UNSET
+    init: Annotated[str, one_of("global", *ESPRITS, "oracle", *BASELINES, plugged="estimator")] = (
+        "modified_esprit"
+    )
+    solver: Annotated[str, one_of("none", *SOLVERS, plugged="solver")] = "gauss_newton"
     max_steps: Count = 1000
     tolerance: NonNegative = 1e-8
+    step_size: Annotated[
+        float | str, one_of("auto", "paper", "paper_as_printed", or_else=Positive)
+    ] = _UNSET
+    errors: Annotated[str, one_of("white", "robust", "auto")] = _UNSET
+    likelihood: Annotated[str, one_of("deterministic", "stochastic")] = _UNSET
+
+    edge_jumps: Annotated[str, one_of("counted", "ignored")] = _UNSET
+    rho_on: Annotated[str, one_of("band", "samples")] = _UNSET
 
     trial: Whole = 0
     time: Number = 0.0
@@ -64,7 +98,14 @@ class Settings(Section):
 
 
 SETTINGS = tuple(Settings.model_fields)
-DEFAULTS = Settings().model_dump(exclude={"snr_db", "inverse_sigma"})
+DEFAULTS = Settings().model_dump(exclude={"snr_db", "inverse_sigma"}, exclude_none=True)
+_WHOLE = {name for name, value in DEFAULTS.items() if isinstance(value, int)}
+_WHOLE |= {"true_spikes", "max_spikes"}
+
+
+def band_width(settings: dict[str, Any], bandwidth: float) -> float:
+    """N / T, whether B is the band's whole width or its edge."""
+    return bandwidth * (2 if settings.get("band") == "one_sided" else 1)
 
 
 def overlay(*layers: dict[str, Any]) -> dict[str, Any]:
@@ -86,15 +127,17 @@ class Range(Section):
     points: Count | None = None
     log: bool = False
 
-    def values(self, limits: Limits) -> list[float]:
+    def count(self) -> float:
         if (self.step is None) == (self.points is None):
             raise Mistake("a range needs either `step` or `points`")
         if self.stop < self.start:
             raise Mistake("`to` is below `from`; swap them")
         if self.log and (self.step or self.start <= 0):
             raise Mistake("a range with `log: true` needs `points`, and `from` above 0")
-        count = self.points or (self.stop - self.start) / (self.step or 1) + 1
-        limits.check("points", count)
+        return self.points or (self.stop - self.start) / (self.step or 1) + 1
+
+    def values(self) -> list[float]:
+        count = self.count()
         if self.step:
             values = self.start + self.step * np.arange(math.floor(count + 1e-9))
             values[np.abs(values) < 1e-9 * self.step] = 0
@@ -124,6 +167,18 @@ def _group(raw: Any) -> dict[str, Any]:
         return Settings.model_validate(raw).model_dump(exclude_unset=True)
 
 
+def axis_length(name: str, raw: Any) -> float:
+    """At most how many values an axis has, without making them. Mistakes are left for later."""
+    if name in LABELLED_AXES or not isinstance(raw, dict):
+        return len(raw) if isinstance(raw, list | dict) else 1
+    try:
+        spaced = Range.model_validate(raw)
+        whole = spaced.stop - spaced.start + 2 if name in _WHOLE and spaced.points else math.inf
+        return min(np.floor(spaced.count() + 1e-9), whole)
+    except ValueError:
+        return 1
+
+
 def _axes(raw: Any, info: ValidationInfo) -> dict[str, Any]:
     if not isinstance(raw, dict | None):
         raise Mistake(f"expected lines such as `snr_db: [0, 10, 20]`, not {shown(raw)}")
@@ -149,8 +204,9 @@ def _labels(raw: Any) -> dict[str, dict[str, Any]]:
 def _values(name: str, raw: Any, limits: Limits) -> list[Any]:
     if isinstance(raw, dict):
         spaced = Range.model_validate(raw)
-        raw = spaced.values(limits)
-        if spaced.points and isinstance(DEFAULTS.get(name), int):
+        limits.check("points", spaced.count())
+        raw = spaced.values()
+        if spaced.points and name in _WHOLE:
             raw = list(dict.fromkeys(round(value) for value in raw))
     values: dict[Any, None] = {}
     for index, item in enumerate(listed(raw)):

@@ -1,17 +1,19 @@
 """A config with its points and plots worked out, so that nothing can be amiss after computing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from .limits import Limits
-from .measures import MEASURES, columns_of
+from .measures import columns_of
 from .mistakes import Mistake, inside, require_known
 from .points import Point, axis_names, expand
 from .schema import Claim, Config, Panel, Quantity
 from .selection import groups, is_numeric, select, varying
 from .settings import DEFAULTS, SETTINGS
+from .sources import PLUGINS, Plugins
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class Study:
     config: Config
     points: list[Point]
     plots: list[Plot]
+    plugins: Plugins = field(default_factory=PLUGINS.get)
+    pulses: dict[str, tuple[Path, str]] = field(default_factory=dict)
+    """The path and the digest of each `pulse_file`."""
 
     @property
     def axes(self) -> list[str]:
@@ -40,11 +45,11 @@ class Study:
     @property
     def sampled(self) -> list[int]:
         """The rows that take Monte Carlo trials."""
-        return [
-            row
-            for row, point in enumerate(self.points)
-            if any(MEASURES[measure].monte_carlo for measure in point.measures)
-        ]
+        return [row for row, point in enumerate(self.points) if point.is_sampled]
+
+    def is_plugged(self, point: Point) -> bool:
+        kinds = {"estimator": "estimator", "init": "estimator", "solver": "solver", "psf": "psf"}
+        return any((kinds[key], point.settings.get(key)) in self.plugins.objects for key in kinds)
 
     def resolved(self) -> dict[str, Any]:
         """Plain data that reads back as this study, with its ranges and defaults written out."""
@@ -88,11 +93,13 @@ class _Planner:
         rows = self._rows(panel.where)
         if rows.empty:
             raise Mistake("selects no point", "where")
-        for axis in panel.split:
-            require_known(axis, self.axes, "axis", "split")
+        for key in ("split", "median_over"):
+            for axis in getattr(panel, key):
+                require_known(axis, self.axes, "axis", key)
         panel = self._completed(panel, rows)
         drawn = [panel.x, *panel.y] if panel.kind == "heatmap" else [panel.x]
-        others = [axis for axis in varying(rows, self.axes) if axis not in drawn + panel.split]
+        drawn += panel.split + panel.median_over
+        others = [axis for axis in varying(rows, self.axes) if axis not in drawn]
         split = panel.split if panel.kind == "lines" else panel.split + others
         curves = others if panel.kind == "lines" else []
         self.limits.check("panels", len(rows[split].drop_duplicates()) if split else 1)
@@ -125,8 +132,8 @@ class _Planner:
         columns = self._columns(rows)
         if panel.kind != "heatmap" and panel.color:
             raise Mistake("only a heat map has a color; add `kind: heatmap`", "color")
-        if panel.kind != "lines" and panel.normalise:
-            raise Mistake("only the curves of a line plot can be normalised", "normalise")
+        if panel.kind != "lines" and (panel.normalise or panel.median_over):
+            raise Mistake("`normalise` and `median_over` are for line plots", "kind")
         if panel.kind == "basin":
             if "area" not in columns or panel.x or panel.y or panel.marks:
                 raise Mistake(
@@ -135,7 +142,7 @@ class _Planner:
             return panel
         if not columns:
             raise Mistake("its points measure different things; choose a part with `where`")
-        axes = [axis for axis in self._axes(rows) if axis not in panel.split]
+        axes = [axis for axis in self._axes(rows) if axis not in panel.split + panel.median_over]
         spread = varying(rows, axes)
         axes.sort(key=lambda axis: (axis not in spread, not is_numeric(rows[axis])))
         if panel.kind == "heatmap":

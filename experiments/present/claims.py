@@ -40,17 +40,26 @@ _TAKES: dict[str, tuple[str, Callable[[np.ndarray, np.ndarray], float]]] = {
 
 
 def judge(claim: Claim, table: pd.DataFrame, axes: list[str]) -> dict[str, Any]:
-    """One entry of `claims.json`. `holds` is None if the table has no value to judge by.
+    """One entry of `claims.json`. `holds` is None if the table has no value to judge by."""
+    entry = {"claim": claim.claim, "measured": None, "holds": None, "rule": "", "at": ""}
+    entry |= {"range": None, "note": claim.note, "source": claim.source, "reading": claim.reading}
+    if claim.untestable:
+        return entry | {"verdict": "cannot be tested"}
+    entry |= {"rule": rule(claim)} | _measure(claim, table, axes)
+    if entry["holds"]:
+        under = " under a stated reading" * bool(claim.reading)
+        return entry | {"verdict": "misprint" if claim.misprint else f"holds{under}"}
+    failed = "false as printed" if claim.source == "paper" else "does not hold"
+    return entry | {"verdict": "not evaluated" if entry["holds"] is None else failed}
 
-    `measured` is the median of the values, or the one that is worst for the claim.
-    """
-    verdict = {"claim": claim.claim, "measured": None, "holds": None, "rule": rule(claim)}
-    verdict |= {"at": "", "range": None, "note": claim.note}
+
+def _measure(claim: Claim, table: pd.DataFrame, axes: list[str]) -> dict[str, Any]:
+    """`measured` is the median of the values, or the one that is worst for the claim."""
     with np.errstate(all="ignore"):
         rows = _values(claim, table, axes)
     values = rows["value"].to_numpy(dtype=float)
     if values.size == 0 or np.isnan(values).any():
-        return verdict
+        return {}
     values = np.nan_to_num(values)  # JSON has no infinity; the largest float stands in for it.
     if claim.judge == "median":
         measured, at = np.median(values), {}
@@ -58,7 +67,7 @@ def judge(claim: Claim, table: pd.DataFrame, axes: list[str]) -> dict[str, Any]:
         worst = _margin(claim, values).argmin()
         free = varying(rows, [axis for axis in axes if axis in rows])
         measured, at = values[worst], rows.iloc[worst][free].dropna().to_dict()
-    return verdict | {
+    return {
         "measured": float(measured),
         "holds": bool(_margin(claim, measured) >= 0),
         "at": ", ".join(f"{axis} = {_short(value)}" for axis, value in at.items()),

@@ -27,11 +27,24 @@ _NAMES = {
     "b_opt": (r"$B_{\mathrm{opt}}$ from $\rho$", ""),
     "b_opt_no_jumps": (r"$B_{\mathrm{opt}}$ from $\rho$ without edge jumps", ""),
     "outliers": ("Share of outliers", ""),
+    "resolved": ("Share resolved", ""),
+    "coverage": ("Coverage of 95% intervals", ""),
+    "order": ("Share with the right order", ""),
+    "radius": ("Basin of convexity", ""),
+    "paper_radius": (r"The paper's radius ($c_1 = 1$)", ""),
+    "certified_radius": ("Certified basin", ""),
+    "descent_radius": ("Gradient descent converges", ""),
+    "gauss_newton_radius": ("Gauss-Newton converges", ""),
+    "predicted_rate": ("Predicted rate", ""),
+    "measured_rate": ("Measured rate", ""),
     "steps": ("Median number of steps", ""),
 }
 _STATISTICS = {"mean": "Mean", "median": "Median", "rms": "RMS"}
 _AVERAGED = {"error": "error $d_2$", "stable_rank": "stable rank"}
 _VALUES = {"none": "no solver", "gauss_newton": "Gauss-Newton", "lowpass": "low-pass"}
+_VALUES |= {"root_music": "root-MUSIC", "root_music_fb": "root-MUSIC (FB)", "nomp": "NOMP"}
+_VALUES |= {"music": "MUSIC", "music_fb": "MUSIC (FB)"}
+_SUFFIXED = ("noise", "amplitudes", "spacing", "errors", "likelihood")
 _PROPER = ("ESPRIT", "Gaussian", "Dirac", "Morlet", "Newton", "Levenberg", "Marquardt")
 
 
@@ -53,14 +66,14 @@ def short_label(name: str) -> str:
 
 
 def value_label(axis: str, value: Any) -> str:
-    if axis in (*LABELLED_AXES, "part"):
+    if axis in (*LABELLED_AXES, "part", "pulse_file"):
         return verbatim(value)
     if not isinstance(value, str):
         return f"{value:g}"
     words = _VALUES.get(value, value.replace("_", " "))
     for proper in _PROPER:
         words = words.replace(proper.lower(), proper)
-    return f"{words} {axis}" if axis in ("noise", "amplitudes", "spacing") else words
+    return f"{words} {axis}" if axis in _SUFFIXED else words
 
 
 def point_label(coordinates: dict[str, Any]) -> str:
@@ -73,4 +86,10 @@ def point_label(coordinates: dict[str, Any]) -> str:
 def _coordinate(axis: str, value: Any) -> str:
     if axis == "snr_db":
         return f"SNR = {value:g} dB"
-    return ("" if isinstance(value, str) else f"{short_label(axis)} = ") + value_label(axis, value)
+    bare = isinstance(value, str) and axis not in (
+        "step_size",
+        "n_spikes",
+        "psf_scale",
+        "edge_jumps",
+    )
+    return ("" if bare else f"{short_label(axis)} = ") + value_label(axis, value)

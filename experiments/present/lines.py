@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from ..config.selection import groups
 from ..config.study import Plot
 from .canvas import COLOURS, DASHES, MARKERS, Canvas, Scale, cycled, make_logarithmic
-from .labels import axis_label, point_label, short_label
+from .labels import axis_label, point_label, short_label, verbatim
 
 _MOST_MARKERS = 30
 _LOGARITHMIC = ("error", "crb", "rho", "rho_no_jumps")
@@ -21,12 +21,12 @@ def draw_lines(ax: Axes, plot: Plot, rows: pd.DataFrame, canvas: Canvas) -> None
     panel, scale = plot.panel, Scale(rows[plot.panel.x], plot.panel.log_x)
     columns = [name for name in panel.y if name != "crb"] or panel.y
     rows = rows.assign(position=scale.positions(rows[panel.x]))
+    rows = _medians(rows, plot) if panel.median_over else rows
     rows = _normalised(rows, plot) if panel.normalise else rows
     for index, column in enumerate(columns):
         for at, own in groups(rows, plot.curves):
-            style = _style(at, index, column, canvas) | (
-                {} if scale.numeric else {"linestyle": "none"}
-            )
+            style = _style(at, index, column, canvas)
+            style |= {} if scale.numeric else {"linestyle": "none"}
             named = index > 0 or (len(columns) > 1 and not at)  # the y label names the first
             words = [point_label(at), short_label(column) if named else ""]
             label = ", ".join(filter(None, words)) or ("Estimate" if "crb" in panel.y else "")
@@ -38,12 +38,20 @@ def draw_lines(ax: Axes, plot: Plot, rows: pd.DataFrame, canvas: Canvas) -> None
     if columns != panel.y:
         _bounds(ax, plot, rows, canvas)
     label = axis_label(columns[0], canvas.statistic) + " / peak" * panel.normalise
-    ax.set(xlabel=axis_label(str(panel.x), ""), ylabel=label)
+    ax.set(xlabel=axis_label(str(panel.x), ""), ylabel=verbatim(panel.y_label) or label)
     if columns[0] == "stable_rank":
         ax.axhline(1, color="0.3", linewidth=0.8)  # the least that it can be
     ax.grid(True)
     scale.apply(ax.xaxis)
     _scale_y(ax, rows[panel.y].to_numpy(dtype=float), panel.log_y, columns[0])
+
+
+def _medians(rows: pd.DataFrame, plot: Plot) -> pd.DataFrame:
+    """One row for each place on a curve, with the quartiles as its band."""
+    grouped = rows.groupby(["position", *plot.curves], sort=False, dropna=False)
+    values, ends = grouped[plot.panel.y], {"": 0.5, "_low": 0.25, "_high": 0.75}
+    quantiles = pd.concat([values.quantile(q).add_suffix(end) for end, q in ends.items()], axis=1)
+    return quantiles.combine_first(grouped.first()).reindex(quantiles.index).reset_index()
 
 
 def _normalised(rows: pd.DataFrame, plot: Plot) -> pd.DataFrame:
@@ -59,6 +67,8 @@ def _normalised(rows: pd.DataFrame, plot: Plot) -> pd.DataFrame:
 def _style(at: dict[str, Any], column: int, name: str, canvas: Canvas) -> dict[str, Any]:
     """The first axis picks the colour and the others the dashes. Open markers show overlaps."""
     first, rest = tuple(at.items())[:1], (*tuple(at.items())[1:], column)
+    if column and not at:  # Without curves to tell apart, the columns get the colours.
+        first, rest = ((name, None),), (0,)
     colour, dashes = canvas.rank("colour", first), canvas.rank("dashes", rest)
     return {
         "color": cycled(COLOURS, colour),

@@ -8,7 +8,7 @@ from ..config.study import Study
 from ..store import Store, read_record, write_json
 from .claims import judge
 from .figure import save_figure
-from .report import check_index, write_index
+from .report import check_index, tally, write_index
 
 
 def publish(store: Store) -> str:
@@ -20,10 +20,7 @@ def publish(store: Store) -> str:
     save_figure(study, results, store.folder)
     write_json(store.folder / "claims.json", verdicts)
     write_index(store.folder.parent)
-    holds = [verdict["holds"] for verdict in verdicts]
-    claims = f" Claims: {holds.count(True)} of {len(holds)} hold" if holds else ""
-    claims += f", {holds.count(None)} not evaluated." if None in holds else "." * bool(holds)
-    return f"{study.config.name}: {summary}{claims}"
+    return f"{study.config.name}: {summary} {tally(verdicts)}".strip()
 
 
 def stored(studies: list[Study], out: Path) -> list[Store]:

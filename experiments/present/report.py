@@ -1,6 +1,7 @@
 """`index.html`: every finished study in an output folder, with its figure and claims."""
 
 import json
+from collections import Counter
 from html import escape
 from importlib import resources
 from pathlib import Path
@@ -11,7 +12,7 @@ from urllib.parse import quote
 from ..config.schema import FORMAT_VERSION
 from ..store import read_record, write_text
 
-VERDICTS = {True: "holds", False: "does not hold", None: "not evaluated"}
+_VERDICTS = {True: "holds", False: "does not hold", None: "not evaluated"}
 _SIGNATURE = '<meta name="generator" content="varprosd-run">'
 _DOWNLOADS = ("figure.pdf", "results.csv", "trials.npz", "claims.json", "config.yaml", "run.json")
 
@@ -33,11 +34,10 @@ def finished_studies(out: Path) -> dict[Path, tuple[dict, list[dict]]]:
 
 def write_index(out: Path) -> Path:
     studies = finished_studies(out)
-    verdicts = [claim["holds"] for _, claims in studies.values() for claim in claims]
     page = Template(resources.files(__package__).joinpath("report.html").read_text("utf-8"))
     text = page.substitute(
         signature=_SIGNATURE,
-        summary=f"{verdicts.count(True)} of {len(verdicts)} claims hold." if verdicts else "",
+        summary=tally([claim for _, claims in studies.values() for claim in claims]),
         contents=" ".join(f'<a href="#{quote(f.name)}">{escape(f.name)}</a>' for f in studies),
         sections="\n".join(_section(folder, *found) for folder, found in studies.items()),
     )
@@ -45,10 +45,37 @@ def write_index(out: Path) -> Path:
     return out / "index.html"
 
 
+def tally(claims: list[dict]) -> str:
+    """The paper's claims by their verdicts. Without any, how many of the others hold."""
+    if papers := Counter(verdict(claim) for claim in claims if claim.get("source") == "paper"):
+        counts = "; ".join(f"{words}: {count}" for words, count in papers.most_common())
+        return f"The paper's claims: {papers.total()} ({counts})."
+    holds = [claim["holds"] for claim in claims]
+    rest = f", {holds.count(None)} not evaluated" * (None in holds)
+    return f"Claims: {holds.count(True)} of {len(holds)} hold{rest}." * bool(holds)
+
+
+def verdict(claim: dict[str, Any]) -> str:
+    return claim.get("verdict") or _VERDICTS[claim["holds"]]
+
+
+def remarks(claim: dict[str, Any]) -> str:
+    reading = f"Reading: {claim['reading']}" if claim.get("reading") else ""
+    return f"{reading} {claim['note']}".strip()
+
+
+def sections(claims: list[dict]) -> dict[str, list[dict]]:
+    """The claims under their headings: the paper's apart from any others."""
+    papers = [claim for claim in claims if claim.get("source") == "paper"]
+    others = [claim for claim in claims if claim not in papers]
+    named = {"The paper's claim": papers, "Other check, not counted" if papers else "Claim": others}
+    return {heading: own for heading, own in named.items() if own}
+
+
 def measured(claim: dict[str, Any]) -> str:
     """The measured value, where it was found, and the range of all the values."""
     if claim["measured"] is None:
-        return "no value in the table"
+        return "no value in the table" if claim["rule"] else ""
     low, high = (f"{end:.3g}" for end in claim["range"])
     at = f" at {claim['at']}" if claim["at"] else ""
     return f"{claim['measured']:.3g}{at}" + (f" (all: {low} to {high})" if low != high else "")
@@ -74,7 +101,7 @@ def _section(folder: Path, record: dict, claims: list[dict]) -> str:
 <h2>{title} <small>{name}</small></h2>
 <p>{escape(record["description"])}</p>
 <a href="{link}/figure.png"><img src="{link}/figure.png" alt="{title}"></a>
-{_table(claims) if claims else ""}
+{"".join(_table(*section) for section in sections(claims).items())}
 <p class="aside">{escape(method(record))}<br>{" · ".join(files)}</p>
 </section>"""
 
@@ -87,11 +114,13 @@ def method(record: dict) -> str:
     ).strip()
 
 
-def _table(claims: list[dict]) -> str:
+def _table(heading: str, claims: list[dict]) -> str:
     rows = "\n".join(
-        f'<tr><td>{escape(claim["claim"])}<div class="aside">Rule: {escape(claim["rule"])}.</div>'
-        f'<div class="note">{escape(claim["note"])}</div></td><td>{escape(measured(claim))}</td>'
-        f'<td class="{str(claim["holds"]).lower()}">{VERDICTS[claim["holds"]]}</td></tr>'
-        for claim in claims
+        f'<tr><td>{escape(c["claim"])}<div class="aside">Rule: {escape(c["rule"] or "none")}.</div>'
+        f'<div class="note">{escape(remarks(c))}</div></td><td>{escape(measured(c))}</td>'
+        f'<td class="{str(c["holds"]).lower()}">{escape(verdict(c))}</td></tr>'
+        for c in claims
     )
-    return f"<table>\n<tr><th>Claim</th><th>Measured</th><th>Verdict</th></tr>\n{rows}\n</table>"
+    return (
+        f"<table>\n<tr><th>{heading}</th><th>Measured</th><th>Verdict</th></tr>\n{rows}\n</table>"
+    )

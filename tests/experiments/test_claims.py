@@ -6,6 +6,7 @@ import pytest
 
 from varprosd_experiments.config.schema import Claim
 from varprosd_experiments.present.claims import judge
+from varprosd_experiments.present.report import tally
 
 L = np.array([4, 16, 64])
 TABLE = pd.DataFrame(
@@ -47,6 +48,27 @@ def test_the_worst_point_decides_and_is_named():
 def test_a_ratio_pairs_equal_coordinates():
     found = verdict(of={"where": {"method": "b"}}, over={"where": {"method": "a"}}, at_least=1)
     assert (found["holds"], found["range"]) == (True, [1, 6])
+
+
+@pytest.mark.parametrize(
+    ("claim", "expected"),
+    [
+        ({"at_most": 9}, "holds"),
+        ({"at_most": 9, "reading": "r"}, "holds under a stated reading"),
+        ({"at_most": 9, "misprint": True}, "misprint"),
+        ({"at_most": 0, "reading": "r"}, "false as printed"),
+        ({"at_most": 0, "source": "own"}, "does not hold"),
+        ({"untestable": True}, "cannot be tested"),
+    ],
+)
+def test_verdicts(claim, expected):
+    assert verdict(**{"source": "paper"} | claim)["verdict"] == expected
+
+
+def test_only_the_papers_claims_are_counted():
+    claims = [verdict(at_most=0), *[verdict(at_most=9, source="paper")] * 2]
+    assert tally(claims) == "The paper's claims: 2 (holds: 2)."
+    assert tally(claims[:1]) == "Claims: 0 of 1 hold."
 
 
 def test_a_claim_without_points_is_not_evaluated():

@@ -1,77 +1,71 @@
-"""The engine against NumPy and against theory. The scenes are small, so programs are shared."""
+"""Sweeps against the library and against theory. The scenes are small, so programs are shared."""
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
 
-from varprosd_experiments.compute import basins, formulas
-from varprosd_experiments.compute.draws import Draws
-from varprosd_experiments.compute.scenes import stack_scenes
+import varprosd_jax as vp
 from varprosd_experiments.compute.sweep import Sweep, assemble
 from varprosd_experiments.compute.table import tabulate
-from varprosd_experiments.compute.trials import Method, errors
-from varprosd_experiments.config.settings import DEFAULTS
+from varprosd_jax.batch import cases
 
-TRIALS = np.arange(40)
-ESPRIT = Method("modified_esprit", "none", None, None)
+KEY = jax.random.key(0)
 
 
-def draws(width=20, adversarial=False, **settings):
-    scenes = stack_scenes([DEFAULTS | settings], 0 * TRIALS, 51)
-    return Draws(0, scenes, TRIALS, 3, width, adversarial)
+def results(study, chunk_size=None):
+    trials = assemble(study, list(Sweep(study, chunk_size).run()))
+    return tabulate(study, trials), trials
 
 
 def compute(study, chunk_size=None):
-    trials = assemble(study, list(Sweep(study, chunk_size).run()))
-    return tabulate(study, trials).table, trials
+    found, trials = results(study, chunk_size)
+    return found.table, trials
 
 
-def atoms_and_tangents(locations, n=51):
-    f = (np.arange(n)[:, None] - (n - 1) / 2) * 11 / n
-    atoms = np.exp(-2 * (np.pi * 0.1 * f) ** 2 - 2j * np.pi * f * locations[None])
-    slopes = -2j * np.pi * f * atoms
-    return atoms, slopes - atoms @ np.linalg.lstsq(atoms, slopes)[0]
+def test_a_point_is_the_librarys_monte_carlo(study):
+    fixed = (
+        "n_samples: 31, n_snapshots: 12, bandwidth: 4, band: one_sided, band_center: 1, psf_scale: "
+        "peak, correlation: 0.5, power_range_db: 6, missing: 0.1, init: oracle"
+    )
+    text = f"{{trials: 40, measure: [coverage, resolved], fixed: {{{fixed}}}, axes: {{snr_db: 5}}}}"
+    table, trials = compute(study(text))
+    f = 1 + (np.arange(31) - 15) * 8 / 31
+    spectrum = np.exp(-2 * (np.pi * 0.1 * f) ** 2)
+    model = vp.Model(vp.Sampled(spectrum / spectrum.max()), vp.Grid(f))
+    sources = {"correlation": 0.5, "powers": 10 ** np.array([0, -0.3, -0.6]), "missing": 0.1}
+    scenario = vp.Scenario(3, 12, separation=0.1, span=1, snr_db=5, **sources)
+    solver = vp.GaussNewton(max_steps=1000)
+    run = vp.monte_carlo(KEY, model, scenario, 40, init="truth", solver=solver)
+    np.testing.assert_allclose(trials["value"][0], run.distances, rtol=1e-4)
+    np.testing.assert_allclose(trials["crb"][0], run.root_crb, rtol=1e-8)
+    assert table.loc[0, "coverage"] == pytest.approx(run.covered.mean())
+    assert table.loc[0, "resolved"] == pytest.approx(run.resolved.mean())
 
 
-def information(tangents, x):
-    return (tangents.conj().T @ tangents * (x @ x.conj().T).T).real
+def test_no_sample_of_data_crosses_between_host_and_device(study, monkeypatch):
+    """All that is sent or fetched is the same for four snapshots as for twenty times as many."""
+    crossed, real = [], cases.map_trials
+
+    def watched(function, shared, trials, **options):
+        scores = real(function, shared, trials, **options)
+        arrays = [a for a in jax.tree.leaves((shared, trials, scores)) if hasattr(a, "nbytes")]
+        crossed.append([(array.shape, array.dtype.kind) for array in arrays])
+        return scores
+
+    monkeypatch.setattr(cases, "map_trials", watched)
+    for width in (4, 80):
+        compute(study(f"{{trials: 9, fixed: {{solver: none}}, axes: {{n_snapshots: {width}}}}}"))
+    narrow, wide = crossed
+    assert narrow == wide and not any(kind == "c" for _, kind in wide)
+    assert all(np.prod(shape[1:]) <= 3 for shape, _ in wide if shape[:1] == (9,))
 
 
-def test_padded_data_have_the_snr_and_the_crb_of_their_own_size():
-    made, ratios = draws(n_samples=31, n_snapshots=12, snr_db=10), []
-    assert not made.y[:, 31:].any() and not made.y[:, :, 12:].any()
-    for i, bound in enumerate(made.root_crb):
-        (atoms, tangents), x = atoms_and_tangents(made.locations[i], 31), made.amplitudes[i, :, :12]
-        variance = np.mean(np.abs(atoms @ x) ** 2) / 10
-        crb = variance / 2 * np.linalg.inv(information(tangents, x))
-        assert bound == pytest.approx(np.sqrt(np.trace(crb)), rel=1e-8)
-        ratios.append(np.mean(np.abs(made.y[i, :31, :12] - atoms @ x) ** 2) / variance)
-    assert np.mean(ratios) == pytest.approx(1, abs=0.03)
-
-
-def test_adversarial_noise_is_the_worst_of_equal_norm():
-    random, worst = draws(), draws(adversarial=True)
-    for i in range(5):
-        (atoms, tangents), x = atoms_and_tangents(worst.locations[i]), worst.amplitudes[i]
-        expected = tangents @ np.diag(np.linalg.eigh(information(tangents, x))[1][:, 0]) @ x
-        noise, size = worst.y[i] - atoms @ x, np.linalg.norm(random.y[i] - atoms @ x)
-        assert np.linalg.norm(noise) == pytest.approx(size)
-        assert abs(np.vdot(expected, noise).real) == pytest.approx(size * np.linalg.norm(expected))
-        assert worst.stable_rank[i] == pytest.approx((size / np.linalg.norm(noise, 2)) ** 2)
-
-
-def test_kinds_of_amplitude_and_spacing():
-    assert np.allclose(np.abs(draws(amplitudes="unit").amplitudes), 1)
-    assert np.all(np.linalg.matrix_rank(draws(amplitudes="coherent").amplitudes) == 1)
-    assert np.allclose(draws(spacing="even", separation=0.2).locations[0], [0.3, 0.5, 0.7])
-    assert np.diff(draws().locations).min() >= 0.1
-
-
-def test_padding_far_beyond_n_changes_no_error():
-    (narrow,), (wide,) = (errors(draws(width), (ESPRIT,)) for width in (20, 80))
-    np.testing.assert_allclose(wide.value, narrow.value, rtol=1e-6)
-    np.testing.assert_allclose(wide.crb, narrow.crb, rtol=1e-12)
+def test_more_points_than_one_table_holds(study):
+    text = "{trials: 3, fixed: {solver: none}, axes: {snr_db: %s}}"
+    _, many = compute(study(text % "{from: 0, to: 149, step: 1}"))
+    _, some = compute(study(text % "[62, 63, 149]"))
+    np.testing.assert_array_equal(many["value"][[62, 63, 149]], some["value"])
 
 
 def test_refinement_reaches_the_crb_and_esprit_does_not(study):
@@ -123,28 +117,36 @@ def test_unconverged_trials_are_counted_and_stay_in_the_statistic(study):
     assert table.loc[0, "error"] == pytest.approx(trials["value"].mean())
 
 
-def test_rho_has_its_reference_value():
-    found = formulas.rho(DEFAULTS)
+def row(study, measure, **fixed):
+    return compute(study(f"{{measure: {measure}, axes: {fixed}}}"))[0].loc[0]
+
+
+def test_rho_has_its_reference_value_under_each_reading(study):
+    found = row(study, "rho", bandwidth=11)
+    edge = row(study, "rho", bandwidth=5.5, band="one_sided", edge_jumps="ignored")
+    assert edge["rho"] == pytest.approx(found["rho_no_jumps"])
+    assert edge["b_opt"] == pytest.approx(found["b_opt_no_jumps"] / 2)
+    assert row(study, "rho", rho_on="samples")["rho"] == pytest.approx(found["rho"], rel=0.02)
     assert found["rho"] == pytest.approx(1.043322, rel=1e-4)
     assert found["b_opt"] == pytest.approx(8.25, rel=0.04)
     assert found["b_opt_no_jumps"] == pytest.approx(5.25, rel=0.04)
 
 
-def test_pulses_match_their_transforms_in_closed_form():
+def test_pulses_match_their_transforms_in_closed_form(study):
     gaussian = np.exp(-0.5 * 1.5**2) / (np.sqrt(2 * np.pi) * 0.1)
-    assert formulas.pulse(DEFAULTS | {"time": 0.15})["pulse"] == pytest.approx(gaussian, rel=1e-6)
+    assert row(study, "pulse", time=0.15)["pulse"] == pytest.approx(gaussian, rel=1e-6)
     morlet = 25 * np.sqrt(np.pi) * np.exp(-np.sqrt(np.pi) * 0.2) * np.cos(10 * np.pi**2 * 0.2)
-    found = formulas.pulse(DEFAULTS | {"psf": "morlet", "time": 0.2})
+    found = row(study, "pulse", psf="morlet", time=0.2)
     assert found["pulse"] == pytest.approx(morlet, rel=1e-3)
 
 
-def test_the_basins_circle_touches_the_edge_of_the_mapped_region():
-    settings = {"n_spikes": 2, "n_samples": 11, "sigma": 0.3, "spacing": "even", "snr_db": 20}
-    settings = DEFAULTS | settings | {"separation": 0.4}
-    columns, maps = basins.draw_map(settings, seed=0)
+def test_the_basins_circle_touches_the_edge_of_the_mapped_region(study):
+    fixed = "{n_spikes: 2, n_samples: 11, sigma: 0.3, spacing: even, snr_db: 20, separation: 0.4}"
+    parts = "{map: {measure: basin_map, axes: {trial: 0}}, more: {axes: {trial: [0, 1]}}}"
+    found, _ = results(study(f"{{measure: basin, fixed: {fixed}, parts: {parts}}}"))
+    columns, maps = found.table.loc[0], {key[2:]: array for key, array in found.maps.items()}
     outside = maps["axis"][np.argwhere(~maps["positive"])]
     nearest = np.linalg.norm(outside - maps["truth"], axis=1).min()
     assert columns["radius"] == pytest.approx(nearest, abs=np.diff(maps["axis"])[0])
     assert columns["area"] > np.pi * columns["radius"] ** 2
-    assert basins.measure(settings, seed=0).items() < columns.items()
-    assert basins.measure(settings | {"trial": 1}, seed=0)["radius"] != columns["radius"]
+    assert list(found.table["radius"] == columns["radius"]) == [True, True, False]

@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 
 from varprosd_experiments.config.document import dump
 from varprosd_experiments.config.loading import PAPER, bundled, find, load
+from varprosd_experiments.config.settings import Range
 from varprosd_experiments.store import fingerprint
 
+MANY = "{from: 0, to: 1, points: 99999}"
 AXES = "axes: {snr_db: [0, 10]}\n"
 
 
@@ -57,6 +59,14 @@ def test_numbers_and_ranges(study, name, text, expected):
         (AXES + "fixed: {n_snapshots: 2}", "as many snapshots as spikes"),
         (AXES + "fixed: {psf: lowpass, cutoff: 0.3}", "passes 3 samples, too few"),
         (AXES + "fixed: {init: oracle, solver: none}", "needs a solver"),
+        (AXES + "fixed: {estimator: os.getcwd}", "unknown value .*needs --plugin"),
+        (AXES + "fixed: {estimator: music, solver: newton}", "solver has no effect"),
+        (AXES + "fixed: {step_size: paper}", "step_size has no effect"),
+        (AXES + "fixed: {step_size: -1}", "step_size: must be greater than 0"),
+        (AXES + "fixed: {n_spikes: 2.5}", "n_spikes: must be a valid integer"),
+        (AXES + "fixed: {n_spikes: auto, estimator: nomp}", "auto needs estimator: default"),
+        (AXES + "fixed: {missing: 0.95}", "too few samples"),
+        (AXES + "fixed: {pulse_file: absent.csv}", "neither beside the config"),
         (AXES + "panels: [{y: eror}]", "panels.0.y: .*did you mean 'error'"),
         (AXES + "panels: [{kind: heatmap}]", "two axes"),
         (AXES + "claims: [{claim: x}]", "needs `at_least`"),
@@ -81,10 +91,14 @@ def test_a_mistake_is_named_with_its_place(study, text, message):
         "axes: {n_samples: [1e9]}",
         "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(9)),
         "#" * 2_000_000,
+        "parts:\n" + "".join(f" p{i}: {{axes: {{snr_db: {MANY}}}}}\n" for i in range(300)),
+        f"axes: {{snr_db: {MANY}}}",
+        "axes: {snr_db: [" + "1, " * 300_000 + "]}",
     ],
-    ids=["trials", "range", "matrix", "aliases", "bytes"],
+    ids=["trials", "range", "matrix", "aliases", "bytes", "parts", "all trials", "list"],
 )
-def test_an_absurd_size_is_refused(study, text):
+def test_an_absurd_size_is_refused(study, text, monkeypatch):
+    monkeypatch.delattr(Range, "values")  # before any range is written out
     with pytest.raises(ValueError, match=r"the limit is .*--limit-scale"):
         study(text)
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 COMMAND = [sys.executable, "-m", "varprosd_experiments"]
-CONFIG = "trials: 1400\nfixed: {solver: none}\naxes: {snr_db: [10, 15, 20]}\n"
+CONFIG = "trials: 4000\nfixed: {solver: none}\naxes: {snr_db: [10, 15, 20]}\n"
 # It uses every device outside the Monte Carlo loop, where process 0 must not be left alone.
 BASIN = "measure: basin\nfixed: {n_spikes: 1, n_samples: 11}\naxes: {trial: 0}\n"
 
@@ -44,15 +44,16 @@ def cluster(folder, out, *configs):
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     flags = [
         *configs,
-        "--cpu-devices",
-        "1",
         "--coordinator",
         address,
         "--n-processes",
         "2",
         "--process-id",
     ]
-    with started(folder, out, *flags, "0") as leader, started(folder, out, *flags, "1") as other:
+    with (  # The hosts have different numbers of cores.
+        started(folder, out, *flags, "0", "--cpu-devices", "1") as leader,
+        started(folder, out, *flags, "1", "--cpu-devices", "2") as other,
+    ):
         yield leader, other
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from typer.testing import CliRunner
 
 from varprosd_experiments import gallery
@@ -45,7 +46,7 @@ def test_a_run_stores_its_table_its_trials_and_their_origin(study, out):
         np.testing.assert_allclose(table["error"], np.median(trials["value"], axis=1))
     assert (table["error_low"] < table["error"]).all() and (table["trials"] == 8).all()
     assert (record["format_version"], record["seed"]) == (1, 0)
-    assert record["versions"]["jax"] and record["device"]
+    assert "threefry" in record["generator"] and record["versions"]["jax"] and record["device"]
     assert (out / "my/figure.pdf").read_bytes().startswith(b"%PDF")
     assert not (out / "my/checkpoints").exists()
 
@@ -111,6 +112,35 @@ def test_format_1_is_redrawn(sample, out):
     assert "does not hold" in (out / "index.html").read_text()
 
 
+def test_a_finished_study_of_the_first_release_stays_as_it_is(sample, out):
+    assert command(sample / "config.yaml", "--out", out).exit_code == 0
+    configs = [yaml.safe_load((folder / "config.yaml").read_text()) for folder in (sample, SAMPLE)]
+    assert configs[0] == configs[1]
+    for name in ("results.csv", "run.json"):
+        assert (sample / name).read_bytes() == (SAMPLE / name).read_bytes()
+
+
+def test_an_unfinished_study_of_the_first_release_is_kept_whole(out):
+    folder = shutil.copytree(SAMPLE.with_name("format1_unfinished"), out / "unfinished")
+
+    def contents():
+        return {path: path.read_bytes() for path in folder.rglob("*.*")}
+
+    before, result = contents(), command(folder / "config.yaml", "--out", out)
+    assert result.exit_code == 2 and "earlier generator" in result.output
+    assert contents() == before and len(before) == 3
+
+
+def test_medians_over_an_axis(study, sample, out):
+    text = (sample / "config.yaml").read_text()
+    made = study(text.replace("{x: snr_db}", "{x: bandwidth, y: error, median_over: snr_db}"))
+    results = Store(out, made).load()
+    (line,) = draw_figure(made, results).axes[0].lines
+    np.testing.assert_allclose(
+        line.get_ydata(), results.table.groupby("bandwidth")["error"].median()
+    )
+
+
 def test_the_panels_show_the_table(study, sample, out):
     made = study((sample / "config.yaml").read_bytes())
     results = Store(out, made).load()
@@ -143,7 +173,7 @@ def test_the_gallery_replaces_only_what_follows_its_marker(sample, out, tmp_path
     text = page.read_text(encoding="utf-8")
     assert text.startswith("Mine\n") and "stale" not in text
     assert "(gallery/sample.png)" in text and "**does not hold**" in text
-    assert 0 < (tmp_path / "gallery/sample.png").stat().st_size < 60_000
+    assert 0 < (tmp_path / "gallery/sample.png").stat().st_size < 90_000
 
 
 def test_normalised_curves_peak_at_one(study, out):

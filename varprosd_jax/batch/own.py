@@ -31,15 +31,15 @@ class _Blamed(ValueError):
 
 
 @contextmanager
-def blame(role: str, culprit: Any) -> Iterator[None]:
+def blame(role: str, culprit: Any, name: str = "") -> Iterator[None]:
     """Name a user's function or object in any error raised within."""
     inner = inspect.unwrap(getattr(culprit, "func", culprit))
     named = inner if hasattr(inner, "__name__") else type(inner)
     try:
         yield
     except Exception as error:
-        ours = role != "estimator" and named.__module__.startswith(("varprosd_jax", "builtins"))
-        if ours or isinstance(error, _Blamed):
+        ours = named.__module__.startswith(("varprosd_jax", "builtins"))
+        if isinstance(error, _Blamed) or (ours and not name and role != "estimator"):
             raise
         frames = traceback.extract_tb(error.__traceback__)
         source = getattr(getattr(named, "__code__", None), "co_filename", None)
@@ -47,7 +47,7 @@ def blame(role: str, culprit: Any) -> Iterator[None]:
         cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0].rstrip('.')}"
         hint = _NOT_JAX * (role == "estimator" and isinstance(error, jax.errors.JAXTypeError))
         where = "".join(lines[-1:])
-        raise _Blamed(f"the {role} {named.__name__!r} failed{where}: {cause}{hint}") from error
+        raise _Blamed(f"the {role} {name or named.__name__!r} failed{where}: {cause}{hint}") from error
 
 
 class Own:

@@ -1,10 +1,10 @@
-"""The statistic of one point's trials, with its 95% confidence interval."""
+"""The statistic of some trials, with its 95% confidence interval."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float, Shaped
 from scipy import stats
 
 _TAIL = 0.025
@@ -28,13 +28,18 @@ def summarise(statistic: str, values: Float[np.ndarray, " trials"]) -> Estimate:
     return _mean(values)
 
 
-def share(events: Bool[np.ndarray, " trials"]) -> Estimate:
-    """The share of true entries, with Clopper and Pearson's exact interval."""
-    return _share(int(events.sum()), events.size)
+def share(events: Shaped[np.ndarray, " trials"]) -> Estimate:
+    """The share of true entries, with Clopper and Pearson's exact interval.
+
+    An entry may also be the share of several events in one trial. The interval is then on the wide
+    side, as if those events always went together.
+    """
+    count = float(events.sum())
+    return Estimate(count, count, count) if np.isnan(count) else _share(count, events.size)
 
 
-@cache
-def _share(count: int, n_trials: int) -> Estimate:
+@lru_cache(maxsize=4096)
+def _share(count: float, n_trials: int) -> Estimate:
     low = stats.beta.ppf(_TAIL, count, n_trials - count + 1) if count else 0.0
     high = stats.beta.isf(_TAIL, count + 1, n_trials - count) if count < n_trials else 1.0
     return Estimate(count / n_trials, float(low), float(high))

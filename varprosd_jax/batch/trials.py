@@ -1,5 +1,6 @@
 """Monte Carlo trials: draw, estimate and score, all on the device."""
 
+import dataclasses
 from typing import Any
 
 import equinox as eqx
@@ -28,6 +29,7 @@ class Trials(eqx.Module):
         root_crb: The root of the trace of the trial's CRB.
         loss, steps, status: As in `Fit`.
         resolved: Whether every error is below half the distance of the closest true pair.
+        order: The number of spikes found.
     """
 
     locations: Float[Array, "M K"]
@@ -38,6 +40,7 @@ class Trials(eqx.Module):
     steps: Int[Array, " M"]
     status: Int[Array, " M"]
     resolved: Bool[Array, " M"] | None = None
+    order: Int[Array, " M"] | None = None
 
     @property
     def distances(self) -> Float[np.ndarray, " M"]:
@@ -122,12 +125,14 @@ def score(case: Case, key: PRNGKeyArray) -> Trials:
         steps=found.steps,
         status=found.status,
         resolved=jnp.abs(errors).max() < min_separation(truth.locations, period) / 2,
+        order=jnp.isfinite(found.locations).sum(),
     )
 
 
 def score_locations(case: Case, key: PRNGKeyArray) -> Trials:
     """The same without error bars or loss, which the compiler then leaves out."""
-    return eqx.tree_at(lambda t: (t.std_errors, t.loss), score(case, key), (np.nan, np.nan))
+    full = score(case, key)
+    return dataclasses.replace(full, std_errors=jnp.full(1, jnp.nan), loss=jnp.full((), jnp.nan))
 
 
 def score_worst_noise(case: Case, key: PRNGKeyArray) -> Float[Array, ""]:

@@ -1,0 +1,11 @@
+version: 1
+name: unfinished
+title: ''
+seed: 0
+trials: 100000
+statistic: median
+fixed: {psf: gaussian, sigma: 0.1, n_samples: 51, bandwidth: 11.0, n_snapshots: 20, n_spikes: 3, separation: 0.1,
+  spacing: random, span: 1.0, amplitudes: gaussian, noise: gaussian, init: modified_esprit, max_steps: 1000,
+  tolerance: 1.0e-08, solver: none}
+axes:
+  snr_db: [0.0, 10.0]

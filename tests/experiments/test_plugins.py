@@ -1,0 +1,103 @@
+"""Users' own estimators, solvers, PSFs and pulse files in a sweep."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from varprosd_experiments.cli import app
+
+PLUGIN = """
+import jax.numpy as jnp
+import varprosd_jax as vp
+
+def Mine(model, y, n_spikes):
+    return vp.esprit(model, y, n_spikes)
+
+class Full(vp.Solver):
+    def update(self, objective, locations, state):
+        step = jnp.linalg.solve(objective.gauss_newton(locations), objective.gradient(locations))
+        return locations - step, state
+
+bell = vp.Custom(lambda f: jnp.exp(-2 * (0.1 * jnp.pi * f) ** 2))
+"""
+CONFIG = """
+trials: 6
+fixed: {n_spikes: 1, n_samples: 11, n_snapshots: 2, bandwidth: 9}
+"""
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(axes, plugin=PLUGIN):
+        (tmp_path / "mine.py").write_text(plugin)
+        (tmp_path / "my.yaml").write_text(f"{CONFIG}axes: {axes}")
+        return CliRunner().invoke(app, ["my.yaml", "--plugin", "mine.py"])
+
+    return invoke
+
+
+def errors(result):
+    assert result.exit_code == 0, result.output
+    return pd.read_csv("results/my/results.csv")["error"].to_numpy()
+
+
+def test_own_methods_and_pulses_equal_their_built_in_twins(run, tmp_path):
+    t = np.linspace(-1, 1, 201)
+    pulse = np.c_[t, np.exp(-0.5 * (t / 0.1) ** 2) / (0.1 * np.sqrt(2 * np.pi))]
+    np.savetxt(tmp_path / "pulse.csv", pulse, delimiter=",", header="time,volts", comments="")
+    alone = ["estimator: modified_esprit", "estimator: mine", "solver: none, psf: bell"]
+    methods = [
+        *alone,
+        "solver: none, pulse_file: pulse.csv",
+        "solver: gauss_newton",
+        "solver: full",
+    ]
+    axes = "{method: {" + ", ".join(f"m{i}: {{{m}}}" for i, m in enumerate(methods)) + "}}"
+    found = errors(run(axes))
+    np.testing.assert_allclose(found, found[[0, 0, 0, 0, 4, 4]], rtol=1e-5)
+    assert found[0] != pytest.approx(found[4], rel=0.01)
+    assert "stored results" in run(axes).output
+    changed = run(axes, PLUGIN + "# another word")
+    assert changed.exit_code == 2 and "changed plugins" in changed.output
+    np.savetxt(tmp_path / "pulse.csv", 2 * pulse, delimiter=",", header="time,volts", comments="")
+    assert "changed pulses" in run(axes).output
+
+
+def test_a_module_that_a_plugin_imports_is_part_of_it(run, tmp_path, monkeypatch):
+    plugin, axes = "from my_helper import mine", "{estimator: mine}"
+    monkeypatch.syspath_prepend(tmp_path)
+    for value, code in ((0.5, 0), (0.25, 2)):
+        (tmp_path / "my_helper.py").write_text(f"def mine(model, y, k):\n    return [{value}]")
+        result = run(axes, plugin)
+        del sys.modules["my_helper"]
+        assert result.exit_code == code, result.output
+
+
+@pytest.mark.parametrize(
+    ("plugin", "axes", "message"),
+    [
+        ("x = 1\n1 / 0", "{snr_db: 0}", "the plugin mine.py failed at line 2: ZeroDivisionError"),
+        ("def music(m, y, k): pass", "{snr_db: 0}", "'music' is taken"),
+        ("def f(m, y, k):\n  return y.nope", "{estimator: f}", "'f' failed at mine.py:2"),
+        (
+            "def f(m, y, k):\n  return y.real",
+            "{estimator: f}",
+            "'f' failed: ValueError: it returned",
+        ),
+        (PLUGIN.replace("- step", "- nope"), "{solver: full}", "the solver 'Full' failed"),
+        (PLUGIN.replace("jnp.exp", "jnp.nope"), "{psf: bell}", "the psf 'bell' failed"),
+    ],
+)
+def test_a_broken_plugin_is_named(run, plugin, axes, message):
+    result = run(axes, plugin)
+    assert result.exit_code == 2 and message in result.output, result.output
+
+
+def test_a_mended_plugin_runs_without_overwrite(run):
+    assert run("{estimator: f}", "def f(m, y, k):\n  return None").exit_code == 2
+    assert errors(run("{estimator: f}", "def f(m, y, k):\n  return [0.5]")) < 0.5
