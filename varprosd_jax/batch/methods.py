@@ -10,9 +10,10 @@ from jaxtyping import Array, Float, Inexact, Int
 from ..estimators import Fit
 from ..estimators.options import given_start, make_plan
 from ..estimators.pipeline import Plan, fit_spikes
-from ..linalg import abs2, adjoint, matmul
-from ..model import Covariance, Model, Simulation, checks
+from ..linalg import abs2
+from ..model import Model, Simulation, checks
 from ..objective import loss
+from ..objective.data import Padded
 from ..solvers import GradientDescent, Solver, Status
 from .own import Estimator, Own, blame
 
@@ -55,11 +56,7 @@ class Method(eqx.Module):
         if self.paper_step is not None:
             step = self.paper_step * _paper_step(model, truth.amplitudes)
             plan = eqx.tree_at(lambda own: own.solver.step_size, plan, step)
-        y = (
-            truth.y
-            if n_snapshots is None
-            else Covariance(matmul(truth.y, adjoint(truth.y)) / n_snapshots, n_snapshots)
-        )
+        y = truth.y if n_snapshots is None else Padded(truth.y, n_snapshots)
         with blame("solver", plan.solver):
             return _scored_part(fit_spikes(model, y, start, plan))
 
