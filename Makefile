@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 
-.PHONY: demo test figures lint benchmarks
+.PHONY: demo test figures lint benchmarks lowest
 
 demo: $(VENV)/.base
 	$(BIN)/varprosd demo
@@ -22,6 +22,14 @@ lint: $(VENV)/.dev
 
 benchmarks: $(VENV)/.benchmarks
 	$(BIN)/python benchmarks/speed.py
+
+# The oldest versions that pyproject.toml allows, in an environment of their own.
+LOWEST ?= .venv-lowest
+lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python tests/lowest/pins.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --quiet --no-compile --constraint $(LOWEST)/pins.txt ".[test]"
+	$(LOWEST)/bin/pytest -q -W ignore::DeprecationWarning tests/lowest/smoke.py tests/io
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: set PYTHON=" if sys.version_info < (3, 11) else 0)'

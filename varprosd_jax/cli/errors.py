@@ -13,11 +13,11 @@ def reported_errors() -> Iterator[None]:
     try:
         yield
     except (ValueError, OSError, ImportError) as error:
-        typer.echo(f"error: {_describe(error)}", err=True)
+        typer.echo(f"error: {describe_error(error)}", err=True)
         raise typer.Exit(BAD_INPUT) from None
 
 
-def _describe(error: Exception) -> str:
+def describe_error(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}"
     return str(error)

@@ -1,139 +1,200 @@
-"""The options of `varprosd estimate`, in the groups that `--help` shows."""
+"""The options of `varprosd estimate` alone, in the groups that `--help` shows."""
 
+import dataclasses
+import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from .groups import panel
+from .options import Limits, Reading, Weights, fitting, modelling, read_weights, within_limit
 
+if TYPE_CHECKING:
+    from ..io import Recording
+    from ..io.preparation.choices import Choices
+    from ..solvers import Solver
 
-def _group(panel: str) -> Any:
-    def option(text: str, *names: str, metavar: str | None = None, **more: Any) -> Any:
-        return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, **more)
-
-    return option
-
-
-_model, _file, _pulse, _fit, _output = map(
-    _group, ("Model", "Reading the data", "Reading the pulse", "Estimator", "Output")
+_pulse = panel("The pulse")
+_PULSE_FLAGS = re.compile(
+    r"--(variable|axis|columns|where|range|sample-rate|unit|skip-rows|transpose)\b"
 )
-_Limits = tuple[float, float] | None
 
-Data = Annotated[
-    Path,
-    typer.Argument(
-        metavar="DATA",
-        help="Traces or spectra: a text table, .npy, .npz, .mat, HDF5, WAV or Touchstone file.",
-    ),
-]
 
-Spikes = Annotated[str, _model("How many spikes to find, or auto.", metavar="K|auto")]
-Psf = Annotated[
-    str | None,
-    _model(
-        "A named pulse, in the file's units: dirac, gaussian:SIGMA, lowpass:CUTOFF or morlet.",
-        metavar="NAME",
-    ),
-]
-Pulse = Annotated[Path | None, _model("A measured pulse, in any format.", metavar="FILE")]
-Band = Annotated[
-    _Limits,
-    _model(
-        "Frequencies to fit (MHz for times in µs). Default: all of a spectrum; for traces, where "
-        "the pulse is within 20 dB of its maximum.",
-        metavar="LO HI",
-    ),
-]
-Exclude = Annotated[
-    _Limits, _model("Frequencies to leave out, such as interference.", metavar="LO HI")
-]
-Start = Annotated[
-    float | None,
-    _model("The smallest delay. Default: the pulse's peak at the record's start.", metavar="T0"),
-]
-Window = Annotated[
-    float | None,
-    _model("The range of delays to search; uneven frequencies need it.", metavar="LENGTH"),
-]
-Taper = Annotated[
-    float, _model("The share of each trace to taper (Tukey window), 0 to 1.", metavar="SHARE")
-]
-RemoveOffset = Annotated[
-    bool, _model("Subtract the resting level of the traces and the pulse.", "--remove-offset")
-]
-RealAmplitudes = Annotated[
-    bool, _model("Echoes keep the pulse's phase, up to their sign.", "--real-amplitudes")
-]
+@dataclasses.dataclass(frozen=True)
+class Pulse:
+    psf: Annotated[
+        str | None,
+        _pulse(
+            "A named pulse, in the file's units: dirac, gaussian:SIGMA, lowpass:CUTOFF or morlet.",
+            metavar="NAME",
+        ),
+    ] = None
+    pulse: Annotated[Path | None, _pulse("A measured pulse, in any format.", metavar="FILE")] = None
+    pulse_variable: Annotated[list[str] | None, _pulse("As --variable.", metavar="NAME")] = None
+    pulse_axis: Annotated[str | None, _pulse("As --axis.", metavar="NAME")] = None
+    pulse_columns: Annotated[str | None, _pulse("As --columns.", metavar="LIST")] = None
+    pulse_where: Annotated[str | None, _pulse("As --where.", metavar="TEST")] = None
+    pulse_average: Annotated[bool, _pulse("Take its columns' mean.", "--pulse-average")] = False
+    pulse_range: Annotated[Limits, _pulse("As --range; it gates one echo.", metavar="FROM TO")] = (
+        None
+    )
+    pulse_sample_rate: Annotated[
+        float | None, _pulse("Default: --sample-rate.", metavar="RATE")
+    ] = None
+    pulse_unit: Annotated[str | None, _pulse("Default: the data's unit.", metavar="UNIT")] = None
+    pulse_transpose: Annotated[bool, _pulse("As --transpose.", "--pulse-transpose")] = False
+    pulse_skip_rows: Annotated[int, _pulse("As --skip-rows.", metavar="N")] = 0
 
-Domain = Annotated[
-    str | None, _file("What the axis is, if its name does not say.", metavar="time|frequency")
-]
-Variable = Annotated[
-    list[str] | None,
-    _file(
-        "The array of samples, such as scan.traces or 'counts[0,4]'. Repeatable.", metavar="NAME"
-    ),
-]
-Axis = Annotated[
-    str | None, _file("The column or array of times or frequencies, or none.", metavar="NAME")
-]
-Columns = Annotated[
-    str | None, _file("Snapshots by name or number from 1: 2-9,12 or S11,S22.", metavar="LIST")
-]
-Range = Annotated[_Limits, _file("The stretch of the axis to keep.", "--range", metavar="FROM TO")]
-SampleRate = Annotated[
-    float | None, _file("Samples per unit of time, for files without times.", metavar="RATE")
-]
-Unit = Annotated[
-    str | None,
-    _file("The unit of an axis that states none: s, us, GHz...", "--unit", metavar="UNIT"),
-]
-Pairs = Annotated[
-    bool | None,
-    _file("Columns alternate real and imaginary parts. Default: by name.", "--pairs/--no-pairs"),
-]
-Transpose = Annotated[bool | None, _file("Each row is a snapshot.", "--transpose/--no-transpose")]
-SkipRows = Annotated[int, _file("Lines to pass over at the top of a text file.", metavar="N")]
-SkipMissing = Annotated[
-    bool, _file("Leave out the rows of spectra that have an empty cell or NaN.", "--skip-missing")
-]
-Decimal = Annotated[str | None, _file("The decimal mark of text files.", metavar=".|,")]
+    def __post_init__(self) -> None:
+        if (self.psf is None) == (self.pulse is None):
+            raise ValueError("give the pulse with either --psf NAME or --pulse FILE")
 
-PulseVariable = Annotated[list[str] | None, _pulse("As --variable.", metavar="NAME")]
-PulseAxis = Annotated[str | None, _pulse("As --axis.", metavar="NAME")]
-PulseColumns = Annotated[str | None, _pulse("As --columns.", metavar="LIST")]
-PulseRange = Annotated[_Limits, _pulse("As --range; it gates one echo.", metavar="FROM TO")]
-PulseSampleRate = Annotated[float | None, _pulse("Default: --sample-rate.", metavar="RATE")]
-PulseUnit = Annotated[str | None, _pulse("Default: the data's unit.", metavar="UNIT")]
-PulseSkipRows = Annotated[int, _pulse("As --skip-rows.", metavar="N")]
+    def read(self, reading: Reading, data: "Recording") -> "Recording | None":
+        """The measured pulse. What its file leaves open is taken to be as in the data's."""
+        from ..io.reading import read_with
+        from ..io.recording.recording import with_values
 
-Init = Annotated[
-    str,
-    _fit(
-        "global, standard_esprit, equalized_esprit, modified_esprit, weighted_esprit, or starting "
-        "locations such as 0.2,1.5.",
-        metavar="NAME",
-    ),
-]
-Solver = Annotated[
-    str | None,
-    _fit(
-        "newton (default), levenberg_marquardt, gauss_newton, gradient_descent or lbfgs.",
-        metavar="NAME",
-    ),
-]
-Smoothing = Annotated[
-    int | None, _fit("Sub-bands for ESPRIT, for few or coherent snapshots.", metavar="N")
-]
-FalseAlarm = Annotated[
-    float | None,
-    _fit(
-        "The chance that noise passes for a spike. Default: 0.01 with auto, else 1e-6.", metavar="P"
-    ),
-]
-MaxSpikes = Annotated[int | None, _fit("The most that auto considers. Default: 12.", metavar="K")]
+        if self.pulse is None:
+            return None
+        options = Reading(
+            variable=self.pulse_variable,
+            axis=self.pulse_axis,
+            columns=self.pulse_columns,
+            where=self.pulse_where,
+            range=self.pulse_range,
+            sample_rate=self.pulse_sample_rate,
+            unit=self.pulse_unit,
+            transpose=self.pulse_transpose or None,
+            skip_rows=self.pulse_skip_rows,
+            skip_missing=reading.skip_missing,
+            decimal=reading.decimal,
+        ).options(
+            assumed_domain=data.domain,
+            assumed_rate=reading.sample_rate,
+            assumed_pairs=reading.pairs or None,
+            assumed_phase=reading.phase,
+        )
+        try:
+            pulse = read_with(self.pulse, options)
+        except ValueError as error:
+            raise ValueError(_PULSE_FLAGS.sub(r"--pulse-\1", str(error))) from None
+        if self.pulse_average:
+            return with_values(pulse, pulse.values.mean(axis=1, keepdims=True), ["mean"])
+        return pulse
 
-Json = Annotated[bool, _output("Print one JSON object instead of the table.", "--json")]
-Plot = Annotated[
-    Path | None, _output("Draw data, fit, residual and spikes: .png, .pdf, .svg.", metavar="FILE")
-]
-Out = Annotated[Path | None, _output("Save the fit, model and data as .npz.", metavar="FILE")]
+
+@dataclasses.dataclass(frozen=True)
+class Echoes:
+    band: Annotated[
+        Limits,
+        modelling(
+            "Frequencies to fit (MHz for times in µs). Default: all of a spectrum; for traces, "
+            "where the pulse is within 20 dB of its maximum.",
+            metavar="LO HI",
+        ),
+    ] = None
+    exclude: Annotated[
+        Limits, modelling("Frequencies to leave out, such as interference.", metavar="LO HI")
+    ] = None
+    start: Annotated[
+        float | None,
+        modelling(
+            "The smallest delay. Default: the pulse's peak at the record's start.", metavar="T0"
+        ),
+    ] = None
+    window: Annotated[
+        float | None,
+        modelling("The range of delays to search; uneven frequencies need it.", metavar="LENGTH"),
+    ] = None
+    attenuation: Annotated[
+        str | None,
+        modelling(
+            "Fit each echo a loss that grows with frequency, or its root.", metavar="linear|sqrt"
+        ),
+    ] = None
+    baseline: Annotated[
+        int | None,
+        modelling("Fit a polynomial too: 0 for an offset, 1 for a drift.", metavar="DEGREE"),
+    ] = None
+    fit_in: Annotated[
+        str,
+        modelling(
+            "Fit traces as they are or by their transform. auto takes time for steps, cut echoes, "
+            "missing or clipped samples and changing noise.",
+            metavar="auto|time|frequency",
+        ),
+    ] = "auto"
+    clip: Annotated[
+        Limits, modelling("The recorder's limits; samples at them are left out.", metavar="LO HI")
+    ] = None
+    weights: Weights = None
+    taper: Annotated[
+        float,
+        modelling("The share of each trace to taper (Tukey window), 0 to 1.", metavar="SHARE"),
+    ] = 0.0
+    remove_offset: Annotated[
+        bool,
+        modelling("Subtract the resting level of the traces and the pulse.", "--remove-offset"),
+    ] = False
+    real_amplitudes: Annotated[
+        bool, modelling("Echoes keep the pulse's phase, up to their sign.", "--real-amplitudes")
+    ] = False
+
+    def choices(self, **more: Any) -> "Choices":
+        from ..io.preparation.choices import Choices
+
+        return Choices(**dataclasses.asdict(self) | {"weights": read_weights(self.weights)} | more)
+
+
+@dataclasses.dataclass(frozen=True)
+class Search:
+    init: Annotated[
+        str,
+        fitting(
+            "global, standard_esprit, equalized_esprit, modified_esprit, weighted_esprit, or "
+            "starting locations such as 0.2,1.5.",
+            metavar="NAME",
+        ),
+    ] = "global"
+    solver: Annotated[
+        str | None,
+        fitting(
+            "newton (default), levenberg_marquardt, gauss_newton, gradient_descent or lbfgs.",
+            metavar="NAME",
+        ),
+    ] = None
+    smoothing: Annotated[
+        int | None, fitting("Sub-bands for ESPRIT, for few or coherent snapshots.", metavar="N")
+    ] = None
+    max_spikes: Annotated[int | None, fitting("The most that auto considers.", metavar="K")] = None
+
+    def __post_init__(self) -> None:
+        within_limit("--max-spikes", self.max_spikes)
+
+    @property
+    def uses_esprit(self) -> bool:
+        return "esprit" in self.init.lower() or self.smoothing is not None
+
+    def keywords(self) -> dict[str, Any]:
+        own = {"init": _initializer(self.init), "solver": _solver(self.solver)}
+        return dataclasses.asdict(self) | own
+
+
+def _initializer(text: str) -> str | list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        return text.lower().replace("-", "_")
+
+
+def _solver(name: str | None) -> "Solver | None":
+    from ..solvers import NAMED_SOLVERS, OptaxSolver
+
+    if name is None:
+        return None
+    if (key := name.lower().replace("-", "_")) in NAMED_SOLVERS:
+        return NAMED_SOLVERS[key]()
+    if key not in ("lbfgs", "l_bfgs"):
+        raise ValueError(f"unknown solver {name!r}; use {', '.join(NAMED_SOLVERS)} or lbfgs")
+    import optax
+
+    return OptaxSolver(optax.lbfgs())

@@ -4,7 +4,9 @@ import typer
 
 from .demo import demo
 from .design import design
+from .directions import directions
 from .estimate import estimate
+from .tones import tones
 from .verify import verify
 
 app = typer.Typer(
@@ -13,5 +15,5 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, estimate, design, verify):
+for command in (demo, estimate, tones, directions, design, verify):
     app.command()(command)

@@ -14,6 +14,7 @@ from .formats.touchstone import read_touchstone
 from .formats.variables import table_from_arrays
 from .formats.wav import read_wav
 from .guards import check_file, listing
+from .recording.matrix import Matrix, to_matrix
 from .recording.options import ReadOptions
 from .recording.recording import Recording
 from .recording.selection import to_recording
@@ -109,6 +110,15 @@ def read_with(path: Path, options: ReadOptions) -> Recording:
     check_file(path)
     try:
         return to_recording(read_table(path, options), options)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def read_matrix(path: Path, options: ReadOptions) -> Matrix:
+    """Numbers that need no axis, such as an array's snapshots or positions."""
+    check_file(path)
+    try:
+        return to_matrix(read_table(path, options), options)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 

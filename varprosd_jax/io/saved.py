@@ -4,11 +4,15 @@ import json
 from pathlib import Path
 from typing import Any
 
+import equinox as eqx
+import jax
 import numpy as np
 from jax.typing import ArrayLike
 
 from ..estimators import Fit
-from ..model import Covariance, Grid, Model, Sampled
+from ..families.custom import Family
+from ..families.exponentials import Exponentials
+from ..model import BaseModel, Covariance, Grid, Model, Sampled
 from .atomic import atomic_path
 from .flat import flatten, rebuild
 from .formats.numpy_files import declared_bytes, npz_headers
@@ -28,14 +32,15 @@ def save_fit(
     path: str | Path,
     fit: Fit,
     *,
-    model: Model | None = None,
+    model: BaseModel | None = None,
     y: ArrayLike | None = None,
     unit: str | None = None,
 ) -> None:
     """Write a fit, or a batch of them, to exactly `path`.
 
     With `model` and `y`, the file holds all that is needed to plot or repeat the fit; the PSF is
-    stored as its spectrum on the grid. `unit` records that of the locations.
+    stored as its spectrum on the grid. A `Family` is a function, and cannot be stored. `unit`
+    records that of the locations.
     """
     if (model is None) != (y is None):
         raise ValueError("give both model and y, or neither")
@@ -73,9 +78,13 @@ def _version_1(arrays: dict[str, Any]) -> dict[str, Any]:
     return module("Fit", amplitudes=amplitudes, **{name: module(name.title()) for name in parts})
 
 
-def load_problem(path: str | Path) -> tuple[Model, np.ndarray]:
+def load_problem(path: str | Path) -> tuple[BaseModel, np.ndarray]:
     """The model and the data `y` that were saved with a fit."""
     arrays = _load(Path(path))
+    if {"y", "model_structure"} <= set(arrays):
+        with parsing("a whole fit", path):
+            model = rebuild(json.loads(str(arrays["model_structure"])), "model", arrays)
+        return jax.device_put(model), arrays["y"]
     if not {"y", "frequencies", "start", "spectrum", "real_amplitudes"} <= set(arrays):
         raise ValueError(f"{path} holds a fit that was saved without its model and data")
     grid = Grid(arrays["frequencies"], start=arrays["start"], window=arrays.get("window"))
@@ -83,7 +92,14 @@ def load_problem(path: str | Path) -> tuple[Model, np.ndarray]:
     return Model(psf, grid, weights=arrays.get("weights"), real_amplitudes=real), arrays["y"]
 
 
-def _model_fields(model: Model) -> dict[str, Any]:
+def _model_fields(model: BaseModel) -> dict[str, Any]:
+    if isinstance(model, Family):
+        raise ValueError("a Family is a function, which no file holds; save the fit without it")
+    if isinstance(model, Exponentials):
+        model = eqx.tree_at(lambda family: family.model.psf, model, Sampled(model.model.spectrum))
+    if not isinstance(model, Model):
+        arrays: dict[str, Any] = {}
+        return {"model_structure": json.dumps(flatten(model, "model", arrays))} | arrays
     return {
         "frequencies": model.grid.frequencies,
         "start": model.grid.start,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from jaxtyping import Complex, Float
 
-from ..model import Grid, Model
+from ..model import BaseModel, Grid, Model
 
 Curve = Float[np.ndarray, " T"]
 Spectra = Complex[np.ndarray, "N L"]
@@ -61,10 +61,8 @@ def level(model: Model, spectra: Spectra) -> tuple[Curve, Curve]:
     return centers, np.where(power > 0, power, np.nan) / np.maximum(counts, 1)
 
 
-def present(model: Model) -> np.ndarray:
-    return (
-        np.ones(model.grid.size, bool) if model.weights is None else np.asarray(model.weights) > 0
-    )
+def present(model: BaseModel) -> np.ndarray:
+    return np.ones(model.size, bool) if model.weights is None else np.asarray(model.weights) > 0
 
 
 def _cells(grid: Grid) -> float:

@@ -1,22 +1,21 @@
 """`prepare`: from a recording and its pulse to the arguments of `estimate`."""
 
-import jax.numpy as jnp
+from typing import Literal
+
 import numpy as np
-from jaxtyping import Bool, Complex
+from jaxtyping import Inexact
+from numpy.typing import ArrayLike
 
-from ...model import PSF, Grid, Model, Sampled
-from ..guards import MAX_FREQUENCIES, warn
+from ...model import PSF, BaseModel
+from ..guards import warn
 from ..recording.recording import Recording
-from ..recording.selection import within
-from ..table.axes import Axis, even_grid_with_gaps, is_even, step_of
+from .choices import Choices
+from .in_frequency import spectral_problem
+from .in_time import sampled_pulse, time_problem
 from .pulses import matched_pulse
-from .spectra import arrival, known_band, median, pulse_spectrum, transform_traces, tukey
+from .symptoms import Symptoms, examine
 
-# The automatic band ends where the pulse is 20 dB down. Beyond that there is a hundredth of the
-# power per bin, and a measured pulse is mostly its own noise and the gate's side lobes.
-_BAND_EDGE = 0.1
-
-Mask = Bool[np.ndarray, " N"]
+Problem = tuple[BaseModel, Inexact[np.ndarray, "_ _"]]
 
 
 def prepare(
@@ -30,12 +29,18 @@ def prepare(
     taper: float = 0.0,
     remove_offset: bool = False,
     real_amplitudes: bool = False,
-) -> tuple[Model, Complex[np.ndarray, "N L"]]:
-    """The model and the spectra `y` for `estimate(model, y, n_spikes)`.
+    fit_in: Literal["auto", "time", "frequency"] | None = None,
+    attenuation: Literal["linear", "sqrt"] | None = None,
+    baseline: int | None = None,
+    clip: tuple[float, float] | None = None,
+    weights: ArrayLike | None = None,
+    each: bool = False,
+) -> Problem:
+    """The model and the data `y` for `estimate(model, y, n_spikes)`.
 
     A location is then a delay of the pulse, as the pulse's own axis gives it, in the unit of the
-    data. The band that was used is that of `model.grid.frequencies`. Where the frequencies are an
-    even grid with gaps, the model has the whole grid, and zero weight in the gaps.
+    data. For a fit in frequency `y` holds spectra, on the band `model.grid.frequencies`. Where the
+    frequencies are an even grid with gaps, the model has the whole grid, and zero weight in the gaps.
 
     Args:
         pulse: a measured pulse, in either domain and on any axis, or a PSF such as `Gaussian`.
@@ -48,130 +53,56 @@ def prepare(
         taper: the share of each trace, from 0 to 1, under the flanks of a Tukey window.
         remove_offset: subtract each trace's median and the pulse's resting level.
         real_amplitudes: echoes keep the pulse's phase, up to their sign.
+        fit_in: where traces are fitted. "auto" takes "time", and warns of that, if their transform
+            would mislead. By default they are transformed if they are whole and unweighted.
+        attenuation: each echo has a loss that grows with frequency, or with its root.
+        baseline: the degree of a polynomial over the data's axis to fit with the echoes. A fit in
+            time always has an offset.
+        clip: the lowest and highest level that the recorder can show; samples at them are left out.
+        weights: one over the noise variance of each row of the data.
+        each: the columns are separate data sets, and `y` has one in each row, for `estimate_batch`.
+            The pulse may then have a column for each.
     """
-    _check_options(data, band, start, taper, remove_offset)
-    if np.isnan(data.values).any():
-        raise ValueError("the transform needs every sample; choose a whole stretch with --range")
+    choices = Choices(
+        band=band,
+        exclude=exclude,
+        start=start,
+        window=window,
+        taper=taper,
+        remove_offset=remove_offset,
+        real_amplitudes=real_amplitudes,
+        fit_in=fit_in,
+        attenuation=attenuation,
+        baseline=baseline,
+        clip=clip,
+        weights=None if weights is None else np.asarray(weights, float),
+        each=each,
+    )
+    return prepare_with(data, pulse, choices)
+
+
+def prepare_with(data: Recording, pulse: Recording | PSF, choices: Choices) -> Problem:
+    choices.check(data)
     if isinstance(pulse, Recording):
-        pulse = matched_pulse(pulse, data, remove_offset=remove_offset)
-    frequencies, y = _spectra(data, taper, remove_offset)
-    keep = _choose_band(frequencies, data, pulse, band)
-    frequencies, y = frequencies[keep], y[keep]
-    _check_band(y)
-    used = np.ones(len(frequencies), bool)
-    if window is None and not is_even(frequencies):
-        frequencies, y, used = _fill_gaps(frequencies, y)
-    if exclude is not None:
-        used &= ~within(frequencies, exclude, "--exclude", at_least=1)
-    if remove_offset:  # Whatever offset the median leaves in complex traces is in the bin at zero.
-        used &= frequencies != 0
-    if used.sum() < 2:
-        raise ValueError("--exclude leaves fewer than 2 frequencies of the band")
-    grid = Grid(frequencies, _default_start(data, pulse) if start is None else start, window)
-    psf = Sampled(pulse_spectrum(pulse, frequencies)) if isinstance(pulse, Recording) else pulse
-    weights = None if used.all() else used
-    return Model(psf, grid, weights=weights, real_amplitudes=real_amplitudes), y
+        pulse = matched_pulse(pulse, data, remove_offset=choices.remove_offset, each=choices.each)
+    if data.domain == "time" and (choices.fit_in in ("auto", "time") or choices.need_time(data)):
+        shape = sampled_pulse(pulse, data)
+        symptoms = examine(data, shape, choices)
+        if _goes_to_time(symptoms, pulse, data, choices):
+            return time_problem(data, shape, symptoms, choices)
+    return spectral_problem(data, pulse, choices)
 
 
-def _check_options(
-    data: Recording,
-    band: tuple[float, float] | None,
-    start: float | None,
-    taper: float,
-    remove_offset: bool,
-) -> None:
-    if not 0 <= taper <= 1:
-        raise ValueError(f"--taper is a share of the trace, from 0 to 1, not {taper}")
-    if band is not None and not (len(band) == 2 and band[0] < band[1]):
-        raise ValueError(f"--band takes the lowest frequency and then the highest, not {band}")
-    if start is not None and not np.isfinite(start):
-        raise ValueError(f"--start must be finite, not {start}")
-    if data.domain == "frequency" and (taper or remove_offset):
-        raise ValueError("--taper and --remove-offset are for traces in time, not for spectra")
-    if data.domain == "time" and len(data.axis) < 5:
-        raise ValueError(f"traces of {len(data.axis)} samples are too short; at least 5 are needed")
-
-
-def _spectra(data: Recording, taper: float, remove_offset: bool) -> tuple[Axis, np.ndarray]:
-    if data.domain == "frequency":
-        if not np.iscomplexobj(data.values) and data.values.any():
-            warn("the spectra are real; delays are in the phase, which magnitudes alone have lost")
-        return data.axis, data.values.astype(complex)
-    traces = data.values - median(data.values) if remove_offset else data.values
-    if taper:
-        traces = traces * tukey(len(traces), taper)[:, None]
-    return transform_traces(data.axis, traces)
-
-
-def _choose_band(
-    frequencies: Axis, data: Recording, pulse: Recording | PSF, band: tuple[float, float] | None
-) -> Mask:
-    keep = np.ones(len(frequencies), bool) if band is None else within(frequencies, band, "--band")
-    if isinstance(pulse, Recording):
-        keep = _where_known(frequencies, keep, pulse, asked=bool(band) or data.domain != "time")
-    if band is None and data.domain == "time":
-        keep[keep] = _where_strong(frequencies[keep], pulse)
-    return keep
-
-
-def _check_band(y: np.ndarray) -> None:
-    if len(y) > MAX_FREQUENCIES:
-        raise ValueError(
-            f"the band holds {len(y):,} frequencies, over the limit of {MAX_FREQUENCIES:,}; "
-            "keep the stretch with the echoes with --range, or narrow --band"
-        )
-    if not y.any():
-        raise ValueError("the data are zero throughout the band")
-
-
-def _where_known(frequencies: Axis, keep: Mask, pulse: Recording, *, asked: bool) -> Mask:
-    low, high = known_band(pulse)
-    slack = 1e-6 * step_of(frequencies)
-    known = keep & (frequencies >= low - slack) & (frequencies <= high + slack)
-    covers = f"the pulse covers frequencies from {low:g} to {high:g}"
-    if known.sum() < 2:
-        raise ValueError(
-            f"{covers}, and the data from {frequencies[keep][0]:g} to {frequencies[keep][-1]:g}; "
-            "if their units differ, state them with --unit and --pulse-unit"
-        )
-    if asked and known.sum() < keep.sum():
-        warn(f"{covers}, so {keep.sum() - known.sum()} samples outside that were left out")
-    return known
-
-
-def _where_strong(frequencies: Axis, pulse: Recording | PSF) -> Mask:
-    """From the first strong bin to the last, so that the grid stays even across any notch."""
-    if isinstance(pulse, Recording):
-        size = np.abs(pulse_spectrum(pulse, frequencies))
-    else:
-        size = np.abs(pulse.spectrum(jnp.asarray(frequencies)))
-    strong = frequencies[size >= _BAND_EDGE * size.max()]
-    if not size.max() > 0 or len(strong) < 2:
-        raise ValueError(
-            f"the pulse has no bandwidth between {frequencies[0]:g} and {frequencies[-1]:g}, "
-            "the frequencies of the data; its width must be in the unit of the data's times"
-        )
-    return (frequencies >= strong[0]) & (frequencies <= strong[-1])
-
-
-def _default_start(data: Recording, pulse: Recording | PSF) -> float:
-    peak = arrival(pulse) if isinstance(pulse, Recording) else 0.0
-    if data.domain == "frequency":
-        return -peak if peak > 0 else 0.0
-    # Half a step early, so that noise cannot wrap an echo on the first sample round to the end.
-    return float(data.axis[0]) - step_of(data.axis) / 2 - peak
-
-
-def _fill_gaps(frequencies: Axis, y: np.ndarray) -> tuple[Axis, np.ndarray, Mask]:
-    """The whole even grid, the spectra with zeros in its gaps, and the rows that hold data."""
-    if (found := even_grid_with_gaps(frequencies)) is None:
-        steps = np.diff(frequencies)
-        raise ValueError(
-            f"the frequencies are uneven, with steps from {steps.min():g} to {steps.max():g} "
-            f"(after {frequencies[steps.argmax()]:g}); give the length of the range of delays "
-            f"with --window, such as {1 / np.median(steps):g}"
-        )
-    grid, places = found
-    filled = np.zeros((len(grid), y.shape[1]), complex)
-    filled[places] = y
-    return grid, filled, np.isin(np.arange(len(grid)), places)
+def _goes_to_time(
+    symptoms: Symptoms, pulse: Recording | PSF, data: Recording, choices: Choices
+) -> bool:
+    reasons, obstacle = " and ".join(symptoms.reasons), choices.need_frequency()
+    if isinstance(pulse, Recording) and pulse.values.shape[1] > 1:
+        obstacle = obstacle or "a pulse for each trace"
+    if obstacle and (need := choices.need_time(data)):
+        raise ValueError(f"{need} needs a fit in time, but {obstacle} needs the transform")
+    if obstacle and reasons:
+        warn(f"{reasons}, so the transform may mislead; a fit in time cannot have {obstacle}")
+    elif reasons and choices.fit_in == "auto":
+        warn(f"fitted in time, not by the transform, because {reasons}")
+    return not obstacle and bool(reasons or choices.need_time(data))

@@ -17,18 +17,24 @@ Spectrum = Complex[np.ndarray, " F"]
 _DIRECT_SUM_TERMS = 2_000_000
 
 
-def transform_traces(times: Axis, traces: Traces) -> tuple[Axis, Complex[np.ndarray, "F L"]]:
-    """Rising frequencies and the spectra there.
+def transform_frequencies(data: Recording) -> Axis:
+    """The rising frequencies of the transform of some traces.
 
     For real traces, negative frequencies repeat the positive ones, and the bins at zero and at
     half the sample rate hold no phase; only those in between are returned. Traces are not padded,
     which would make white noise correlated from bin to bin.
     """
-    n, step = len(times), step_of(times)
-    bins = np.arange(n) - n // 2 if np.iscomplexobj(traces) else np.arange(1, (n + 1) // 2)
-    frequencies = bins / (n * step)
-    spectra = np.fft.fft(traces, axis=0)[bins] * step
-    return frequencies, spectra * _delay(frequencies, times[0])[:, None]
+    n = len(data.axis)
+    bins = np.arange(n) - n // 2 if np.iscomplexobj(data.values) else np.arange(1, (n + 1) // 2)
+    return bins / (n * step_of(data.axis))
+
+
+def transform_traces(times: Axis, traces: Traces, frequencies: Axis) -> Complex[np.ndarray, "F L"]:
+    """The spectra at some of the `transform_frequencies`."""
+    step = step_of(times)
+    bins = np.rint(frequencies * len(times) * step).astype(int)
+    transform = np.fft.rfft if np.isrealobj(traces) and bins.min() >= 0 else np.fft.fft
+    return transform(traces, axis=0)[bins] * step * _delay(frequencies, times[0])[:, None]
 
 
 def tukey(n: int, fraction: float) -> Axis:
@@ -52,8 +58,16 @@ def baseline(pulse: Recording) -> complex:
     return median(np.concatenate([pulse.values[:edge], pulse.values[-edge:]])).item()
 
 
+def is_step(pulse: Recording) -> bool:
+    from ...families import spline
+
+    return pulse.domain == "time" and spline.is_step(pulse.values[:, 0])
+
+
 def arrival(pulse: Recording) -> float:
-    """The time of the pulse's peak; for a spectrum, its typical group delay."""
+    """The time of the pulse's peak or a step's edge; for a spectrum, its typical group delay."""
+    if is_step(pulse):
+        return float(pulse.axis[np.abs(np.gradient(pulse.values[:, 0])).argmax()])
     if pulse.domain == "time":
         return float(pulse.axis[np.abs(pulse.values - baseline(pulse)).argmax()])
     values = pulse.values[:, 0] / np.abs(pulse.values).max()

@@ -21,8 +21,8 @@ def to_recording(table: Table, options: ReadOptions) -> Recording:
     columns = _choose_columns(table, column, options)
     axis, domain, unit = find_stamps(table, column, columns, options)
     rows = _rows_in_range(axis, options.range)
-    rows = _usable_rows(table, rows, columns, domain, options)
-    values, names = _snapshots(table, rows, columns, domain, options, column is not None)
+    rows = usable_rows(table, rows, columns, domain, options)
+    values, names = joined_columns(table, rows, columns, domain, options, column is not None)
     axis = axis[rows]
     if domain == "time":
         axis, values = _with_lost_rows(axis, values)
@@ -76,7 +76,7 @@ def within(
     return inside
 
 
-def _usable_rows(
+def usable_rows(
     table: Table, rows: np.ndarray, columns: list[int], domain: Domain, options: ReadOptions
 ) -> np.ndarray:
     """A trace keeps its missing samples as NaN; a spectrum can only lose the whole row."""
@@ -103,7 +103,7 @@ def _usable_rows(
     raise ValueError(f"{fault}{more}; {cure}")
 
 
-def _snapshots(
+def joined_columns(
     table: Table,
     rows: np.ndarray,
     columns: list[int],

@@ -1,0 +1,66 @@
+"""What surrounds a command that fits: its warnings and errors, in the words of its options."""
+
+import contextlib
+import gc
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import typer
+
+from .errors import reported_errors
+
+_FLAGS = {"init": "--init", "max_spikes": "--max-spikes", "false_alarm": "--false-alarm"}
+
+
+@contextlib.contextmanager
+def running(flags: Mapping[str, str]) -> Iterator[list[str]]:
+    """Yield the warnings so far. `flags` are the options that stand for the library's keywords."""
+    flags = {**_FLAGS, **flags}
+    with reported_errors(), _printed_warnings(flags) as cautions, _no_garbage_collection():
+        try:
+            yield cautions
+        except ValueError as error:
+            raise ValueError(with_flags(error, flags)) from None
+
+
+def start_jax() -> None:
+    """Called only once the files are read, so that a mistake in them is reported at once."""
+    from .. import runtime
+
+    runtime.configure(cpu_devices=1)
+
+
+def with_flags(message: object, flags: Mapping[str, str]) -> str:
+    """The library's message, with its keywords spelled as the command's options."""
+    pattern = rf"(?<![\w/.'-])({'|'.join(flags)})(?![\w/.])(=?)"
+    return re.sub(pattern, lambda found: flags[found[1]] + " " * len(found[2]), str(message))
+
+
+@contextlib.contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Importing JAX and tracing make many objects that last, which the collector would scan over
+    and over, and again at exit. Arrays are freed by their reference counts in any case."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@contextlib.contextmanager
+def _printed_warnings(flags: Mapping[str, str]) -> Iterator[list[str]]:
+    """Print each warning once, on standard error and without its place in the source."""
+    seen: list[str] = []
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if (text := with_flags(message, flags)) not in seen:
+            seen.append(text)
+            typer.echo(f"warning: {text}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = show
+        yield seen
