@@ -24,7 +24,7 @@ benchmarks: $(VENV)/.benchmarks
 	$(BIN)/python benchmarks/speed.py
 
 # The oldest versions that pyproject.toml allows, in an environment of their own.
-LOWEST ?= .venv-lowest
+LOWEST ?= build/lowest
 lowest:
 	$(PYTHON) -m venv $(LOWEST)
 	$(LOWEST)/bin/python tests/lowest/pins.py > $(LOWEST)/pins.txt

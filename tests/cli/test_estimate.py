@@ -209,6 +209,8 @@ def test_inputs_are_never_overwritten(target):
         (f"{TRACES} --spikes 2 --pulse-range 1 2", "--pulse-range 1 2 holds 0"),
         (f"{TRACES} --spikes two", "a whole number or auto"),
         (f"{TRACES} --spikes 60", "--spikes 60 is too many"),
+        (f"{TRACES} --spikes 2000", "--spikes 2000 is over the limit of 128"),
+        (f"{TRACES} --spikes auto --max-spikes 60", "--max-spikes 60 is too many"),
         (f"{TRACES} --spikes 3 --init modified-esprit", "ESPRIT"),
         (f"{TRACES} --spikes 2 --init 1,2,3", "--init has 3 locations"),
         (f"{TRACES} --spikes 2 --solver adam", "unknown solver"),

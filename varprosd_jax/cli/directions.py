@@ -71,7 +71,9 @@ def directions(
         def draw(path: Path) -> None:
             from ..plot import plot_directions
 
-            save_figure(plot_directions(snapshots, found, **array, title=printable(data.name)), path)
+            save_figure(
+                plot_directions(snapshots, found, **array, title=printable(data.name)), path
+            )
 
         report = _report(found, snapshots, cautions) | {"file": str(data), "spacing": spacing}
         deliver(report, _text(report), {plot: draw}, as_json=as_json)
@@ -107,7 +109,9 @@ def _read_snapshots(path: Path, reading: Reading, n_sensors: int | None) -> "np.
     if has_times or (only_columns_fit and reading.transpose is None):
         return values.T
     if n_sensors is None and reading.transpose is None and len(values) > values.shape[1] > 1:
-        warn(f"its {len(values)} rows were taken for sensors; if they are snapshots, use --transpose")
+        warn(
+            f"its {len(values)} rows were taken for sensors; if they are snapshots, use --transpose"
+        )
     return values
 
 
@@ -133,7 +137,9 @@ def _text(report: dict[str, Any]) -> str:
     columns.append(text.numbers("RMS amplitude", report["rms_amplitudes"]))
     setting = {
         "data": f"{report['n_snapshots']} snapshot(s) of {report['n_sensors']} sensors",
-        "angles": "from broadside towards the last sensor" if report["spacing"] else "from y towards x",
+        "angles": "from broadside towards the last sensor"
+        if report["spacing"]
+        else "from y towards x",
     }
     table = text.spike_table(report, "source", columns, 360)
     return text.format_report(report, setting, "source", table)

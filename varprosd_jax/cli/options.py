@@ -22,7 +22,9 @@ Limits = tuple[float, float] | None
 FORMATS = "a text table, .npy, .npz, .mat, HDF5, netCDF, WAV or Touchstone file"
 
 Json = Annotated[bool, output("Print one JSON object instead of the table.", "--json")]
-Plot = Annotated[Path | None, output("Draw the data and the fit: .png, .pdf, .svg.", metavar="FILE")]
+Plot = Annotated[
+    Path | None, output("Draw the data and the fit: .png, .pdf, .svg.", metavar="FILE")
+]
 Weights = Annotated[
     Path | None,
     modelling("One over the noise variance of each row; 0 leaves a row out.", metavar="FILE"),
@@ -121,7 +123,7 @@ def within_limit(flag: str, number: int | None) -> int | None:
     """The search takes time as the fourth power of the number."""
     if number is not None and number > MAX_SPIKES:
         raise ValueError(
-            f"{flag} {number} is over the limit of {MAX_SPIKES}; fit a stretch at a time with --range"
+            f"{flag} {number} is over the limit of {MAX_SPIKES}; fit the data in stretches"
         )
     return number
 
@@ -134,7 +136,9 @@ def row_weights(values: "np.ndarray", path: Path | None) -> "np.ndarray | None":
     if weights is None:
         return None if whole.all() else whole
     if len(weights) != len(whole):
-        raise ValueError(f"--weights has {len(weights)} values for the {len(whole)} rows of the data")
+        raise ValueError(
+            f"--weights has {len(weights)} values for the {len(whole)} rows of the data"
+        )
     return weights * whole
 
 

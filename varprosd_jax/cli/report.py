@@ -65,7 +65,9 @@ def source_report(path: Path, recording: Recording) -> Report:
     }
 
 
-def echo_report(model: "BaseModel", fit: "Fit", recording: Recording, *, chose_band: bool) -> Report:
+def echo_report(
+    model: "BaseModel", fit: "Fit", recording: Recording, *, chose_band: bool
+) -> Report:
     units, (start, period, _) = units_of(recording), model.window
     n_missing = 0 if model.weights is None else int(np.sum(np.asarray(model.weights) == 0))
     grid = getattr(getattr(model, "model", model), "grid", None)  # A fit in time has none.

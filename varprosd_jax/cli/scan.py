@@ -105,7 +105,10 @@ def _read(job: Job, path: Path, rows: list[Row]) -> list[_Part]:
     if not job.choices.each:
         rows.append(whole_file)
         return [_Part(data, [whole_file])]
-    own = [whole_file | {"trace": i, "of": len(data.names), "name": name} for i, name in enumerate(data.names, 1)]
+    own = [
+        whole_file | {"trace": i, "of": len(data.names), "name": name}
+        for i, name in enumerate(data.names, 1)
+    ]
     rows += own
     gaps = np.isnan(data.values).sum(axis=0)
     spread = np.fmax.reduce(np.abs(data.values - np.fmax.reduce(data.values)), initial=0)

@@ -38,7 +38,10 @@ def draw_scan(rows: Sequence[Row], path: Path) -> None:
     from ..plot.scan import scan_figure
 
     unit = next((row["unit"] for row in rows if row.get("unit")), None)
-    scales = [known_unit(r["unit"]).seconds / known_unit(unit).seconds if unit and r.get("unit") else 1 for r in rows]
+    scales = [
+        known_unit(r["unit"]).seconds / known_unit(unit).seconds if unit and r.get("unit") else 1
+        for r in rows
+    ]
     locations, errors = (_padded(rows, key) * np.c_[scales] for key in ("locations", "std_errors"))
     failed = np.array([row["status"] != "converged" for row in rows])
     doubtful = (_padded(rows, "significant") == 0) | (_padded(rows, "ambiguous") == 1)

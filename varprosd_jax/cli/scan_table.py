@@ -48,7 +48,9 @@ def fit_rows(fit: "Fit", labels: Sequence[Row]) -> list[Row]:
         spikes["attenuations"] = fit.extras["attenuation"]
         spikes["attenuation_errors"] = fit.extra_errors["attenuation"]
     arrays = {key: np.atleast_2d(values) for key, values in spikes.items()}
-    active = np.atleast_2d(np.ones(np.shape(fit.locations), bool) if fit.active is None else fit.active)
+    active = np.atleast_2d(
+        np.ones(np.shape(fit.locations), bool) if fit.active is None else fit.active
+    )
     statuses = [Status(int(status)) for status in np.atleast_1d(fit.status)]
     residuals = np.atleast_1d(fit.relative_residual).tolist()
     return [

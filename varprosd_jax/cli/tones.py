@@ -123,7 +123,9 @@ def _text(report: dict[str, Any]) -> str:
     from . import report_text as text
 
     width, per = report["window"][1] - report["window"][0], report["time_unit"]
-    columns = text.with_errors(text.titled("frequency", report["unit"]), report, "frequencies", width)
+    columns = text.with_errors(
+        text.titled("frequency", report["unit"]), report, "frequencies", width
+    )
     if len(report["snapshots"]) == 1:
         columns.append(text.numbers("amplitude", report["rms_amplitudes"]))
         columns.append(text.numbers("phase (deg)", report["phases"][:, 0]))
@@ -137,4 +139,6 @@ def _text(report: dict[str, Any]) -> str:
         "data": text.describe_data(report),
         "window": text.span(report["window"], report["unit"]),
     }
-    return text.format_report(report, setting, "tone", text.spike_table(report, "tone", columns, width))
+    return text.format_report(
+        report, setting, "tone", text.spike_table(report, "tone", columns, width)
+    )

@@ -10,8 +10,8 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from ..estimators import Fit
-from ..families.custom import Family
 from ..families.exponentials import Exponentials
+from ..families.own import Family
 from ..model import BaseModel, Covariance, Grid, Model, Sampled
 from .atomic import atomic_path
 from .flat import flatten, rebuild

@@ -154,7 +154,7 @@ def _draw_trace(
     name = recording.names[column][:18]
     top.set_title(f"Data and fit: {name}{among}", loc="left", parse_math=False)
     for axes in (top, middle):
-        axes.set(xlabel=name("Time", units and units.time))
+        axes.set(xlabel=label("Time", units and units.time))
         axes.set(ylabel="Signal" if real else "Real part")
     middle.set_ylim(top.get_ylim())
 
@@ -168,7 +168,7 @@ def _draw_profiles(
     over = f": RMS over {data.shape[1]} snapshots" if data.shape[1] > 1 else ""
     top.set_title(f"Data and fit{over}", loc="left")
     for axes in (top, middle):
-        axes.set(xlabel=name("Location", units and units.time), ylabel="Magnitude")
+        axes.set(xlabel=label("Location", units and units.time), ylabel="Magnitude")
         axes.set_ylim(bottom=0)
 
 
@@ -182,7 +182,7 @@ def _draw_spectra(
         marker = "." if np.isnan(power).any() else ""  # A sample between two gaps has no line.
         axes.plot(frequencies, 10 * np.log10(power / peak), label=name, marker=marker, **style)
     axes.set_title("Spectra, over all snapshots", loc="left")
-    axes.set(xlabel=name("Frequency", units and units.frequency), ylabel="Level (dB)")
+    axes.set(xlabel=label("Frequency", units and units.frequency), ylabel="Level (dB)")
     axes.set_ylim(max(axes.get_ylim()[0], -80), 5)
     axes.margins(x=0)
 

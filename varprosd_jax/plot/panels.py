@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..estimators.fit import Fit
+from ..estimators.fit import WHITENESS_LEVEL, Fit
 from ..io.rounding import format_location
 from ..solvers import Status
 
@@ -83,7 +83,7 @@ def _room_for_labels(x: np.ndarray, y: np.ndarray) -> list[int]:
     """The strongest spikes whose labels do not collide. Both coordinates are shares of the axes."""
     kept: list[int] = []
     for k in np.argsort(-y):
-        if np.isfinite(x[k]) and all(abs(x[k] - x[j]) > 0.08 or y[j] - y[k] > 0.1 for j in kept):
+        if np.isfinite(x[k]) and all(abs(x[k] - x[j]) > 0.06 or y[j] - y[k] > 0.25 for j in kept):
             kept.append(int(k))
     return kept[:_MAX_LABELS]
 
@@ -93,7 +93,9 @@ def _spikes_title(fit: Fit, noun: str) -> str:
         return f"Failed: {Status(int(fit.status)).message}"
     if not len(fit.locations):
         return f"No {noun}"
-    return f"{noun.capitalize()}, with 95% intervals"
+    doubtful = bool(np.asarray(fit.whiteness) < WHITENESS_LEVEL)
+    caveat = " (perhaps too narrow: the residual is not white)" * doubtful
+    return f"{noun.capitalize()}, with 95% intervals{caveat}"
 
 
 def label(quantity: str, unit: str | None) -> str:

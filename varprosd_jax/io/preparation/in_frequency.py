@@ -95,7 +95,7 @@ def _weights(frequencies: Axis, y: np.ndarray, keep: Mask, choices: Choices) -> 
 
 
 def _baseline_spectra(data: Recording, choices: Choices, keep: Mask) -> np.ndarray:
-    """A basis of what polynomials over the data's axis put into the band; an offset may put none."""
+    """A basis of what polynomials over the axis put into the band; an offset may put nothing."""
     if choices.baseline is None:
         return np.zeros((keep.sum(), 0))
     from ...families.base import polynomials

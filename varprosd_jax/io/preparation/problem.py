@@ -40,7 +40,7 @@ def prepare(
 
     A location is then a delay of the pulse, as the pulse's own axis gives it, in the unit of the
     data. For a fit in frequency `y` holds spectra, on the band `model.grid.frequencies`. Where the
-    frequencies are an even grid with gaps, the model has the whole grid, and zero weight in the gaps.
+    frequencies are an even grid with gaps, the model has it whole, with zero weight in the gaps.
 
     Args:
         pulse: a measured pulse, in either domain and on any axis, or a PSF such as `Gaussian`.

@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float
 from ..recording.recording import Recording
 from ..table.axes import step_of
 from .choices import Choices
+from .noise import noise_weights
 from .spectra import Traces, is_step, median
 
 _MOST_EXAMINED = 2**21  # samples; the traces of a longer scan are thinned out
@@ -32,12 +33,13 @@ def examine(data: Recording, pulse: Recording, choices: Choices) -> Symptoms:
     clipped = np.any([(part <= low) | (part >= high) for part in parts], axis=0)
     weights = choices.weights
     if weights is None and len(traces) == len(data.axis):
-        weights = _noise_weights(traces, shape, step_of(pulse.axis) / step_of(data.axis), step)
+        spoilt = (missing | clipped)[:, ::stride].any(axis=1)
+        weights = noise_weights(traces, spoilt, pulse, step_of(data.axis))
     found = {
         "the pulse is a step": step,
         f"{missing.sum()} samples are missing": missing.any(),
         f"{clipped.sum()} samples are clipped": clipped.any(),
-        "the record's ends cut an echo": not step and _is_cut(traces, shape),
+        "the record's ends cut an echo": not step and _is_cut(traces, shape, weights),
         "the noise varies in time": weights is not None and choices.weights is None,
     }
     return Symptoms(~(missing | clipped), weights, [text for text, holds in found.items() if holds])
@@ -73,55 +75,15 @@ def _rails(traces: Traces) -> tuple[float, float]:
     return levels[0] if is_rail(0) else -np.inf, levels[-1] if is_rail(-1) else np.inf
 
 
-def _is_cut(traces: Traces, pulse: np.ndarray) -> bool:
+def _is_cut(traces: Traces, pulse: np.ndarray, weights: np.ndarray | None) -> bool:
     """Whether a trace begins or ends far above its quiet stretches."""
     # A pulse without a net area is blind to drift, which differences take out of the test too.
     is_burst = abs(pulse.sum()) < 0.2 * np.abs(pulse).sum()
     power = np.abs(np.diff(traces, axis=0) if is_burst else traces - median(traces)) ** 2
+    if weights is not None and len(weights) <= _MOST_EXAMINED:
+        power = power * weights[: len(power), None]
     if (blocks := len(power) // 8) < 4:
         return False
     quiet = np.median(power[: 8 * blocks].reshape(blocks, 8, -1).mean(axis=1), axis=0)
     ends = np.maximum(power[:4].mean(axis=0), power[-4:].mean(axis=0))
     return bool(np.any((ends > 25 * quiet) & (ends > 1e-3 * power.max(axis=0))))
-
-
-def _noise_weights(
-    traces: Traces, pulse: np.ndarray, spacing: float, step: bool
-) -> Float[np.ndarray, " N"] | None:
-    """One over the noise variance, if it varies in time. It is measured outside the pulse's band.
-
-    `spacing` is the pulse's step of time, in steps of the traces.
-    """
-    size, length = len(traces), max(48, len(traces) // 16)
-    noise, share, leak = _out_of_band(traces, np.gradient(pulse) if step else pulse, spacing, step)
-    if share < 0.15 or (count := size // length) < 4:
-        return None
-    edges = np.linspace(0, size, count + 1).astype(int)
-    signal = np.abs(np.gradient(traces, axis=0) if step else traces - median(traces)) ** 2
-    blocks = np.split(np.abs(noise) ** 2, edges[1:-1])
-    levels = np.array([np.minimum(block, 20 * np.median(block)).mean() for block in blocks])
-    leaks = leak * np.array([block.mean() for block in np.split(signal, edges[1:-1])])
-    if not levels.min() > 1e-12 * signal.max() or np.any(4 * leaks > levels):
-        return None
-    scatter = np.sqrt(2 / (share * length * traces.shape[1]))
-    if np.log(levels.max() / levels.min()) < np.log(5) + 5 * scatter:
-        return None
-    logs = np.interp(np.arange(size), (edges[1:] + edges[:-1]) / 2, np.log(levels))
-    return np.exp(np.median(logs) - logs)
-
-
-def _out_of_band(
-    traces: Traces, pulse: np.ndarray, spacing: float, step: bool
-) -> tuple[Traces, float, float]:
-    """The traces above the pulse's band, the share of the band that is, and of the pulse's energy."""
-    own = np.abs(np.fft.fftfreq(4 * len(pulse), spacing))
-    power = np.abs(np.fft.fft(pulse, len(own))) ** 2
-    edge = own[power >= 1e-3 * power.max()].max()
-    traces = np.gradient(traces, axis=0) if step else traces
-    mirrored = np.concatenate([traces, traces[::-1]])
-    # A soft edge keeps the filter short, so that a noisy stretch does not ring into a quiet one.
-    passed = np.sin(
-        np.pi / 2 * np.clip((np.abs(np.fft.fftfreq(len(mirrored))) - edge) / 0.05, 0, 1)
-    )
-    noise = np.fft.ifft(np.fft.fft(mirrored, axis=0) * passed[:, None] ** 2, axis=0)[: len(traces)]
-    return noise, float(np.mean(passed**4)), float(power[own > edge].sum() / power.sum())

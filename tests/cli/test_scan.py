@@ -1,0 +1,97 @@
+"""`varprosd estimate` on many traces and many files."""
+
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from varprosd_jax.cli import scan
+
+TIMES = 0.04 * np.arange(200)
+DELAYS = np.linspace(1, 4, 12)
+NOISE = 0.002 * np.random.default_rng(0).normal(size=(200, 12))
+NAMES = [f"x{i}" for i in range(12)]
+FIT = "--pulse pulse.csv --spikes 1"
+
+
+def burst(t):
+    return np.exp(-0.5 * ((t - 1) / 0.15) ** 2) * np.cos(2 * np.pi * 5 * (t - 1))
+
+
+TRACES = burst(TIMES[:, None] - DELAYS) + NOISE
+
+
+@pytest.fixture(autouse=True)
+def files(shell):
+    shell.write("pulse.csv", "time_us,v", TIMES[:50], burst(TIMES[:50]))
+    shell.write("scan.csv", ",".join(["time_us", *NAMES]), TIMES, TRACES)
+
+
+def parsed(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def assert_delays(rows, delays):
+    found = np.array([[row["location_1"], row["std_error_1"]] for row in rows], float)
+    assert np.all(np.abs(found[:, 0] - delays) < 4 * found[:, 1])
+    assert found[:, 1].max() < 2e-3
+
+
+def test_each_trace_gets_a_row_and_a_point(shell, monkeypatch):
+    monkeypatch.setattr(scan, "_BLOCK", 5)
+    result = shell.run(f"estimate scan.csv {FIT} --each --out table.csv --plot scan.svg")
+    rows = parsed(Path("table.csv").read_text(encoding="utf-8"))
+    assert_delays(rows, DELAYS)
+    assert [(row["trace"], row["name"]) for row in rows] == [
+        (str(i + 1), f"x{i}") for i in range(12)
+    ]
+    assert "12/12" in result.stderr
+    assert "Delay (µs)" in Path("scan.svg").read_text(encoding="utf-8")
+    assert parsed(shell.run(f"estimate scan.csv {FIT} --each").stdout) == rows
+
+
+def test_bad_files_and_traces_are_reported_and_the_rest_go_on(shell):
+    spoilt = TRACES.copy()
+    spoilt[:, 1], spoilt[:, 2], spoilt[60:62, 3] = 0, np.nan, np.nan
+    shell.write("spoilt.csv", ",".join(["time_us", *NAMES]), TIMES, spoilt)
+    Path("words.csv").write_text("nothing here")
+    command = f"estimate words.csv spoilt.csv scan.csv absent.csv {FIT} --each --plot a.png"
+    result = shell.run(command, exits=2)
+    rows = parsed(result.stdout)
+    assert [i for i, row in enumerate(rows) if row["status"] != "converged"] == [0, 2, 3, 25]
+    assert_delays([rows[1], *rows[4:25]], np.delete(np.tile(DELAYS, 2), [1, 2]))
+    assert rows[25]["message"] == "no such file"
+    assert "error: spoilt.csv, x1: it is constant" in result.stderr
+    assert Path("a.png").exists()
+
+
+def test_several_files_are_one_fit_each(shell):
+    for i in range(2):
+        shell.write(f"{i}.csv", "time_us,v", TIMES, TRACES[:, i])
+    fits = shell.report(f"estimate 0.csv 1.csv {FIT}")["fits"]
+    assert [fit["file"] for fit in fits] == ["0.csv", "1.csv"]
+    assert fits[1]["locations"] == shell.report(f"estimate 1.csv {FIT} --out one.csv")["locations"]
+    assert_delays(parsed(Path("one.csv").read_text(encoding="utf-8")), DELAYS[1])
+
+
+def test_a_pulse_for_each_trace(shell):
+    shifts = 0.01 * np.arange(12)
+    shell.write("pulse.csv", ",".join(["time_us", *NAMES]), TIMES, burst(TIMES[:, None] - shifts))
+    assert_delays(parsed(shell.run(f"estimate scan.csv {FIT} --each").stdout), DELAYS - shifts)
+
+
+def test_names_stay_text(shell):
+    names = ["=1+1", "+a", "-a", "@SUM(A1)", '"a;=1"', "[bold]a"]
+    shell.write("=a.csv", ",".join(["time_us", *names]), TIMES, TRACES[:, :6])
+    rows = parsed(shell.run(f"estimate =a.csv {FIT} --each").stdout)
+    assert [row["name"] for row in rows] == ["'=1+1", "'+a", "'-a", "'@SUM(A1)", "a;'=1", "[bold]a"]
+    assert rows[0]["file"] == "'=a.csv"
+
+
+@pytest.mark.parametrize(
+    ("out", "cause"), [("scan.csv", "would overwrite an input"), ("a.npz", "end its name in .csv")]
+)
+def test_where_the_table_cannot_go(shell, out, cause):
+    assert cause in shell.run(f"estimate scan.csv {FIT} --each --out {out}", exits=2).stderr
