@@ -22,12 +22,16 @@ def noise_weights(
         return None
     sound = np.convolve(np.r_[True, spoilt[1:-1], True], np.ones(2 * _RINGING + 1), "same") == 0
     signal = np.abs(traces - median(traces)) ** 2
+    # Rounding is noise only where the signal moves, and the filter's tails reach everywhere.
+    quantum = np.diff(np.unique(traces.real)).min(initial=np.ptp(traces.real))
+    floor = share * quantum**2 / 4 + 1e-7 * signal.max()
     places, levels = [], []
     for block in np.array_split(np.arange(size), size // length):
         if len(rows := block[sound[block]]) >= length / 2:
             power = np.abs(noise[rows]) ** 2
-            level = np.minimum(power, 20 * np.median(power)).mean()
-            if level > max(4 * leak * signal[block].mean(), 1e-12 * signal.max()):
+            level = np.minimum(power, 20 * np.median(power)).mean() + floor
+            around = signal[max(block[0] - _RINGING, 0) : block[-1] + _RINGING]
+            if level > 4 * leak * around.mean():
                 places.append(rows.mean())
                 levels.append(np.log(level))
     scatter = np.sqrt(2 / (share * length * traces.shape[1]))
