@@ -14,6 +14,7 @@ from .cholesky import (
 )
 from .compiler import Static, compiler_options, tuned_jit
 from .eigen import eigh, eigvals
+from .loops import while_loop
 from .phasor import cosine, phasor
 from .products import abs2, adjoint, diagonal, epsilon, inner, matmul
 from .programs import kept
@@ -40,4 +41,5 @@ __all__ = [
     "solve",
     "square_root",
     "tuned_jit",
+    "while_loop",
 ]
