@@ -4,9 +4,9 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Inexact
+from jaxtyping import Array, Bool, Float, Inexact
 
-from .products import TINY, adjoint, diagonal, epsilon, inner, matmul
+from .products import TINY, adjoint, diagonal, epsilon, inner, matmul, scaled
 
 
 @jax.jit
@@ -19,10 +19,22 @@ def inverse_cholesky(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
     return _by_entries(m) if 0 < len(m) <= TINY else _by_rows(m)
 
 
-def _pivot_scale(pivot: Inexact[Array, "*k"], entry: Inexact[Array, "*k"]) -> Float[Array, "*k"]:
-    """One over the root of a pivot, or 0 if next to nothing is left of its diagonal entry."""
-    lost = pivot.real <= 8 * epsilon(pivot) * jnp.abs(entry.real)
-    return jnp.where(lost, 0, 1 / jnp.sqrt(jnp.where(lost, 1, pivot.real)))
+def _is_lost(pivot: Inexact[Array, "*k"], entry: Inexact[Array, "*k"]) -> Bool[Array, "*k"]:
+    """Whether next to nothing is left of a diagonal entry."""
+    return pivot.real <= 8 * epsilon(pivot) * jnp.abs(entry.real)
+
+
+def _reciprocal(pivot: Inexact[Array, "*k"], entry: Inexact[Array, "*k"]) -> Float[Array, "*k"]:
+    lost = _is_lost(pivot, entry)
+    return jnp.where(lost, 0, 1 / jnp.where(lost, 1, pivot.real))
+
+
+def _normalized(
+    rows: Inexact[Array, "k k"], pivots: Inexact[Array, " k"], m: Inexact[Array, "k k"]
+) -> Inexact[Array, "k k"]:
+    """Each row over the root of its pivot."""
+    lost = _is_lost(pivots, diagonal(m))
+    return scaled(rows, jnp.where(lost, 0, 1 / jnp.sqrt(jnp.where(lost, 1, pivots.real)))[:, None])
 
 
 def _by_rows(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
@@ -30,29 +42,31 @@ def _by_rows(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
     size = len(m)
 
     def eliminate(k: Array, rows: Array) -> Array:
-        reciprocal = _pivot_scale(rows[k, k], m[k, k]) ** 2
+        reciprocal = _reciprocal(rows[k, k], m[k, k])
         multipliers = jnp.where(jnp.arange(size) > k, rows[:, k] * reciprocal, 0)
         return rows - multipliers[:, None] * rows[None, k]
 
     rows = jnp.concatenate([m, jnp.eye(size, dtype=m.dtype)], axis=1)
     rows = jax.lax.fori_loop(0, size - 1, eliminate, rows) if size else rows
-    return rows[:, size:] * _pivot_scale(diagonal(rows[:, :size]), diagonal(m))[:, None]
+    return _normalized(rows[:, size:], diagonal(rows[:, :size]), m)
 
 
 def _by_entries(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
     """The same on scalars, which `vmap` turns into long vectors where rows would be short ones."""
     size = len(m)
-    rows: list[list[Any]] = [
-        [m[i, j] for j in range(size)] + [float(i == j) for j in range(size)] for i in range(size)
-    ]
-    for k in range(size):
-        scale = _pivot_scale(rows[k][k], m[k, k])
-        rows[k] = [entry * scale for entry in rows[k][: size + k + 1]] + rows[k][size + k + 1 :]
+    left = [[m[i, j] for j in range(size)] for i in range(size)]
+    right: list[list[Any]] = [[float(i == j) for j in range(size)] for i in range(size)]
+    for k in range(size - 1):
+        reciprocal = _reciprocal(left[k][k], m[k, k])
         for i in range(k + 1, size):
-            multiplier = rows[i][k] * scale
-            for j in range(k + 1, size + k + 1):
-                rows[i][j] -= multiplier * rows[k][j]
-    return jnp.array([row[size:] for row in rows], m.dtype)
+            multiplier = scaled(left[i][k], reciprocal)
+            for j in range(k + 1, size):
+                left[i][j] -= multiplier * left[k][j]
+            for j in range(k):
+                right[i][j] -= multiplier * right[k][j]
+            right[i][k] = -multiplier
+    rows = jnp.stack([jnp.asarray(entry, m.dtype) for row in right for entry in row])
+    return _normalized(rows.reshape(m.shape), jnp.stack([left[k][k].real for k in range(size)]), m)
 
 
 def inverse(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:

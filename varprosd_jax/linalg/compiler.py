@@ -18,6 +18,11 @@ _CPU_OPTIONS = {
     # The older code generator compiles these programs in two thirds of the time.
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
+    # Short sums are several times faster as plain loops than as library calls or trees.
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    # Level 1 vectorises too. The higher ones take half as long again, and gain nothing.
+    "xla_backend_optimization_level": 1,
 }
 
 

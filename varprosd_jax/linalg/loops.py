@@ -97,7 +97,9 @@ class _Batch(NamedTuple):
         pairs = zip(self.fixed, self.axes, strict=True)
         return self._replace(fixed=[a if axis is None else _take(a, lanes) for a, axis in pairs])
 
-    def lockstep(self, leaves: list[Array], until: Any) -> tuple[list[Array], Bool[Array, " lanes"]]:
+    def lockstep(
+        self, leaves: list[Array], until: Any
+    ) -> tuple[list[Array], Bool[Array, " lanes"]]:
         """Step all lanes until no more than so many are unfinished, and say which those are."""
 
         def advance(carry: tuple[list[Array], Array]) -> tuple[list[Array], Array]:

@@ -9,6 +9,7 @@ import operator
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact
 
@@ -28,6 +29,11 @@ def abs2(a: Inexact[Array, "*shape"]) -> Float[Array, "*shape"]:
     return a.real**2 + a.imag**2 if jnp.iscomplexobj(a) else a**2
 
 
+def scaled(a: Inexact[Array, "*shape"], factor: Float[Array, "..."]) -> Inexact[Array, "*shape"]:
+    """a times a real factor, which `*` would first make complex."""
+    return jax.lax.complex(a.real * factor, a.imag * factor) if jnp.iscomplexobj(a) else a * factor
+
+
 def adjoint(a: Inexact[Array, "m n"]) -> Inexact[Array, "n m"]:
     return a.conj().T
 
@@ -40,36 +46,39 @@ def diagonal(a: Inexact[Array, "k k"]) -> Inexact[Array, " k"]:
 def matmul(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array, "m n"]:
     """a @ b. The precision is set because GPUs otherwise round float32 to ten bits."""
     (m, k), n = a.shape, b.shape[1]
-    if jnp.iscomplexobj(a) and jnp.iscomplexobj(b) and 0 < m <= _FEW < max(k, n):
-        if k > _FEW:
-            return from_parts(_dot(parts(a, axis=0), parts(b, axis=1)))
-        return jax.lax.complex(*jnp.split(_dot(as_real(a), parts(b, axis=0)), 2))
-    if 0 < k <= TINY:
+    if 0 < k <= TINY and max(m, n) > TINY:
         return functools.reduce(operator.add, (a[:, i, None] * b[None, i] for i in range(k)))
+    if 0 < k <= TINY:
+        return jnp.sum(a[:, :, None] * b[None], axis=1)
+    if jnp.iscomplexobj(a) and jnp.iscomplexobj(b) and 0 < m <= _FEW < max(k, n):
+        return times_interleaved(a, interleaved(b))
     return _dot(a, b)
 
 
 def inner(a: Inexact[Array, "j n"], b: Inexact[Array, "k n"]) -> Inexact[Array, "j k"]:
     """All inner products of two sets of vectors stored as rows: A^H B, were they columns."""
-    if jnp.iscomplexobj(a) and jnp.iscomplexobj(b) and 0 < len(a) <= _FEW and a.shape[1] > 4 * _FEW:
-        return from_parts(_dot(parts(a.conj(), axis=0), parts(b, axis=0).T))  # b stays in rows
+    if len(a) * len(b) <= _FEW**2:
+        return jnp.sum(a.conj()[:, None] * b[None], axis=2)
     return matmul(a.conj(), b.T)
 
 
-def parts(z: Complex[Array, "m n"], axis: int) -> Float[Array, "_ _"]:
-    """The real parts, then the imaginary ones."""
-    return jnp.concatenate([z.real, z.imag], axis=axis)
+def interleaved(z: Complex[Array, "*m n"]) -> Float[Array, "*m 2*n"]:
+    """Each real part followed by its imaginary one, as they lie in memory: the cheapest copy."""
+    is_real = np.array([True, False]).reshape((1,) * z.ndim + (2,))  # faster than `stack`
+    pairs = jnp.where(is_real, z.real[..., None], z.imag[..., None])
+    return pairs.reshape(*z.shape[:-1], 2 * z.shape[-1])
 
 
-def as_real(a: Complex[Array, "m n"]) -> Float[Array, "2*m 2*n"]:
-    """The matrix that takes [Re x; Im x] to [Re Ax; Im Ax]."""
-    return jnp.block([[a.real, -a.imag], [a.imag, a.real]])
+def as_complex(x: Float[Array, "*m n"]) -> Complex[Array, "*m n//2"]:
+    """The inverse of `interleaved`."""
+    pairs = x.reshape(*x.shape[:-1], x.shape[-1] // 2, 2)
+    return jax.lax.complex(pairs[..., 0], pairs[..., 1])
 
 
-def from_parts(product: Float[Array, "2*m 2*n"]) -> Complex[Array, "m n"]:
-    """A B, from [Re A; Im A] [Re B, Im B]."""
-    (rr, ri), (ir, ii) = (jnp.split(half, 2, axis=1) for half in jnp.split(product, 2))
-    return jax.lax.complex(rr - ii, ri + ir)
+def times_interleaved(a: Complex[Array, "m k"], b: Float[Array, "k n"]) -> Complex[Array, "m n//2"]:
+    """A B, from the interleaved B and one real product."""
+    real, imag = jnp.split(as_complex(_dot(jnp.concatenate([a.real, a.imag]), b)), 2)
+    return jax.lax.complex(real.real - imag.imag, real.imag + imag.real)
 
 
 def _dot(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array, "m n"]:

@@ -1,16 +1,17 @@
 """The span of the leading singular vectors, by subspace iteration.
 
-Each sweep multiplies rows that span Y's row space by Y^H Y. The products are real ones, on parts of
-Y that are split off once.
+Each sweep multiplies rows that span Y's row space by Y^H Y. The products are real ones, on one
+real copy of Y.
 """
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex
+from jaxtyping import Array, Complex, Float
 
 from .cholesky import inverse_cholesky
-from .products import abs2, adjoint, as_real, epsilon, from_parts, inner, matmul, parts
+from .loops import while_loop
+from .products import abs2, epsilon, inner, interleaved, matmul, times_interleaved
 
 _MAX_SWEEPS = 100
 
@@ -23,12 +24,18 @@ def dominant_subspace(
     Data of that very rank are solved by the first sweep. If the next singular value is too close
     for the sweeps to tell it apart, the result is a mixture that explains the data almost as well.
     """
-    y_parts, adjoint_parts = parts(y, axis=1), parts(adjoint(y), axis=0)
-    tolerance = max(tolerance, 100 * epsilon(y))
+    y_parts, tolerance = interleaved(y), max(tolerance, 100 * epsilon(y))
+
+    def left_of(right: Complex[Array, "rank l"]) -> Complex[Array, "rank n"]:
+        """(Y R^H)^T. Re(y r*) and Im(y r*) are real inner products of y with r and with ir."""
+        parts = _transposed(
+            matmul(y_parts, _transposed(interleaved(jnp.concatenate([right, 1j * right]))))
+        )
+        return jax.lax.complex(parts[:rank], parts[rank:])
 
     def sweep(state: tuple[Array, ...]) -> tuple[Array, ...]:
         right, last_turn, _, count = state
-        product = from_parts(matmul(matmul(as_real(right), adjoint_parts), y_parts))
+        product = times_interleaved(left_of(right).conj(), y_parts)
         # Normalising twice, as after each product, keeps a weak direction from being lost.
         halfway = _normalized(product, inner(right, product))
         new = _normalized(halfway, inner(halfway, halfway))
@@ -45,8 +52,12 @@ def dominant_subspace(
     generic = np.exp(2j * np.pi * np.random.default_rng(0).random((y.shape[1], rank)))
     start = jnp.asarray(np.linalg.qr(generic)[0].T, y.dtype)
     state: tuple[Array, ...] = (start, jnp.zeros((), y_parts.dtype), jnp.array(False), jnp.array(0))
-    left = matmul(as_real(jax.lax.while_loop(unfinished, sweep, state)[0]), adjoint_parts)
-    return jax.lax.complex(left[:rank], -left[rank:])
+    return left_of(while_loop(unfinished, sweep, state)[0])
+
+
+def _transposed(a: Float[Array, "m n"]) -> Float[Array, "n m"]:
+    """A true copy. XLA would fold `a.T` into a product, which then takes several times as long."""
+    return jax.lax.optimization_barrier(a.T.ravel()).reshape(a.shape[::-1])
 
 
 def _normalized(rows: Complex[Array, "k l"], gram: Complex[Array, "k k"]) -> Complex[Array, "k l"]:

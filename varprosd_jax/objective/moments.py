@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
-from ..linalg import abs2, adjoint, cosine, diagonal, epsilon, inverse, matmul
+from ..linalg import abs2, adjoint, cosine, diagonal, epsilon, inner, inverse, matmul
 from .fourier import FourierProblem
 
 
@@ -79,11 +79,8 @@ class Moments(eqx.Module):
         times = _combined(np.tile(np.eye(k), (2, 1)), positions)
         sizes, phases = 1 + order * (2 * jnp.pi * f - 1), self.phases[None] - order / 4
         waves = sizes * cosine(times[:, None] * f - phases)
-        b = matmul(waves, self.data.reshape(f.size, -1))  # [Re B, Im B]
-        real, imag = jnp.split(b.T, 2)
-        # A product with a transposed operand would take three times as long as this copy.
-        h = matmul(b, jnp.block([[real, -imag], [imag, real]]))
-        return jax.lax.complex(*jnp.split(h, 2, axis=1))
+        b = jax.lax.complex(*jnp.split(matmul(waves, self.data.reshape(f.size, -1)), 2, axis=1))
+        return inner(b, b).T
 
     def _atom_grams(self, positions: Float[Array, " K"]) -> tuple[Complex[Array, "K K"], ...]:
         """A^H A, A^H Lambda A and (Lambda A)^H Lambda A, which depend on the gaps alone."""
