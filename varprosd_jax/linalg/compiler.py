@@ -21,17 +21,23 @@ _CPU_OPTIONS = {
     # Short sums are several times faster as plain loops than as library calls or trees.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
-    # Level 1 vectorises too. The higher ones take half as long again, and gain nothing.
-    "xla_backend_optimization_level": 1,
 }
 
 
+# Without LLVM's optimisations a small fit compiles in a third of the time, and takes a millisecond.
+_SMALL_BYTES = 2**18
+
+
 @functools.cache
-def compiler_options() -> dict[str, Any]:
+def compiler_options(optimize: bool = True) -> dict[str, Any]:
     """Those that this JAX knows. They are no stable interface, and only speed depends on them."""
     if jax.default_backend() != "cpu":
         return {}
-    return {name: value for name, value in _CPU_OPTIONS.items() if _is_known(name, value)}
+    # Level 1 vectorises too. The higher ones take half as long again, and gain nothing.
+    options = _CPU_OPTIONS | {"xla_backend_optimization_level": int(optimize)}
+    if _are_known(options):
+        return options
+    return {name: value for name, value in options.items() if _are_known({name: value})}
 
 
 class Static(NamedTuple):
@@ -78,18 +84,21 @@ def _array_or_zero(leaf: Any) -> Any:
     return leaf if eqx.is_array(leaf) else 0
 
 
-def tuned_jit(function: Callable[P, T]) -> Callable[P, T]:
-    """`eqx.filter_jit`, with those options and `programs.kept` outside any transformation."""
+def tuned_jit(function: Callable[P, T], *, optimize: bool = False) -> Callable[P, T]:
+    """`eqx.filter_jit`, with those options and `programs.kept` outside any transformation.
+
+    A call with small arguments is compiled hastily, unless `optimize` says that it runs for long.
+    """
     nested = eqx.filter_jit(function)
 
     @functools.lru_cache(maxsize=256)
-    def program(static: Static) -> Callable[..., _Result]:
+    def program(static: Static, large: bool) -> Callable[..., _Result]:
         def run(*arrays: jax.Array) -> _Result:
             args, kwargs = static.fill(arrays)
             return _Result(function(*args, **kwargs))
 
         run.__name__ = getattr(function, "__name__", "run")  # for logs and profiles
-        return kept(run, (call, static.outline), compiler_options)
+        return kept(run, (call, static.outline, large), lambda: compiler_options(large))
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -97,14 +106,15 @@ def tuned_jit(function: Callable[P, T]) -> Callable[P, T]:
         probe = jnp.zeros(())  # under jit, even that is traced
         if any(isinstance(array, jax.core.Tracer) for array in (probe, *arrays)):
             return nested(*args, **kwargs)
-        return program(static)(*arrays).tree()
+        large = optimize or sum(array.nbytes for array in arrays) > _SMALL_BYTES
+        return program(static, large)(*arrays).tree()
 
     return call
 
 
-def _is_known(name: str, value: Any) -> bool:
+def _are_known(options: dict[str, Any]) -> bool:
     try:
-        jax.jit(lambda x: x).lower(0).compile({name: value})
+        jax.jit(lambda x: x).lower(0).compile(options)
     except jax.errors.JaxRuntimeError:
         return False
     return True

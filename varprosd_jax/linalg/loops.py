@@ -139,7 +139,7 @@ class _Batch(NamedTuple):
 
 
 class _Store:
-    """The states of all lanes in one table for each type, since each scatter is a loop of its own."""
+    """The lanes' states in one table for each type, since each scatter is a loop of its own."""
 
     def __init__(self, leaves: list[Array]):
         self.columns, self.sizes = [], dict.fromkeys((a.dtype for a in leaves), 0)
