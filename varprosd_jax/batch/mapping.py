@@ -1,8 +1,8 @@
 """Running one function over many trials.
 
 The host hands each device a *chunk* of trials at a time, which bounds memory. The device works
-through it in *blocks*, each one `vmap`. Trials wait only for the slowest of their own block, and on
-a CPU a block stays in cache. Chunks have one shape and carry their number of blocks, so one
+through it in *blocks*, each one `vmap`. On a CPU a block stays in cache. Within a block, trials
+that are done leave each loop (`linalg.while_loop`). Chunks have one shape and carry their number of blocks, so one
 compiled program serves any number of trials.
 """
 
@@ -49,14 +49,14 @@ def sizes_for(
     """
     widest, block_bytes, longest, room_bytes = 4096, 2**27, 2**14, 2**30
     if platform == "cpu":
-        widest, block_bytes, longest, room_bytes = 4 if uneven else 16, 2**19, 512, 2**24
-    block = max(1, min(widest, block_bytes // max(trial_bytes, 1)))
+        widest, block_bytes, longest, room_bytes = 64 if uneven else 16, 2**20, 512, 2**24
+    block = 1 << max(1, min(widest, block_bytes // max(trial_bytes, 1))).bit_length() - 1
     room = max(1, min(longest, room_bytes // max(trial_bytes, 1)))
     chunk = room if chunk_size is None else checks.count("chunk_size", chunk_size)
     # Other shapes would round differently, and a CPU's buffers are too small to trouble memory.
     if platform != "cpu":
         room = min(chunk, 1 << (share - 1).bit_length())  # powers of two make for few programs
-        block = min(1 << (block.bit_length() - 1), room)
+        block = min(block, room)
     room = room // block * block
     return Sizes(block, room, min(chunk, room))
 
@@ -74,7 +74,8 @@ def map_trials(
 
     Arrays in `shared` are traced and its other leaves are static. `chunk_size` is the most trials
     that a device holds at once; `trial_bytes` is the size of one trial's data, if the function
-    makes them. `uneven` says that some trials take far longer than others, and narrows the blocks.
+    makes them. `uneven` says that some trials take far longer than others, in loops of
+    `linalg.while_loop`; wider blocks then give those loops more to pack.
     On a cluster every process passes the same arguments, reads only its own trials, and gets all
     the results.
     """

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
-from ..linalg import epsilon
+from ..linalg import argmax, epsilon
 from ..objective import Factorization, Problem
 from ..objective.factorization import weighted_energy
 from ..objective.problem import Candidates
@@ -17,7 +17,7 @@ def best_addition(
     if problem.fixed_rows is not None:
         taken = jnp.concatenate([taken, problem.fixed_rows])
     profile = gains(problem, at.residual.T, taken, points)
-    return problem.candidate(jnp.argmax(profile), points), jnp.max(profile)
+    return problem.candidate(argmax(profile), points), jnp.max(profile)
 
 
 def gains(
@@ -27,9 +27,12 @@ def gains(
 
     `rest` holds the columns of P Y, and P projects the orthonormal rows `taken` out.
     """
+    pooled = problem.pooled_scan(rest, points) if len(taken) else None
+    rest = rest if pooled is None else rest[:0]
 
     def gain(found: Candidates) -> Float[Array, " points"]:
         on_rest, on_taken = jnp.split(found.products, [len(rest)], axis=1)
+        on_rest = on_rest if pooled is None else jnp.sqrt(pooled)[None, None]
         novelty = found.grams - jnp.sum((on_taken[:, None] * on_taken[None].conj()).real, axis=2)
         # On top of a spike that is there already, the quotient is rounding over rounding.
         floor = max(1e-6, 100 * epsilon(novelty)) * jnp.trace(found.grams)

@@ -21,9 +21,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..linalg import epsilon
+from ..linalg import epsilon, while_loop
 from ..objective import FourierProblem, Problem
-from ..solvers import Newton, Solution, Status, minimize
+from ..solvers import Newton, Solution, Status, minimize, minimize_hastily
 from .detection import log_false_alarm
 from .scan import best_addition, side_peak
 
@@ -60,11 +60,13 @@ def search(
     n_spikes: int | Int[Array, ""],
     points: int,
     thorough: bool | Bool[Array, ""] = True,
+    hasty: bool = False,
 ) -> tuple[Solution, Candidate]:
     """The best fit of the first `n_spikes` of K spikes, from those of `start` that are `given`.
 
     Only the shifts are tried if the search is not `thorough`, or in the paper's model with real
-    amplitudes; in that case `start` must be complete.
+    amplitudes; in that case `start` must be complete. `hasty` is for batches of good and complete
+    starts: the fast kernel refines them first, and those that settle need no move at all.
     """
     n_spikes, slots = jnp.asarray(n_spikes, jnp.int32), jnp.arange(len(given))
     wanted = slots < n_spikes
@@ -87,7 +89,13 @@ def search(
         return start, wanted & ~(removed & (challenge < first_split))
 
     def move(state: _Search) -> _Search:
-        new, steps = _refine(problem, state.start, state.active, points)
+        # A finished lane of a batch starts from NaN, which holds up no other.
+        start, fewer = (
+            jnp.where(unfinished(state), state.start, jnp.nan),
+            problem.only(state.active),
+        )
+        refined = minimize(fewer, start, _REFINER, batched=False)
+        new, steps = _assess(fewer, refined, state.active, points), refined.steps
         complete = jnp.all(new.active == wanted)
         wins = complete & _beats(new, state.best)
         best = jax.tree.map(lambda a, b: jnp.where(wins, a, b), new, state.best)
@@ -123,7 +131,16 @@ def search(
         zero > 0,
     )
     state = _Search(start, given, nothing, zero, ~jnp.any(given), zero, zero)
-    final = jax.lax.while_loop(unfinished, move, state)
+    if hasty and (quick := minimize_hastily(problem, start, _REFINER)):
+        first = _assess(problem, quick, wanted, points)
+        done = first.settled & (end == first_shift) & jnp.all(given & wanted)
+        best = jax.tree.map(lambda a, b: jnp.where(done, a, b), first, nothing)
+        start = jnp.where(jnp.all(given), quick.positions, start)
+        challenge, steps = jnp.where(done, end, 0), jnp.maximum(quick.steps, 0)
+        state = state._replace(start=start, best=best, challenge=challenge, steps=steps)
+        final = while_loop(unfinished, move, state, width=1)
+    else:
+        final = while_loop(unfinished, move, state, width=4)
     return Solution(final.best.positions, final.steps, final.best.status, None), final.best
 
 
@@ -141,22 +158,21 @@ def has_carrier(problem: FourierProblem) -> Bool[Array, ""]:
     return 2 * jnp.pi * abs(problem.centroid) * problem.width > math.sqrt(0.5)
 
 
-def _refine(
-    problem: Problem, start: Float[Array, " P*K"], active: Bool[Array, " K"], points: int
-) -> tuple[Candidate, Int[Array, ""]]:
-    problem = problem.only(active)
-    positions, steps, status, _ = minimize(problem, start, _REFINER)
+def _assess(
+    problem: Problem, refined: Solution, active: Bool[Array, " K"], points: int
+) -> Candidate:
+    positions, status = refined.positions, refined.status
     at = problem.factorize(positions)
     rest = jnp.sum(at.row_energies)
-    addition, settled = problem.table(start)[:, 0], jnp.array(True)
+    addition, settled = problem.table(positions)[:, 0], jnp.array(True)
     if not (isinstance(problem, FourierProblem) and problem.real):
         addition, gain = best_addition(problem, at, points)
         chance = log_false_alarm(problem, gain, at.explained, rest - gain, jnp.sum(active) + 1)
         weakest = jnp.min(jnp.where(active, at.contributions, jnp.inf))
-        settled = (chance > math.log(1e-5)) & (weakest > 4 * gain) & (status == Status.CONVERGED)
+        settled = (chance > math.log(1e-5)) & (weakest > 2 * gain) & (status == Status.CONVERGED)
     return Candidate(
         positions, active, status, rest, at.explained, at.contributions, addition, settled
-    ), steps
+    )
 
 
 def _beats(new: Candidate, best: Candidate) -> Bool[Array, ""]:

@@ -16,7 +16,18 @@ from .compiler import Static, compiler_options, tuned_jit
 from .eigen import eigh, eigvals
 from .loops import while_loop
 from .phasor import cosine, phasor
-from .products import abs2, adjoint, diagonal, epsilon, inner, matmul
+from .products import (
+    abs2,
+    adjoint,
+    argmax,
+    diagonal,
+    epsilon,
+    inner,
+    interleaved,
+    matmul,
+    stored,
+    transposed,
+)
 from .programs import kept
 from .subspace import dominant_subspace
 
@@ -24,6 +35,7 @@ __all__ = [
     "Static",
     "abs2",
     "adjoint",
+    "argmax",
     "compiler_options",
     "cosine",
     "diagonal",
@@ -32,6 +44,7 @@ __all__ = [
     "eigvals",
     "epsilon",
     "inner",
+    "interleaved",
     "inverse",
     "inverse_cholesky",
     "kept",
@@ -40,6 +53,8 @@ __all__ = [
     "phasor",
     "solve",
     "square_root",
+    "stored",
+    "transposed",
     "tuned_jit",
     "while_loop",
 ]

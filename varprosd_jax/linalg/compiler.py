@@ -20,7 +20,8 @@ _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     # Short sums are several times faster as plain loops than as library calls or trees.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    # The second pass would drop the barriers of `stored` before they can stop a fusion.
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander",
 }
 
 
@@ -114,7 +115,7 @@ def tuned_jit(function: Callable[P, T], *, optimize: bool = False) -> Callable[P
 
 def _are_known(options: dict[str, Any]) -> bool:
     try:
-        jax.jit(lambda x: x).lower(0).compile(options)
+        jax.jit(jax.lax.optimization_barrier).lower(0).compile(options)
     except jax.errors.JaxRuntimeError:
         return False
     return True

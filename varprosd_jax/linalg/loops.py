@@ -35,6 +35,7 @@ def while_loop(
     """`jax.lax.while_loop`. `width` is the window on a CPU: the dearer a step, the narrower."""
     leaves, structure = jax.tree.flatten(state)
 
+    @jax.jit  # one equation, which `vmap` and each window then need not trace again
     def flat_step(leaves: list[Array]) -> list[Array]:
         return structure.flatten_up_to(step(structure.unflatten(leaves)))
 
@@ -54,7 +55,7 @@ def while_loop(
     @loop.def_vmap
     def _(lanes: int, batched: Sequence[Any], fixed: list[Array], leaves: list[Array]) -> tuple:
         pairs = zip(leaves, batched[1], strict=True)
-        leaves = [a if own else jnp.broadcast_to(a, (lanes, *a.shape)) for a, own in pairs]
+        leaves = [a if own else jnp.broadcast_to(a, (lanes, *jnp.shape(a))) for a, own in pairs]
         batch = _Batch(lane, fixed, [0 if own else None for own in batched[0]])
         widths = widths_for(jax.default_backend(), lanes, width) if lanes else []
         for wide, narrower in zip(widths, [*widths[1:], 0], strict=False):

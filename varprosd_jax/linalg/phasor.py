@@ -35,7 +35,9 @@ def phasor(turns: Float[Array, "*shape"]) -> Complex[Array, "*shape"]:
     cos, sin = _horner(_COSINE[:9], x * x), x * _horner(_SINE[:9], x * x)
     for _ in range(2):  # from a quarter of the angle to all of it
         cos, sin = (cos - sin) * (cos + sin), 2 * cos * sin
-    return jax.lax.complex(cos, sin)
+    # Close to 1. XLA would work the polynomials out again for every use, but not past a division.
+    norm = (1 + cos * cos + sin * sin) / 2
+    return jax.lax.complex(cos / norm, sin / norm)
 
 
 @phasor.defjvp

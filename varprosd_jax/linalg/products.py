@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
-from jaxtyping import Array, Complex, Float, Inexact
+from jaxtyping import Array, Complex, Float, Inexact, Int, Shaped
 
 TINY = 4
 """Up to this dimension, a call to a matrix-product routine costs more than the arithmetic."""
@@ -27,6 +27,22 @@ def epsilon(like: ArrayLike) -> float:
 def abs2(a: Inexact[Array, "*shape"]) -> Float[Array, "*shape"]:
     """|a|^2, without the square root that has no derivative at zero."""
     return a.real**2 + a.imag**2 if jnp.iscomplexobj(a) else a**2
+
+
+def stored(a: Shaped[Array, "*shape"]) -> Shaped[Array, "*shape"]:
+    """The same, worked out once. XLA would repeat cheap arithmetic wherever its result is used."""
+    return jax.lax.optimization_barrier(a)
+
+
+def transposed(a: Float[Array, "m n"]) -> Float[Array, "n m"]:
+    """A true copy. XLA would fold `a.T` into a product, which then takes several times as long."""
+    return stored(stored(a.ravel()).reshape(a.shape).T.ravel()).reshape(a.shape[::-1])
+
+
+def argmax(a: Float[Array, "*shape"]) -> Int[Array, ""]:
+    """`jnp.argmax` by two reductions, which unlike its own are vectorised."""
+    a = stored(a.ravel())
+    return jnp.min(jnp.where(a < jnp.max(a), a.size - 1, jnp.arange(a.size)))
 
 
 def scaled(a: Inexact[Array, "*shape"], factor: Float[Array, "..."]) -> Inexact[Array, "*shape"]:
@@ -47,11 +63,15 @@ def matmul(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array,
     """a @ b. The precision is set because GPUs otherwise round float32 to ten bits."""
     (m, k), n = a.shape, b.shape[1]
     if 0 < k <= TINY and max(m, n) > TINY:
-        return functools.reduce(operator.add, (a[:, i, None] * b[None, i] for i in range(k)))
+        terms = (a[:, i, None] * b[None, i] for i in range(k))
+        product = functools.reduce(operator.add, terms)
+        return stored(product) if min(m, n) <= _FEW else product  # a large one is better not kept
     if 0 < k <= TINY:
         return jnp.sum(a[:, :, None] * b[None], axis=1)
     if jnp.iscomplexobj(a) and jnp.iscomplexobj(b) and 0 < m <= _FEW < max(k, n):
         return times_interleaved(a, interleaved(b))
+    if not (jnp.iscomplexobj(a) or jnp.iscomplexobj(b)) and TINY < n <= m and m > 4 * _FEW:
+        return _dot(a, jnp.pad(b, ((0, 0), (0, -n % _FEW))))[:, :n]  # part of a vector is slow
     return _dot(a, b)
 
 

@@ -7,11 +7,11 @@ real copy of Y.
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Complex
 
 from .cholesky import inverse_cholesky
 from .loops import while_loop
-from .products import abs2, epsilon, inner, interleaved, matmul, times_interleaved
+from .products import abs2, epsilon, inner, interleaved, matmul, times_interleaved, transposed
 
 _MAX_SWEEPS = 100
 
@@ -28,8 +28,8 @@ def dominant_subspace(
 
     def left_of(right: Complex[Array, "rank l"]) -> Complex[Array, "rank n"]:
         """(Y R^H)^T. Re(y r*) and Im(y r*) are real inner products of y with r and with ir."""
-        parts = _transposed(
-            matmul(y_parts, _transposed(interleaved(jnp.concatenate([right, 1j * right]))))
+        parts = transposed(
+            matmul(y_parts, transposed(interleaved(jnp.concatenate([right, 1j * right]))))
         )
         return jax.lax.complex(parts[:rank], parts[rank:])
 
@@ -52,12 +52,7 @@ def dominant_subspace(
     generic = np.exp(2j * np.pi * np.random.default_rng(0).random((y.shape[1], rank)))
     start = jnp.asarray(np.linalg.qr(generic)[0].T, y.dtype)
     state: tuple[Array, ...] = (start, jnp.zeros((), y_parts.dtype), jnp.array(False), jnp.array(0))
-    return left_of(while_loop(unfinished, sweep, state)[0])
-
-
-def _transposed(a: Float[Array, "m n"]) -> Float[Array, "n m"]:
-    """A true copy. XLA would fold `a.T` into a product, which then takes several times as long."""
-    return jax.lax.optimization_barrier(a.T.ravel()).reshape(a.shape[::-1])
+    return left_of(while_loop(unfinished, sweep, state, width=16)[0])
 
 
 def _normalized(rows: Complex[Array, "k l"], gram: Complex[Array, "k k"]) -> Complex[Array, "k l"]:

@@ -4,13 +4,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float, Inexact, Int
 
-from ..linalg import abs2, epsilon, matmul, phasor
+from ..linalg import abs2, epsilon, interleaved, matmul, phasor, stored, transposed
 from ..model import Model
 from .columns import Columns, fourier_columns
 from .data import Data, snapshots
 from .problem import Candidates, Problem, Score
 
 _BLOCK = 256
+_MOST_FOR_POOLING = 256  # samples; its work grows with their square
 
 
 class FourierProblem(Problem):
@@ -53,6 +54,17 @@ class FourierProblem(Problem):
             return scored(jnp.fft.ifft(matched, points, norm="forward"))[None]
         return jax.lax.map(block, (jnp.arange(points) / points).reshape(-1, _BLOCK)).reshape(1, -1)
 
+    def pooled_scan(
+        self, rows: Complex[Array, "L N"], points: int
+    ) -> Float[Array, " points"] | None:
+        """One FFT of the rows' summed autocorrelation, in place of one for each row."""
+        count, size = rows.shape
+        if not self.periodic or count < 8 or size > _MOST_FOR_POOLING:
+            return None
+        ahead, behind = _lag_sums(stored(rows.T * self.response.conj()[:, None]))
+        lags = jax.lax.complex(ahead + behind, ahead - behind)
+        return jnp.maximum(jnp.fft.ifft(lags, points, norm="forward").real - ahead[0], 0)
+
     def candidate(self, index: Int[Array, ""] | int, points: int) -> Float[Array, " 1"]:
         return jnp.full(1, index / points, self.frequencies.dtype)
 
@@ -75,6 +87,21 @@ class FourierProblem(Problem):
         if self.real:
             return jnp.broadcast_to(1 / self.gain, positions.shape)
         return phasor(self.carrier * self.to_locations(positions)) / self.gain
+
+
+def _lag_sums(m: Complex[Array, "N L"]) -> tuple[Float[Array, " N"], Float[Array, " N"]]:
+    """The sums along the diagonals of Re C + Im C for C = M M^H: those below, and those above.
+
+    Re C is symmetric and Im C antisymmetric, so this one real matrix holds both.
+    """
+    size, parts = len(m), stored(interleaved(m))
+    real, imag = jnp.split(transposed(parts).reshape(-1, 2, size), 2, axis=1)
+    turned = real + jnp.array([[[-1], [1]]], parts.dtype) * imag  # (1 + i) M
+    padded = stored(jnp.pad(matmul(parts, turned.reshape(-1, size))[::-1], ((0, 0), (0, size))))
+    # Read as rows that are one entry shorter, each diagonal is a column. A product sums those
+    # fastest, and ones that depend on the data keep `vmap` from transposing the whole batch.
+    sums = matmul(1 + 0 * padded[:1, :size], padded.ravel()[:-size].reshape(size, -1))[0]
+    return sums[size - 1 :: -1], sums[size - 1 :]
 
 
 def problem(model: Model, y: Data) -> FourierProblem:

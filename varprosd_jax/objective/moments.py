@@ -1,4 +1,4 @@
-"""A fast kernel for the Gauss-Newton model of the loss, on grids symmetric about their centre.
+"""A fast kernel for the local model of the loss, on grids symmetric about their centre.
 
 It takes under half the time of `Factorization` (`benchmarks/kernels.py`), in two ways.
 
@@ -52,35 +52,54 @@ class Moments(eqx.Module):
         self.precision = epsilon(f) + jnp.max(jnp.abs(f + f[::-1]))
 
     def quadratic(self, positions: Float[Array, " K"]) -> Quadratic:
-        """The Gauss-Newton model at `positions`, in the symbols of `derivatives`."""
+        """The Gauss-Newton model at `positions`."""
+        return self._model(positions, order=1)[0]
+
+    def with_hessian(self, positions: Float[Array, " K"]) -> tuple[Quadratic, Float[Array, "K K"]]:
+        """The same, and the Hessian."""
+        return self._model(positions, order=2)
+
+    def _model(self, positions: Float[Array, " K"], order: int) -> tuple[Quadratic, Array]:
+        """In the symbols of `derivatives`, with B0, B1 and B2 for (Lambda^i A)^H Y."""
         k = len(positions)
         gram, coupling, derivative_gram = self._atom_grams(positions)
-        h = self._data_gram(positions)
-        h00, h01, h11 = h[:k, :k], h[:k, k:], h[k:, k:]
+        b = self._correlations(positions, order)
+        h = inner(b, b[: 2 * k]).T
+        h00, h01, h11 = h[:k, :k], h[:k, k : 2 * k], h[k:, k : 2 * k]
         gram_inverse = inverse(gram)
         absorbed = matmul(gram_inverse, coupling)  # A^+ Lambda A
         x_b = matmul(gram_inverse, h00)  # X B0^H
+        x_x = matmul(x_b, gram_inverse)  # X X^H
         b_w = h01 - matmul(h00, absorbed)  # B0 W^H
+        x_w = matmul(gram_inverse, b_w)  # X W^H
         w_w = h11 - matmul(adjoint(h01), absorbed) - matmul(adjoint(absorbed), b_w)
         tangent_gram = derivative_gram - matmul(adjoint(coupling), absorbed)
-        gramian = tangent_gram * matmul(x_b, gram_inverse).T + gram_inverse * w_w.T
+        signal_term, residual_term = (tangent_gram * x_x.T).real, (gram_inverse * w_w.T).real
         spread = diagonal(gram_inverse).real  # 0 for an atom that was lost in rounding
-        return Quadratic(
+        model = Quadratic(
             explained=jnp.sum(diagonal(x_b).real),
-            gradient=-jnp.sum((gram_inverse * b_w.T).real, axis=1) / self.n_snapshots,
-            curvature=gramian.real / self.n_snapshots,
+            gradient=-diagonal(x_w).real / self.n_snapshots,
+            curvature=(signal_term + residual_term) / self.n_snapshots,
             rounding=self.precision * jnp.sum(jnp.where(spread > 0, spread, jnp.inf)),
         )
+        if order == 1:
+            return model, model.curvature
+        mixed = (absorbed * x_w.T).real
+        # X (P Y)^H Lambda^2 A = X B2^H - X X^H A^H Lambda^2 A, and Lambda^H = -Lambda.
+        bends = jnp.sum((gram_inverse * h[:k, 2 * k :].T + x_x * derivative_gram.T).real, axis=1)
+        hessian = signal_term - residual_term + mixed + mixed.T - jnp.diag(bends)
+        return model, hessian / self.n_snapshots
 
-    def _data_gram(self, positions: Float[Array, " K"]) -> Complex[Array, "2*K 2*K"]:
-        """B B^H. The rows of B are a^H Y for each atom a, then their derivatives."""
+    def _correlations(self, positions: Float[Array, " K"], order: int) -> Complex[Array, "J L"]:
+        """B: the rows a^H Y for each atom a, then their derivatives up to `order`."""
         f, k = self.frequencies[None], len(positions)
-        order = np.repeat([0, 1], k)[:, None].astype(f.dtype)  # of the derivative
-        times = _combined(np.tile(np.eye(k), (2, 1)), positions)
-        sizes, phases = 1 + order * (2 * jnp.pi * f - 1), self.phases[None] - order / 4
-        waves = sizes * cosine(times[:, None] * f - phases)
-        b = jax.lax.complex(*jnp.split(matmul(waves, self.data.reshape(f.size, -1)), 2, axis=1))
-        return inner(b, b).T
+        orders = np.repeat(np.arange(order + 1), k)[:, None]
+        times = _combined(np.tile(np.eye(k), (order + 1, 1)), positions)
+        sizes = jnp.concatenate([(2 * jnp.pi * f) ** i for i in orders[:, 0].tolist()])
+        waves = sizes * cosine(
+            times[:, None] * f - self.phases[None] + (orders / 4).astype(f.dtype)
+        )
+        return jax.lax.complex(*jnp.split(matmul(waves, self.data.reshape(f.size, -1)), 2, axis=1))
 
     def _atom_grams(self, positions: Float[Array, " K"]) -> tuple[Complex[Array, "K K"], ...]:
         """A^H A, A^H Lambda A and (Lambda A)^H Lambda A, which depend on the gaps alone."""

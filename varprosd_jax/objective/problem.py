@@ -81,6 +81,12 @@ class Problem(eqx.Module):
     ) -> Float[Array, "levels points"]:
         """The score of candidates at evenly spaced positions, for each level of the extras."""
 
+    def pooled_scan(
+        self, rows: Inexact[Array, "L N"], points: int
+    ) -> Float[Array, " points"] | None:
+        """The sum of |a^H row|^2 over many rows, if there is a faster way to it than `scan`."""
+        return None
+
     @abc.abstractmethod
     def candidate(self, index: Int[Array, ""] | int, points: int) -> Float[Array, " P"]:
         """The spike that has this place in a flattened scan."""

@@ -1,7 +1,7 @@
 """Local refinement: one driver loop, and the steps that it can take."""
 
 from .descent import GaussNewton, GradientDescent, LevenbergMarquardt, Newton
-from .driver import History, Solution, minimize
+from .driver import History, Solution, minimize, minimize_hastily
 from .optax_solver import OptaxSolver
 from .solver import Solver
 from .status import Status
@@ -25,4 +25,5 @@ __all__ = [
     "Solver",
     "Status",
     "minimize",
+    "minimize_hastily",
 ]

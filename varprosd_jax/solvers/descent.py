@@ -25,6 +25,10 @@ class _Descent(Solver):
     def curvature(self, at: Factorization) -> Float[Array, "K K"]:
         return derivatives.gauss_newton_matrix(at)
 
+    def fast_model(self, moments: Moments, positions: Float[Array, " K"]) -> Quadratic:
+        """The same curvature from the fast kernel, with the rest of the local model."""
+        return moments.quadratic(positions)
+
     def accepts(self, new: Anchor, old: Anchor) -> Bool[Array, ""]:
         """Whether the loss fell, giving rounding the benefit of the doubt."""
         doubt = 4 * (old.model.rounding + new.model.rounding)
@@ -59,7 +63,7 @@ class _Descent(Solver):
         def step(
             positions: Float[Array, " K"], state: tuple[Anchor, Array]
         ) -> tuple[Step, Float[Array, ""]]:
-            new = anchor_at(problem, positions, moments.quadratic(positions))
+            new = anchor_at(problem, positions, self.fast_model(moments, positions))
             return self._respond(problem, new, *state), _step_error(problem, new)
 
         return step
@@ -153,9 +157,13 @@ class Newton(LevenbergMarquardt):
     """
 
     def curvature(self, at: Factorization) -> Float[Array, "K K"]:
-        hessian = derivatives.hessian(at)
-        definite = (diagonal(inverse_cholesky(hessian)) > 0) | (diagonal(hessian) == 0)
-        return jnp.where(jnp.all(definite), hessian, super().curvature(at))
+        return _if_definite(derivatives.hessian(at), super().curvature(at))
 
-    def shortcut(self, problem: Problem) -> None:
-        return None  # the fast kernel has no Hessian
+    def fast_model(self, moments: Moments, positions: Float[Array, " K"]) -> Quadratic:
+        model, hessian = moments.with_hessian(positions)
+        return model._replace(curvature=_if_definite(hessian, model.curvature))
+
+
+def _if_definite(hessian: Float[Array, "K K"], gramian: Float[Array, "K K"]) -> Float[Array, "K K"]:
+    definite = (diagonal(inverse_cholesky(hessian)) > 0) | (diagonal(hessian) == 0)
+    return jnp.where(jnp.all(definite), hessian, gramian)

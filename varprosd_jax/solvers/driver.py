@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..linalg import epsilon
+from ..linalg import epsilon, while_loop
 from ..objective import Problem
 from .solver import Shortcut, Solver, Step
 from .status import Status
@@ -80,19 +80,41 @@ def minimize(
     A `batched` run takes the solver's shortcut for as long as that is accurate. For a single fit,
     compiling it would cost more than it saves.
     """
-    tolerance = max(solver.tolerance, 100 * epsilon(start)) * problem.width
-    merged = max(1e-3, 30 * epsilon(start) ** 0.5) * problem.width
-    rules = _Rules(problem, solver.max_steps, tolerance, merged)
+    rules, loop = _begin(problem, start, solver, record)
 
     def advance(loop: _Loop) -> _Loop:
         return rules.take(loop, solver.step(problem, loop.last.proposal, loop.last.state))
 
+    if batched and (shortcut := _shortcut(problem, start, solver)):
+        # Few trials are left after it, and one at a time they compile fastest.
+        loop = while_loop(rules.unfinished, advance, _hurry(rules, shortcut, loop), width=1)
+        return rules.conclude(loop)
+    return rules.conclude(while_loop(rules.unfinished, advance, loop))
+
+
+def minimize_hastily(
+    problem: Problem, start: Float[Array, " K"], solver: Solver
+) -> Solution | None:
+    """By the shortcut alone, if there is one. Where it gives out, the status is `STEP_LIMIT`."""
+    if (shortcut := _shortcut(problem, start, solver)) is None:
+        return None
+    rules, loop = _begin(problem, start, solver, record=False)
+    return rules.conclude(_hurry(rules, shortcut, loop))
+
+
+def _begin(
+    problem: Problem, start: Float[Array, " K"], solver: Solver, record: bool
+) -> tuple[_Rules, _Loop]:
+    tolerance = max(solver.tolerance, 100 * epsilon(start)) * problem.width
+    merged = max(1e-3, 30 * epsilon(start) ** 0.5) * problem.width
     first = Step(start, start, start, jnp.full((), jnp.inf), solver.init(problem, start))
     path = jnp.zeros((solver.max_steps + 1, len(start))) if record else None
     loop = _Loop(first, jnp.zeros((), jnp.int32), jnp.array(False), path)
-    if batched and len(start) <= _MOST_FOR_SHORTCUT and (shortcut := solver.shortcut(problem)):
-        loop = _hurry(rules, shortcut, loop)
-    return rules.conclude(jax.lax.while_loop(rules.unfinished, advance, loop))
+    return _Rules(problem, solver.max_steps, tolerance, merged), loop
+
+
+def _shortcut(problem: Problem, start: Float[Array, " K"], solver: Solver) -> Shortcut | None:
+    return solver.shortcut(problem) if len(start) <= _MOST_FOR_SHORTCUT else None
 
 
 def _hurry(rules: _Rules, shortcut: Shortcut, loop: _Loop) -> _Loop:
@@ -108,4 +130,4 @@ def _hurry(rules: _Rules, shortcut: Shortcut, loop: _Loop) -> _Loop:
     def unfinished(carry: tuple[_Loop, Array]) -> Bool[Array, ""]:
         return rules.unfinished(carry[0]) & carry[1]
 
-    return jax.lax.while_loop(unfinished, advance, (loop, jnp.array(True)))[0]
+    return while_loop(unfinished, advance, (loop, jnp.array(True)), width=16)[0]
