@@ -86,6 +86,11 @@ IN_SECONDS = {
     "LabVIEW with times": labview("One", "{t}\t{v}"),
     "LabVIEW with commas": labview("No", "\t{v}").replace(".", ","),
     "LabVIEW as CSV": labview("No", "\t{v}").replace("\t", ","),
+    "a count called Start": "Start,0\nXInc,4e-8\nXOrg,-2e-6\nTime,10:11:12\nData,\n" + rows("{v}"),
+    "a trigger address": "Trigger Address,50,\nSampling Period,4.0E-08,\nTime,\nWaveform Data,\n"
+    + rows("{v},"),
+    "a table of settings": "Start,Increment\n-2e-6,4e-8\nCH1\n" + rows("{v}"),
+    "JSON": '# {"dt": 4e-8, "t0": -2e-6}\n' + rows("{v}"),
     "one comment": "# t0=-2e-6 dt=4e-8\n" + rows("{v}"),
     "a scanner too": "x0 = 0.01\nx_step = 0.0005\nt0 = -2e-6\ndt = 4e-8\n" + rows("{v}"),
 }
@@ -149,6 +154,16 @@ def test_the_stated_times_can_be_ignored(load):
 def test_an_origin_that_is_not_understood_is_reported(load, line):
     with pytest.warns(InputWarning, match="may be the origin"):
         assert_trace(load(f"{line}\nSampling Period,4e-8\n" + rows("{v},")), times=TIMES - START)
+
+
+def test_a_scanners_position_is_no_time(load):
+    with pytest.warns(InputWarning, match="x0 = 0.01"):
+        assert_trace(load("x0 = 0.01\ndt = 4e-8\n" + rows("{v}")), times=TIMES - START)
+
+
+def test_settings_below_the_rows(load):
+    with pytest.warns(InputWarning, match="line 121 on was left out"):
+        assert_trace(load(rows("{n},{v}") + "Start,-2e-6\nIncrement,4e-8\n"))
 
 
 def test_an_origin_beside_times_from_zero_is_reported(load):

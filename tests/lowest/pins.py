@@ -4,7 +4,9 @@ import re
 import tomllib
 from pathlib import Path
 
-project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
+project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))[
+    "project"
+]
 extras = project["optional-dependencies"]
 for requirement in project["dependencies"] + extras["hdf5"] + extras["test"]:
     if bounded := re.match(r"([\w.-]+)>=([\w.]+)", requirement):

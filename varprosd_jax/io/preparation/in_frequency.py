@@ -1,5 +1,9 @@
 """Spectra, and traces by way of their transforms: the paper's model."""
 
+import contextlib
+import warnings
+from typing import Any
+
 import numpy as np
 from jaxtyping import Bool
 
@@ -24,6 +28,8 @@ from .spectra import (
 # power per bin, and a measured pulse is mostly its own noise and the gate's side lobes.
 _BAND_EDGE = 0.1
 
+_STRETCH = 2**14
+
 Mask = Bool[np.ndarray, " N"]
 
 
@@ -31,6 +37,7 @@ def spectral_problem(
     data: Recording, pulse: Recording | PSF, choices: Choices
 ) -> tuple[BaseModel, np.ndarray]:
     typical = strongest(pulse) if isinstance(pulse, Recording) else pulse
+    _check_size_roughly(data, typical, choices.band)
     frequencies = data.axis if data.domain == "frequency" else transform_frequencies(data)
     keep = _choose_band(frequencies, data, typical, choices.band)
     _check_size(int(keep.sum()))
@@ -120,10 +127,20 @@ def _choose_band(
     return keep
 
 
+def _check_size_roughly(data: Recording, pulse: Recording | PSF, band: Any) -> None:
+    """On the coarse grid of a short stretch, before the whole grid fills the memory."""
+    if data.domain == "time" and (ratio := len(data.axis) / _STRETCH) > MAX_FREQUENCIES / _STRETCH:
+        stretch = Recording(data.axis[:_STRETCH], data.values[:_STRETCH, 0])
+        count = 0  # if the band is too narrow for that grid
+        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            count = _choose_band(transform_frequencies(stretch), data, pulse, band).sum()
+        _check_size(int((count - 2) * ratio))
+
+
 def _check_size(count: int) -> None:
     if count > MAX_FREQUENCIES:
         raise ValueError(
-            f"the band holds {count:,} frequencies, over the limit of {MAX_FREQUENCIES:,}; "
+            f"the band holds at least {count:,} frequencies, over the limit of {MAX_FREQUENCIES:,}; "
             "keep the stretch with the echoes with --range, or narrow --band"
         )
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...model import PSF, BaseModel
-from ..guards import MAX_FREQUENCIES
 from ..recording.recording import Recording
 from ..table.axes import step_of
 from .choices import Choices
@@ -40,11 +39,6 @@ def time_problem(
 ) -> tuple[BaseModel, np.ndarray]:
     from ... import families
 
-    if len(data.axis) > MAX_FREQUENCIES:
-        raise ValueError(
-            f"the traces have {len(data.axis):,} samples, over the limit of {MAX_FREQUENCIES:,} "
-            "for a fit in time; keep the stretch with the echoes with --range"
-        )
     y = np.where(symptoms.usable, data.values, 0)
     if not y.any():
         raise ValueError("the data are zero throughout")

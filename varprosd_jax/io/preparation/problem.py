@@ -7,7 +7,7 @@ from jaxtyping import Inexact
 from numpy.typing import ArrayLike
 
 from ...model import PSF, BaseModel
-from ..guards import warn
+from ..guards import MAX_FREQUENCIES, warn
 from ..recording.recording import Recording
 from .choices import Choices
 from .in_frequency import spectral_problem
@@ -85,12 +85,24 @@ def prepare_with(data: Recording, pulse: Recording | PSF, choices: Choices) -> P
     choices.check(data)
     if isinstance(pulse, Recording):
         pulse = matched_pulse(pulse, data, remove_offset=choices.remove_offset, each=choices.each)
-    if data.domain == "time" and (choices.fit_in in ("auto", "time") or choices.need_time(data)):
+    if _may_go_to_time(data, choices):
         shape = sampled_pulse(pulse, data)
         symptoms = examine(data, shape, choices)
         if _goes_to_time(symptoms, pulse, data, choices):
             return time_problem(data, shape, symptoms, choices)
     return spectral_problem(data, pulse, choices)
+
+
+def _may_go_to_time(data: Recording, choices: Choices) -> bool:
+    if data.domain != "time":
+        return False
+    need, fits = choices.need_time(data), len(data.axis) <= MAX_FREQUENCIES
+    if need and not fits:
+        raise ValueError(
+            f"{need} needs a fit in time, but {len(data.axis):,} samples are over its limit of "
+            f"{MAX_FREQUENCIES:,}; keep the stretch with the echoes with --range"
+        )
+    return bool(need) or (fits and choices.fit_in == "auto")
 
 
 def _goes_to_time(

@@ -37,17 +37,23 @@ class Recording:
         unit: str | None = None,
         names: tuple[str, ...] = (),
     ) -> None:
-        _fill(self, np.asarray(axis), np.asarray(values), domain, unit, names)
+        _fill(self, np.array(axis), np.array(values), domain, unit, names)
         self.axis = evened(self.axis, domain)
 
 
-def unevenly_sampled(
-    axis: ArrayLike, values: ArrayLike, *, domain: Domain, unit: str | None, names: tuple[str, ...]
+def from_own_arrays(
+    axis: np.ndarray,
+    values: np.ndarray,
+    domain: Domain,
+    unit: str | None,
+    names: tuple[str, ...],
+    *,
+    uneven: bool,
 ) -> Recording:
-    """A recording whose times may stay uneven, for fits that need no transform."""
+    """A recording that copies nothing. Its times may stay `uneven`, for fits without transform."""
     recording = object.__new__(Recording)
-    _fill(recording, np.asarray(axis), np.asarray(values), domain, unit, names)
-    with contextlib.suppress(ValueError):
+    _fill(recording, axis, values, domain, unit, names)
+    with contextlib.suppress(*[ValueError] * uneven):
         recording.axis = evened(recording.axis, domain)
     return recording
 
@@ -65,8 +71,8 @@ def _fill(
     _check_values(axis, values)
     is_complex = np.iscomplexobj(values) and np.any(np.nan_to_num(values.imag))
     values = np.asarray(values, complex) if is_complex else np.asarray(values.real, float)
-    order = ascending_order(axis.real.astype(float), domain)
-    recording.axis = axis.real.astype(float)[order]
+    order = ascending_order(axis := np.asarray(axis.real, float), domain)
+    recording.axis = axis[order]
     recording.values = values.reshape(len(axis), -1)[order]
     recording.domain = domain
     recording.unit = None if unit is None else getattr(known_unit(unit), domain)
@@ -109,5 +115,5 @@ def _check_values(axis: np.ndarray, values: np.ndarray) -> None:
         raise ValueError(f"values holds infinity, first at index {row}; a missing sample is NaN")
     if np.any(axis.imag):
         raise ValueError("the axis must be real, but holds complex numbers")
-    if np.abs(axis.real.astype(float)).max() > 1e100:
+    if max(-float(axis.real.min()), float(axis.real.max())) > 1e100:
         raise ValueError(f"the axis reaches {np.abs(axis).max():.3g}, which no measurement does")

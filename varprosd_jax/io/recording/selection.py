@@ -11,7 +11,7 @@ from ..table.labels import Domain
 from ..table.parts import snapshots
 from ..table.table import Table, default_columns, find_columns
 from .options import ReadOptions
-from .recording import Recording, unevenly_sampled
+from .recording import Recording, from_own_arrays
 from .stamps import axis_column, find_stamps
 
 
@@ -23,11 +23,12 @@ def to_recording(table: Table, options: ReadOptions) -> Recording:
     rows = _rows_in_range(axis, options.range)
     rows = usable_rows(table, rows, columns, domain, options)
     values, names = joined_columns(table, rows, columns, domain, options, column is not None)
-    axis = axis[rows]
+    axis = axis if len(rows) == len(axis) else axis[rows]
+    del rows
     if domain == "time":
         axis, values = _with_lost_rows(axis, values)
-    build = unevenly_sampled if options.uneven else Recording
-    recording = build(axis, values, domain=domain, unit=unit and unit.time, names=tuple(names))
+    spelled = unit and unit.time
+    recording = from_own_arrays(axis, values, domain, spelled, tuple(names), uneven=options.uneven)
     _check_rate(recording, options.sample_rate)
     return recording
 
@@ -57,7 +58,7 @@ def _choose_columns(table: Table, axis: int | None, options: ReadOptions) -> lis
 
 def _rows_in_range(axis: Axis, limits: tuple[float, float] | None) -> np.ndarray:
     if limits is None:
-        return np.arange(len(axis))
+        return np.arange(len(axis), dtype=np.int32)
     return np.flatnonzero(within(axis.real, limits, "--range"))
 
 

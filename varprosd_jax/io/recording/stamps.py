@@ -14,6 +14,7 @@ from ..table.table import Table, axis_label, find_axis, find_columns
 from ..table.timebase import SECONDS, Quantity, Timebase, seems_in_seconds, stated_timebase
 from .options import ReadOptions
 
+_PRINTED_BY_MACHINE = re.compile(r"\.\d{4,}e-", re.IGNORECASE)
 _CLOCK = re.compile(r"\d[:/]\d|\d-\d+-")
 _ANONYMOUS = re.compile(r"(x([ _-]?(axis|value))?)?", re.IGNORECASE)
 
@@ -45,7 +46,7 @@ def find_stamps(
     if table.axis is not None:
         return _from_column(table, table.axis, table.axis_name, base, options)
     if column is None or ignored:
-        return _from_counts(np.arange(len(table.values)), base, options)
+        return _from_counts(np.arange(len(table.values), dtype=float), base, options)
     stamps, name = table.values[:, column], table.names[column]
     if not np.isfinite(stamps).all():
         raise ValueError(table.fault(int(np.argmin(np.isfinite(stamps))), column))
@@ -105,7 +106,7 @@ def _implied_label(table: Table, stamps: Axis, name: str, base: Timebase) -> Axi
     if base.label:
         return base.label
     if table.in_volts and _ANONYMOUS.fullmatch(name) and not np.iscomplexobj(table.values):
-        return AxisLabel("time", SECONDS) if seems_in_seconds(step / 100) and name else None
+        return None if step >= 1 else AxisLabel("time", SECONDS if seems_in_seconds(step) else None)
     return None
 
 
@@ -138,7 +139,9 @@ def _step_unit(base: Timebase, given: Unit | None) -> Unit | None:
         return unit
     if base.label and base.label.domain == "frequency":
         return None
-    return SECONDS if seems_in_seconds(base.step.number) else base.start and base.start.unit
+    if seems_in_seconds(base.step.number) or _PRINTED_BY_MACHINE.search(base.step.source.value):
+        return SECONDS
+    return base.start and base.start.unit
 
 
 def _from_counts(counts: Axis, base: Timebase, options: ReadOptions) -> Stamps:
@@ -164,7 +167,9 @@ def _from_counts(counts: Axis, base: Timebase, options: ReadOptions) -> Stamps:
             "but was not understood; the times do not include it"
         )
     start = _start(base, step, unit, domain)
-    return Stamps(start + (counts - base.reference) * step, domain, unit)
+    stamps = counts * step
+    stamps += start - base.reference * step
+    return Stamps(stamps, domain, unit)
 
 
 def _origin_of_step(base: Timebase, options: ReadOptions) -> str:

@@ -13,6 +13,7 @@ Axis = Float[np.ndarray, " N"]
 _JITTER = {"time": 0.01, "frequency": 1e-6}
 # Any rounded frequencies lie on some even grid; it counts if one in this many places is taken.
 _SPARSEST = 10
+_BLOCK = 2**16
 
 
 def looks_like_axis(column: Inexact[np.ndarray, " N"]) -> bool:
@@ -44,16 +45,17 @@ def step_of(axis: Axis) -> float:
 
 
 def is_even(axis: Axis) -> bool:
-    line = np.linspace(axis[0], axis[-1], len(axis))
-    slack = 1e-9 * step_of(axis) + 4 * np.spacing(np.abs(axis).max())
-    return bool(np.abs(axis - line).max() <= slack)
+    step = step_of(axis)
+    slack = 1e-9 * step + 4 * np.spacing(max(abs(axis.min()), abs(axis.max())))
+    firsts = range(0, len(axis), _BLOCK)  # In blocks, since an axis may fill much of the memory.
+    blocks = ((axis[i : i + _BLOCK], np.arange(i, min(i + _BLOCK, len(axis)))) for i in firsts)
+    return all(np.abs(block - (axis[0] + step * rows)).max() <= slack for block, rows in blocks)
 
 
-def ascending_order(axis: Axis, domain: Domain) -> Int[np.ndarray, " N"]:
+def ascending_order(axis: Axis, domain: Domain) -> Int[np.ndarray, " N"] | slice:
     """Rows in rising order. Equal stamps keep their sequence, so they must be in one already."""
-    rows = np.arange(len(axis))
-    for order in (rows, rows[::-1]):
-        if np.all(np.diff(axis[order]) >= 0) and axis[0] != axis[-1]:
+    for order in (slice(None), slice(None, None, -1)):
+        if np.all(axis[order][1:] >= axis[order][:-1]) and axis[0] != axis[-1]:
             return order
     values, counts = np.unique(axis, return_counts=True)
     if counts.max() > 1:
@@ -101,6 +103,8 @@ def even_grid_with_gaps(
 def even_times_with_gaps(times: Axis) -> tuple[Axis, Int[np.ndarray, " N"]] | None:
     """Likewise for times in either order, if rows are lost and not just coarsely stamped."""
     order = slice(None, None, 1 if times[-1] > times[0] else -1)
+    if is_even(times[order]):
+        return None
     steps = np.diff(times[order])
     if len(steps) < 4 or not 0 < 1.5 * steps.min() < steps.max() or np.abs(times).max() > 1e100:
         return None

@@ -71,12 +71,13 @@ def axis_label(name: str) -> AxisLabel | None:
 def find_axis(table: Table, domain: Domain | None) -> int | None:
     """The column that is named as an axis, or else the first one if it runs like an axis."""
     filled = table.filled()
-    if len(table.names) < 2 or not filled:
+    if len(table.names) < 2 or len(filled) < (2 if table.settings else 1):
         return None
     named = {i: label for i, name in enumerate(table.names) if (label := parse_axis(name))}
     with_unit = [i for i, name in enumerate(table.names) if stated_unit(name)]
     preferred = sorted(named, key=lambda i: named[i].domain != domain)
-    for column in [*preferred, *with_unit]:
+    called_x = [i for i, name in enumerate(table.names) if name == "X" and table.settings]
+    for column in [*preferred, *with_unit, *called_x]:
         if looks_like_axis(table.values[:, column]):
             return column
     if 0 in named and 0 not in table.aside and len(table.names[0]) > 1:

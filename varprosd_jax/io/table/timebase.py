@@ -74,8 +74,12 @@ class Timebase(NamedTuple):
 def role_of(name: str) -> str | None:
     if len(name) > 60 or re.search(r"[:=]\s*\S|\s[+-]?\.?\d", name):  # That holds a value too.
         return None
-    words = re.sub(r"[\W_]", "", _without_unit(name)[0].lower())
+    words = _words(name)
     return next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(words)), None)
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\W_]", "", _without_unit(name)[0].lower())
 
 
 def _without_unit(name: str) -> tuple[str, str]:
@@ -105,10 +109,13 @@ def stated_timebase(settings: Sequence[Setting], columns: Collection[int]) -> Ti
     steps = steps or [q for q in _quantities(by_role["maybe step"], domain) if q.unit]
     steps = [step for step in steps if 1e-90 < step.number < 1e90]
     steps = [q for q in steps if q.source in _preferred([step.source for step in steps])]
-    starts = _quantities(_preferred(by_role["start"]), domain)
+    in_time = any(re.search("^(dt|ts|fs|sr)$|time|rate", _words(q.source.name)) for q in steps)
+    origins = _preferred([s for s in by_role["start"] if not (in_time and _is_of_x(s))])
+    starts = _quantities(origins, domain)
     references = _quantities(_preferred(by_role["reference" if starts else "trigger"]), None)
     unread = [] if starts or references else by_role["start"] + by_role["trigger"]
-    vague = [] if starts else by_role["maybe start"]
+    passed_over = [s for s in by_role["start"] if s not in origins and _words(s.name) == "start"]
+    vague = passed_over if starts else by_role["maybe start"]
     return Timebase(
         step=max(steps, key=lambda step: bool(step.unit), default=None),
         start=next(iter(starts), None),
@@ -120,13 +127,19 @@ def stated_timebase(settings: Sequence[Setting], columns: Collection[int]) -> Ti
 
 
 def _preferred(settings: Sequence[Setting]) -> list[Setting]:
-    """The nearest to the samples. Beside `dt`, an `x_step` is that of a scanner."""
+    """The nearest to the samples. Beside `dt`, an `x_step` is that of a scanner, and beside `XOrg`
+    a bare `Start` is a count."""
 
-    def rank(setting: Setting) -> tuple[bool, int]:
-        return "x" not in setting.name.lower().replace("axis", ""), setting.nearness
+    def rank(setting: Setting) -> tuple[int, int]:
+        is_bare = _words(setting.name) in ("start", "increment", "interval")
+        return 0 if is_bare else 1 if _is_of_x(setting) else 2, setting.nearness
 
     best = max(map(rank, settings), default=None)
     return [setting for setting in settings if rank(setting) == best]
+
+
+def _is_of_x(setting: Setting) -> bool:
+    return "x" in _words(setting.name).replace("axis", "").replace("index", "")
 
 
 def _quantities(settings: Sequence[Setting], domain: Domain | None) -> list[Quantity]:

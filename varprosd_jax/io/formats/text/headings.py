@@ -31,6 +31,7 @@ def column_names(heading: Sequence[str], layout: Layout, *, numbered_rows: bool)
     rows = [row for row in rows if not _is_setting(row, layout)]
     units = next((row for row in rows if _is_units(row[:width])), None)
     named = [row for row in rows if not _is_units(row[:width])]
+    named = named[:1] if layout.numeric == (0,) else named
     names = next((row for row in named if _names_an_axis(row[:width])), None)
     names = names or _loose_names(texts, layout, numbered_rows) or next(iter(named), [])
     names = (names + [""] * layout.width)[: layout.width]

@@ -71,8 +71,9 @@ def _parse_table(
     numbered = bool(np.isfinite(values[:, 0]).all()) and is_counter(values[:, 0])
     names = column_names(heading, layout, numbered_rows=numbered)
     first_rows = [split(row.text, layout.separator) for row in rows[:_ROWS_WITH_SETTINGS]]
+    footer = texts[rows[-1].number :]
     beside = settings_beside(first_rows, layout, mark)
-    settings = settings_above([*heading, rows[0].text], layout, mark) + beside
+    settings = settings_above([*footer, "", *heading, rows[0].text], layout, mark) + beside
     return Table(
         values,
         names,

@@ -48,11 +48,11 @@ def settings_beside(rows: Sequence[Sequence[str]], layout: Layout, mark: str) ->
 
 def _cells(text: str, separator: str, mark: str) -> list[str]:
     """A heading need not keep to the separator of the rows, so any of them parts its cells."""
-    text = plain_text(text[:20_000]).lstrip("#%!/* ")
+    text = re.sub(r"""["'{}]""", "", plain_text(text[:20_000])).lstrip("#%!/* ")
     text = re.sub(r"\s+(?=:)", "", text) if ":" in text else text
     is_decimal = mark == "," or (separator != "," and re.match(r"[^,]*[;\t:= ][^,]*\d,\d", text))
     comma = r"(?<!\d),|,(?!\d)" if is_decimal else r",(?!000\b)"
-    return [cell.strip(' "') for cell in re.split(rf"[\t;|]|{comma}", text)[:_MOST_CELLS]]
+    return [cell.strip() for cell in re.split(rf"[\t;|]|{comma}", text)[:_MOST_CELLS]]
 
 
 def _in_row(row: Sequence[str], below: Sequence[str], samples: Sequence[int]) -> Iterator[Setting]:
@@ -65,7 +65,7 @@ def _in_row(row: Sequence[str], below: Sequence[str], samples: Sequence[int]) ->
             after, under = [*row[position + 1 :], "", ""], "".join(below[position : position + 1])
             if _VALUE.fullmatch(after[0]) or (role == "unit" and after[0]):
                 yield from _values(name, after, position + 1, samples)
-            elif position and _VALUE.fullmatch(under):
+            elif (position or role_of(after[0]) or not after[0]) and _VALUE.fullmatch(under):
                 yield Setting(name, under)
             elif not position and not role_of(after[0]) and re.search(r"\d", after[0]):
                 yield Setting(name, after[0])
@@ -79,7 +79,7 @@ def _in_cell(cell: str) -> Iterator[Setting]:
         part = re.sub(r"^(:[A-Za-z]+)*:", "", part)  # As in the reply :WFMPRE:XINCR 4E-8.
         pair = next(filter(None, (form.fullmatch(part) for form in _INLINE)), None)
         if pair and role_of(pair[1]):
-            yield Setting(pair[1], pair[2].strip(' ":'))
+            yield Setting(pair[1], pair[2].strip(" :"))
 
 
 def _values(
