@@ -144,7 +144,7 @@ def _two_sided(fit: Fit) -> Fit:
         image = jnp.flip(values, axis)
         return jnp.concatenate([image.conj() if sign > 0 else -image, values], axis)
 
-    alike = ("significant", "extras", "extra_errors", "active")
+    alike = ("significant", "extras", "extra_errors", "active", "ambiguous", "rival_odds")
     history = fit.history
     if history is not None:
         history = dataclasses.replace(history, locations=both(history.locations, -1, axis=1))
@@ -153,6 +153,7 @@ def _two_sided(fit: Fit) -> Fit:
         locations=both(fit.locations, -1),
         amplitudes=both(jnp.asarray(fit.amplitudes) / 2),
         covariance=both(both(fit.covariance, -1), -1, axis=1),
+        rivals=jax.tree.map(lambda rivals: both(rivals, -1), fit.rivals),
         history=history,
         **{name: jax.tree.map(both, getattr(fit, name)) for name in alike},
     )

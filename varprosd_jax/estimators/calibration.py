@@ -1,5 +1,8 @@
 """Fitting a PSF's parameters together with the locations."""
 
+import dataclasses
+import warnings
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -8,12 +11,21 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int
 
-from ..linalg import epsilon, tuned_jit
+from ..linalg import (
+    adjoint,
+    epsilon,
+    inner,
+    inverse,
+    inverse_cholesky,
+    matmul,
+    square_root,
+    tuned_jit,
+)
 from ..model import PSF, Model, checks
 from ..objective import Problem, derivatives
 from ..objective.data import Data, checked_data, require_paper_model
 from ..solvers.optax_solver import optax_update
-from .fit import Fit
+from .fit import Fit, FitWarning
 from .options import given_start, make_plan
 from .pipeline import Plan, fit_spikes
 from .subspace_starts import snapshot_count
@@ -24,11 +36,13 @@ if TYPE_CHECKING:
 _ROUNDS = 3
 """A search with the wrong PSF may misplace a spike, so it is repeated with the improved one."""
 
+_MOST_VARIABLES = 1024  # whose uncertainty is worked out, at a cost that is cubic in their number
+
 
 class Calibration(eqx.Module):
     """The model with its fitted PSF, and the spikes under it.
 
-    The fit's error bars take that PSF as known. `converged` and `steps` are the optimiser's.
+    The fit's error bars include the PSF's uncertainty. `converged` and `steps` are the optimiser's.
     """
 
     model: Model
@@ -61,8 +75,11 @@ def calibrate(
     """
     y = checked_data(require_paper_model(model, "calibrate"), y)
     plan = make_plan(model, snapshot_count(y), checks.count("n_spikes", n_spikes), init=init)
-    if not any(eqx.is_inexact_array(leaf) for leaf in jax.tree.leaves(model.psf)):
+    if not _n_variables(model.psf):
         raise ValueError(f"the PSF {type(model.psf).__name__} has no parameters to calibrate")
+    if _n_variables(model.psf) > _MOST_VARIABLES:
+        message = f"with over {_MOST_VARIABLES} variables, the error bars take the PSF as known"
+        warnings.warn(message, FitWarning, stacklevel=2)
     steps = checks.count("max_steps", max_steps)
     return _calibrate(model, y, given_start(init, n_spikes), plan, optimizer, steps, tolerance)
 
@@ -92,7 +109,57 @@ def _calibrate(
 
     start = (model, jnp.zeros((), jnp.int32), jnp.array(False))
     (model, steps, converged), fits = jax.lax.scan(round_, start, jnp.arange(_ROUNDS))
-    return Calibration(model, jax.tree.map(lambda a: a[-1], fits), steps, converged)
+    fit = jax.tree.map(lambda a: a[-1], fits)
+    if _n_variables(model.psf) <= _MOST_VARIABLES:
+        fit = dataclasses.replace(fit, covariance=fit.covariance + _added_covariance(model, y, fit))
+    return Calibration(model, fit, steps, converged)
+
+
+def _added_covariance(model: Model, y: Data, fit: Fit) -> Float[Array, "K K"]:
+    """What the locations' covariance gains because the PSF's variables were fitted too.
+
+    Their curvature loses the part that a change of the PSF can mimic. Where that is all of it, as
+    for a shift of a freely sampled pulse, the variance stops at that of a uniform guess.
+    """
+    problem = Problem.of(model, y)
+    positions = problem.to_positions(fit.locations)
+    at, (origin, model_at) = problem.factorize(positions), _variables(model)
+    # Only X X^H matters, so K snapshots will do.
+    x = square_root(matmul(at.amplitudes, adjoint(at.amplitudes)))
+
+    def unexplained(change: Float[Array, " V"], move: Float[Array, " K"]) -> Float[Array, " _"]:
+        rows = Problem.of(model_at(change), y).columns(positions + move).rows
+        rows -= matmul(at.scalars(inner(at.basis_rows, rows)).T, at.basis_rows)
+        signal = matmul(rows.T, x)
+        return jnp.append(signal.real, signal.imag)
+
+    by_psf, by_spikes = jax.jacfwd(unexplained, (0, 1))(origin, jnp.zeros_like(positions))
+    # A variable that only scales the pulse has a slope of pure rounding.
+    ridge = 1e3 * epsilon(origin) * at.explained * jnp.eye(len(origin))
+    root = inverse_cholesky(matmul(by_psf.T, by_psf) + ridge)
+    mimicked = matmul(root, matmul(by_psf.T, by_spikes))
+    own = matmul(by_spikes.T, by_spikes)
+    own += (6 * fit.noise_variance + 100 * epsilon(own) * jnp.trace(own)) * jnp.eye(len(own))
+    added = fit.noise_variance / 2 * (inverse(own - matmul(mimicked.T, mimicked)) - inverse(own))
+    return jnp.where(fit.significant[:, None] & fit.significant[None], added, 0) * problem.period**2
+
+
+def _n_variables(psf: PSF) -> int:
+    leaves = jax.tree.leaves(eqx.filter(psf, eqx.is_inexact_array))
+    return sum(leaf.size * (1 + jnp.iscomplexobj(leaf)) for leaf in leaves)
+
+
+def _variables(model: Model) -> tuple[Float[Array, " V"], Callable[[Float[Array, " V"]], Model]]:
+    """The PSF's changes without units: none, and the model that any others give."""
+    parameters, fixed = eqx.partition(model.psf, eqx.is_inexact_array)
+    zeros = jax.tree.map(lambda p: jnp.zeros((1 + jnp.iscomplexobj(p), *p.shape)), parameters)
+    origin, unravel = ravel_pytree(zeros)
+
+    def model_at(change: Float[Array, " V"]) -> Model:
+        psf = eqx.combine(jax.tree.map(_varied, parameters, unravel(change)), fixed)
+        return eqx.tree_at(lambda m: m.psf, model, psf)
+
+    return origin, model_at
 
 
 def _descend(
@@ -108,17 +175,12 @@ def _descend(
 
     optimizer = optimizer or optax.lbfgs()
     problem = Problem.of(model, y)
-    parameters, fixed = eqx.partition(model.psf, eqx.is_inexact_array)
-    zeros = jax.tree.map(lambda p: jnp.zeros((1 + jnp.iscomplexobj(p), *p.shape)), parameters)
-    origin, unravel = ravel_pytree((jnp.zeros_like(locations), zeros))
-
-    def model_at(x: Float[Array, " P"]) -> Model:
-        psf = eqx.combine(jax.tree.map(_varied, parameters, unravel(x)[1]), fixed)
-        return eqx.tree_at(lambda m: m.psf, model, psf)
+    unchanged, model_at = _variables(model)
+    origin, k = jnp.append(jnp.zeros_like(locations), unchanged), len(locations)
 
     def value(x: Float[Array, " P"]) -> Float[Array, ""]:
-        positions = problem.to_positions(locations) + unravel(x)[0] * problem.width
-        loss = derivatives.loss(Problem.of(model_at(x), y).factorize(positions))
+        positions = problem.to_positions(locations) + x[:k] * problem.width
+        loss = derivatives.loss(Problem.of(model_at(x[k:]), y).factorize(positions))
         return loss * problem.n_snapshots / problem.energy
 
     def advance(loop: tuple) -> tuple:
@@ -133,7 +195,7 @@ def _descend(
         advance,
         (origin, optimizer.init(origin), jnp.zeros((), jnp.int32), jnp.array(False)),
     )
-    return model_at(x), steps, done
+    return model_at(x[k:]), steps, done
 
 
 def _varied(parameter: Array, change: Float[Array, "parts *shape"]) -> Array:

@@ -1,11 +1,13 @@
 """Could white noise alone have done this? Tests of a spike's energy and of a residual."""
 
+import functools
+
 import jax.numpy as jnp
 from jax.scipy.special import erfc, gammaln
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Inexact
 
-from ..linalg import abs2, epsilon
+from ..linalg import abs2, diagonal, epsilon
 from ..objective import Factorization, Problem
 
 
@@ -46,38 +48,68 @@ def log_false_alarm(
     return jnp.where(resolved & (x > mode), jnp.minimum(log_chance, 0), 0)
 
 
-def whiteness(problem: Problem, at: Factorization, n_spikes: ArrayLike) -> Float[Array, ""]:
-    """The p-value of the residual being white noise, from two tests with Bonferroni's correction.
+def whiteness(
+    problem: Problem, at: Factorization, n_spikes: ArrayLike, separate: bool = False
+) -> Float[Array, ""]:
+    """The p-value of the residual being white noise, from several tests with Bonferroni's rule.
 
     Coloured noise, or a pulse of the wrong shape, gives frequencies unequal energy. An echo that
-    the fit leaves out correlates neighbouring frequencies.
+    the fit leaves out correlates neighbouring frequencies. Jitter makes snapshots disagree, which
+    can be seen if the data's columns are `separate` snapshots and not a covariance's factor.
     """
     rest = jnp.sum(at.row_energies)
     variance = rest / residual_freedom(problem, n_spikes)
-    smallest = jnp.minimum(_equal_energies(problem, at), _uncorrelated(problem, at, variance))
+    chances = [_equal_energies(problem, at), _uncorrelated(problem, at, variance)]
+    if separate and at.y.shape[1] > 1 and len(at.basis_rows):
+        chances.append(_agreeing(problem, at, variance, n_spikes))
     exact = rest <= 1e3 * epsilon(rest) * at.explained
-    return jnp.where(exact, 1, jnp.minimum(2 * smallest, 1))
+    return jnp.where(
+        exact, 1, jnp.minimum(len(chances) * functools.reduce(jnp.minimum, chances), 1)
+    )
+
+
+def _agreeing(
+    problem: Problem, at: Factorization, variance: Float[Array, ""], n_spikes: ArrayLike
+) -> Float[Array, ""]:
+    """A chi-squared test of how far each snapshot alone would move each spike."""
+    x, size, count = at.amplitudes, len(at.basis_rows), 1 + at.paired
+    gram = at.tangent_gram[:size, :size]
+    sizes = jnp.sqrt(diagonal(gram).real)
+    pulls, stiffness = (x.conj() * at.misfits[:size]).real, abs2(x * sizes[:, None])
+    if at.paired:
+        cross = 2 * jnp.diagonal(gram, size // 2)[:, None] * x[: size // 2] * x[size // 2 :]
+        pulls, stiffness = sum(jnp.split(pulls, 2)), sum(jnp.split(stiffness, 2)) + cross
+    statistic = 2 * jnp.sum(jnp.where(stiffness > 0, pulls**2 / stiffness, 0)) / variance
+    # Close spikes move together, which leaves fewer independent terms.
+    scale = sizes[:, None] * sizes[None]
+    overlap = jnp.sum(jnp.where(scale > 0, abs2(gram) / scale**2, 0)) / (count * n_spikes)
+    overlap = jnp.where(overlap > 1, overlap, 1)
+    return chi_squared_tail(statistic / overlap, n_spikes * (at.n_snapshots - 1) / overlap)
+
+
+def chi_squared_tail(statistic: Float[Array, ""], freedom: ArrayLike) -> Float[Array, ""]:
+    """By Wilson and Hilferty's normal approximation."""
+    freedom = jnp.maximum(freedom, 1)
+    spread = 2 / (9 * freedom)
+    return erfc((jnp.cbrt(statistic / freedom) - 1 + spread) / jnp.sqrt(2 * spread)) / 2
 
 
 def _equal_energies(problem: Problem, at: Factorization) -> Float[Array, ""]:
     """Bartlett's test of equal variances, allowing for the share of each row that the fit took."""
-    kept = 1 - jnp.sum(abs2(_taken(problem, at)), axis=0) * _share(problem)
+    kept = 1 - leverages(problem, at)
     usable = (problem.sensitivity > 0) & (kept > 0.1)
     variances, count = jnp.where(usable, at.row_energies / kept, 0), jnp.sum(usable)
     ratios = jnp.where(variances > 0, variances * count / jnp.sum(variances), 1)
     shape = at.n_snapshots * problem.sample_freedom
     statistic = -2 * shape * jnp.sum(jnp.log(ratios)) / (1 + 1 / (6 * shape))
-    # Wilson and Hilferty's normal approximation to the chi-squared tail
-    freedom = jnp.maximum(count - 1, 1)
-    spread = 2 / (9 * freedom)
-    return erfc((jnp.cbrt(statistic / freedom) - 1 + spread) / jnp.sqrt(2 * spread)) / 2
+    return chi_squared_tail(statistic, count - 1)
 
 
 def _uncorrelated(
     problem: Problem, at: Factorization, variance: Float[Array, ""]
 ) -> Float[Array, ""]:
     """A test of the correlation of adjacent rows, less that which the projection itself makes."""
-    taken = _taken(problem, at)
+    taken = taken_rows(problem, at)
     expected = -at.n_snapshots * jnp.sum(taken[:, 1:] * taken[:, :-1].conj()) * _share(problem)
     observed = jnp.sum(jnp.sum(at.residual[1:] * at.residual[:-1].conj(), axis=1))
     excess = abs2(observed / (variance * problem.sample_freedom) - expected)
@@ -85,7 +117,12 @@ def _uncorrelated(
     return erfc(jnp.sqrt(excess / 2)) if problem.real_data else jnp.exp(-excess)
 
 
-def _taken(problem: Problem, at: Factorization) -> Inexact[Array, "J N"]:
+def leverages(problem: Problem, at: Factorization) -> Float[Array, " N"]:
+    """The share of each sample's noise that the fit absorbs."""
+    return jnp.sum(abs2(taken_rows(problem, at)), axis=0) * _share(problem)
+
+
+def taken_rows(problem: Problem, at: Factorization) -> Inexact[Array, "J N"]:
     """An orthonormal basis of all that was fitted."""
     fixed = problem.fixed_rows
     return at.basis_rows if fixed is None else jnp.concatenate([at.basis_rows, fixed])

@@ -24,6 +24,8 @@ def estimate(
     history: bool = False,
     false_alarm: float | None = None,
     max_spikes: int | None = None,
+    errors: Literal["white", "robust", "auto"] = "white",
+    likelihood: Literal["deterministic", "stochastic"] = "deterministic",
 ) -> Fit:
     """Find the spikes in `y` by least squares.
 
@@ -43,6 +45,10 @@ def estimate(
         false_alarm: The chance that white noise passes for a spike, in "auto" and in
             `fit.significant`. By default 0.01 for "auto", and 1e-6 for a given number.
         max_spikes: The most that "auto" considers; by default 12, or what the data allow.
+        errors: "white" error bars assume white noise. "robust" ones also hold under coloured
+            noise, clutter, jitter and counting noise. "auto" takes them when in doubt.
+        likelihood: "stochastic" goes on from least squares to the likelihood of Gaussian
+            amplitudes. That is more accurate for close, correlated sources in strong noise.
     """
     y = checked_data(model, y)
     options: dict[str, Any] = {
@@ -51,6 +57,8 @@ def estimate(
         "smoothing": smoothing,
         "history": history,
         "false_alarm": false_alarm,
+        "errors": errors,
+        "likelihood": likelihood,
         "batched": checks.is_traced(model, y),
     }
     if isinstance(n_spikes, str):

@@ -5,9 +5,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Inexact, Int
 
 from ..solvers import History, Status
-
-WHITENESS_LEVEL = 1e-4
-"""The p-value below which a residual is called not white."""
+from .cautions import WHITENESS_LEVEL as WHITENESS_LEVEL
+from .cautions import cautions
+from .diagnosis import Diagnosis
 
 
 class FitWarning(UserWarning):
@@ -37,7 +37,7 @@ class Fit(eqx.Module):
     Attributes:
         locations: Sorted, in the model's units.
         amplitudes: (K, L), or (K,) for data of shape (N,). None if the data were a covariance.
-        covariance: Of the locations, if the residual is white noise.
+        covariance: Of the locations. It does not cover a jump to a rival.
         noise_variance: E|z|^2 of an entry of weight 1, estimated from the residual.
         loss: |residual|^2 / 2L.
         relative_residual: |residual| / |data|.
@@ -53,6 +53,13 @@ class Fit(eqx.Module):
         baseline: The coefficients of the model's `fixed` columns, (F, L) or (F,), if it has any.
         active: Which of `max_spikes` places hold a spike, after "auto" in a batch or under `jit`.
             They come first; the other locations are NaN.
+        robust: Whether the error bars are the robust ones; `errors` has it in a word.
+        ambiguous: Whether another location fits about as well: odds of over 1 in 1,000.
+        rivals: That location, or NaN for a spike that is not ambiguous.
+        rival_odds: How much likelier the best rival is than the fit; usually far below 1.
+        diagnosis: What is in the residual, if it is not white noise.
+
+    The last five are None in a fit that was saved in format 1.
     """
 
     locations: Float[Array, "*M K"]
@@ -71,6 +78,11 @@ class Fit(eqx.Module):
     extra_errors: dict[str, Float[Array, "*M K"]] | None = None
     baseline: Inexact[Array, "*M F L"] | None = None
     active: Bool[Array, "*M K"] | None = None
+    robust: Bool[Array, "*M"] | None = None
+    ambiguous: Bool[Array, "*M K"] | None = None
+    rivals: Float[Array, "*M K"] | None = None
+    rival_odds: Float[Array, "*M K"] | None = None
+    diagnosis: Diagnosis | None = None
 
     @property
     def std_errors(self) -> Float[Array, "*M K"]:
@@ -81,27 +93,13 @@ class Fit(eqx.Module):
         return self.status == int(Status.CONVERGED)
 
     @property
+    def errors(self) -> str:
+        """The kind of the error bars, "white" or "robust"; "mixed" for a batch that has both."""
+        if not np.any(self.robust):
+            return "white"
+        return "robust" if np.all(self.robust) else "mixed"
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons for caution beyond `status`, in words; for a batch, those that any fit has."""
-        found = {
-            _NOT_WHITE: np.asarray(self.whiteness) < WHITENESS_LEVEL,
-            _WEAK: ~np.asarray(self.significant) & np.isfinite(self.locations),
-        }
-        if self.evidence is not None:
-            found[_PRUNED], found[_CAPPED] = self.evidence.pruned, self.evidence.capped
-        return tuple(text for text, where in found.items() if np.any(where))
-
-
-_NOT_WHITE = (
-    "the residual is not white noise, so the standard errors may be too small: the pulse may "
-    "differ from the model's, a spike may be missing, or the noise may need weights"
-)
-_WEAK = (
-    "a spike does not stand out from the noise, so its standard error spans the window: there may "
-    "be fewer spikes than were asked for"
-)
-_PRUNED = (
-    "further spikes would lower the residual, but they look like model mismatch and were left out; "
-    "the false-alarm rate does not hold for these data, so see the evidence for each order"
-)
-_CAPPED = "the search for the number of spikes stopped at max_spikes; there may be more"
+        """Reasons for caution, in words; for a batch, those that any fit has."""
+        return tuple(cautions(self))

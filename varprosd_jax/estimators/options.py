@@ -12,6 +12,8 @@ from .pipeline import Plan
 from .subspace_starts import VARIANTS, check_esprit
 
 INITS = ("global", *(f"{variant}_esprit" for variant in VARIANTS))
+ERRORS = ("white", "robust", "auto")
+LIKELIHOODS = ("deterministic", "stochastic")
 
 _FALSE_ALARM = 1e-6  # a spike that was merely asked for must earn its small error bar
 
@@ -27,6 +29,8 @@ def make_plan(
     history: bool = False,
     false_alarm: float | None = None,
     batched: bool = True,
+    errors: str = "white",
+    likelihood: str = "deterministic",
 ) -> Plan:
     n_spikes = checks.count("n_spikes", n_spikes, minimum=0)
     _require_enough_samples(model, n_snapshots, n_spikes)
@@ -45,10 +49,33 @@ def make_plan(
         check_esprit(model, n_snapshots, n_spikes, smoothing)
     if smoothing is None:
         smoothing = _default_smoothing(model, n_snapshots, n_spikes) if kind == "global" else 1
-    points = _scan_points(model) if kind == "global" else 0
+    _check_statistics(model, n_snapshots, n_spikes, errors, likelihood)
     return Plan(
-        n_spikes, kind, int(smoothing), points, history, batched, solver, np.asarray(false_alarm)
+        n_spikes=n_spikes,
+        init=kind,
+        smoothing=int(smoothing),
+        scan_points=_scan_points(model, needed=kind == "global"),
+        history=history,
+        batched=batched,
+        solver=solver,
+        false_alarm=np.asarray(false_alarm),
+        errors=errors,
+        likelihood=likelihood,
     )
+
+
+def _check_statistics(
+    model: BaseModel, n_snapshots: int, n_spikes: int, errors: Any, likelihood: Any
+) -> None:
+    for name, value, known in (("errors", errors, ERRORS), ("likelihood", likelihood, LIKELIHOODS)):
+        if not isinstance(value, str) or value not in known:
+            raise ValueError(f"{name} must be one of {known}, got {value!r:.60}")
+    columns = n_spikes * (2 if model.real_data and not model.real_amplitudes else 1)
+    if likelihood == "stochastic" and n_snapshots <= columns:
+        raise ValueError(
+            f"likelihood='stochastic' estimates the covariance of {n_spikes} spikes' amplitudes, "
+            f"which takes more than {columns} snapshots; these data have {n_snapshots}"
+        )
 
 
 def given_start(init: Any, n_spikes: int) -> Float[Array, " K"] | None:
@@ -94,5 +121,13 @@ def _default_smoothing(model: BaseModel, n_snapshots: int, n_spikes: int) -> int
     return bands if model.grid.periodic and n_spikes <= size - bands else 0
 
 
-def _scan_points(model: Any) -> int:
-    return scan_points(model.grid.resolution_cells()) if isinstance(model, Model) else model.points
+def _scan_points(model: Any, needed: bool) -> int:
+    """A local fit can do without a scan: it then looks for no rivals and names no causes."""
+    if not isinstance(model, Model):
+        return model.points
+    try:
+        return scan_points(model.grid.resolution_cells())
+    except ValueError:
+        if needed:
+            raise
+        return 0

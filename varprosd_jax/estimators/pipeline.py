@@ -8,14 +8,16 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from ..linalg import tuned_jit
-from ..model import BaseModel, Covariance, Model
+from ..model import BaseModel, Model
 from ..objective import FourierProblem, Problem
-from ..objective.data import Data, Padded
+from ..objective.data import Data
 from ..solvers import Newton, Solution, Solver, Status, minimize
+from . import stochastic
 from .fit import Fit, Located
 from .search import has_carrier, search
 from .subspace_starts import START_TOLERANCE, esprit_positions
 from .summary import located, summarize
+from .trust.review import Draft, review
 
 
 class Plan(eqx.Module):
@@ -24,33 +26,38 @@ class Plan(eqx.Module):
     n_spikes: int = eqx.field(static=True)
     init: str = eqx.field(static=True)  # "global", "given", or a variant of ESPRIT
     smoothing: int = eqx.field(static=True)  # 0 where ESPRIT cannot be used
-    scan_points: int = eqx.field(static=True)
+    scan_points: int = eqx.field(static=True)  # 0 where the window cannot be scanned
     history: bool = eqx.field(static=True)
     batched: bool = eqx.field(static=True)  # whether to favour running time over compile time
     solver: Solver | None
     false_alarm: Float[ArrayLike, ""]
+    errors: str = eqx.field(static=True, default="white")
+    likelihood: str = eqx.field(static=True, default="deterministic")
+
+
+def fit_spikes(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Fit:
+    """`given` is the start; a global search takes it in place of ESPRIT's."""
+    return review(_draft(model, y, given, plan), plan.scan_points)
 
 
 @tuned_jit
-def fit_spikes(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Fit:
-    """`given` is the start; a global search takes it in place of ESPRIT's."""
-    problem = Problem.of(model, y)
-    # Nothing is differentiated through the iterations: `summarize` does it at their end.
-    fit = summarize(
-        problem, _locate(*jax.lax.stop_gradient((model, y, given, plan))), plan.false_alarm
-    )
-    if isinstance(y, Covariance):
-        return dataclasses.replace(fit, amplitudes=None, baseline=None)
-    if isinstance(y, Padded) or y.ndim == 2:
-        return fit
-    amplitudes, baseline = jax.tree.map(lambda x: x[:, 0], (fit.amplitudes, fit.baseline))
-    return dataclasses.replace(fit, amplitudes=amplitudes, baseline=baseline)
+def _draft(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Draft:
+    return summarize(model, y, Problem.of(model, y), _solve(model, y, given, plan), plan)
 
 
 def locate_spikes(
     model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan
 ) -> Located:
-    return located(Problem.of(model, y), _locate(*jax.lax.stop_gradient((model, y, given, plan))))
+    return located(Problem.of(model, y), _solve(model, y, given, plan), plan.likelihood)
+
+
+def _solve(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Solution:
+    # Nothing is differentiated through the iterations: `summarize` does it at their end.
+    model, y, given, plan = jax.lax.stop_gradient((model, y, given, plan))
+    found = _locate(model, y, given, plan)
+    if plan.likelihood == "stochastic" and plan.n_spikes:
+        return stochastic.refine(Problem.of(model, y).compressed(), found, plan.history)
+    return found
 
 
 def _locate(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Solution:

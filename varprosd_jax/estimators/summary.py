@@ -1,41 +1,68 @@
 """From a minimiser to a `Fit`: its derivative, amplitudes, error bars and diagnostics."""
 
+import functools
+from typing import TYPE_CHECKING, Any
+
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from ..linalg import inverse_cholesky, matmul, solve
+from ..linalg import abs2, adjoint, diagonal, solve
+from ..model import BaseModel, Covariance
 from ..objective import Factorization, Problem, derivatives
+from ..objective.data import Data, Padded
 from ..solvers import History, Solution, Status
+from . import stochastic
+from .cautions import WHITENESS_LEVEL
 from .detection import log_false_alarm, residual_freedom, whiteness
+from .diagnosis import Cause, Diagnosis
 from .fit import Fit, Located
+from .trust.bars import Bars
+from .trust.levels import chance_of_peaks
+from .trust.review import Draft, Needs
+from .trust.rivals import has_side_peaks
+
+if TYPE_CHECKING:
+    from .pipeline import Plan
+
+_ROBUST_LEVEL = 0.02
+"""The p-value below which "auto" takes robust error bars. They cost little, so it is lenient."""
 
 
-@jax.custom_jvp
-def minimizer(problem: Problem, positions: Float[Array, " K"]) -> Float[Array, " K"]:
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def minimizer(
+    likelihood: str, problem: Problem, positions: Float[Array, " K"]
+) -> Float[Array, " K"]:
     """`positions`, known to minimise the loss, as a differentiable function of the problem."""
     return positions
 
 
 @minimizer.defjvp
-def _minimizer_jvp(primals: tuple[Problem, Array], tangents: tuple[Problem, Array]) -> tuple:
+def _minimizer_jvp(likelihood: str, primals: tuple[Problem, Array], tangents: tuple) -> tuple:
     """The gradient stays zero, so H d(positions) = -d(gradient): the implicit function theorem."""
-    problem, positions = primals[0], minimizer(*primals)
-    _, push = jax.jvp(
-        lambda p: derivatives.gradient(p.factorize(positions)), (problem,), (tangents[0],)
-    )
-    return positions, -solve(derivatives.hessian(problem.factorize(positions)), push)
+    problem, positions = primals[0], minimizer(likelihood, *primals)
+
+    def gradient(problem: Problem) -> Float[Array, " K"]:
+        if likelihood == "stochastic":
+            return stochastic.gradient(problem, positions)
+        return derivatives.gradient(problem.factorize(positions))
+
+    if likelihood == "stochastic":
+        hessian = stochastic.hessian(problem, positions)
+    else:
+        hessian = derivatives.hessian(problem.factorize(positions))
+    return positions, -solve(hessian, jax.jvp(gradient, (problem,), (tangents[0],))[1])
 
 
 def _sorted(
-    problem: Problem, solution: Solution
+    problem: Problem, solution: Solution, likelihood: str
 ) -> tuple[Float[Array, " P*K"], Int[Array, " P*K"]]:
     """The differentiable positions with the spikes in ascending order, and that order."""
     positions = problem.wrap(solution.positions)
     own = problem.table(positions)[0]
     order = jnp.argsort(own if problem.active is None else jnp.where(problem.active, own, jnp.inf))
     order = jnp.concatenate([order + row * len(own) for row in range(1 + len(problem.extras))])
-    return minimizer(problem, positions[order]), order
+    return minimizer(likelihood, problem, positions[order]), order
 
 
 def _values(
@@ -46,72 +73,89 @@ def _values(
     return jnp.where(known, problem.table(problem.to_locations(positions)), jnp.nan)
 
 
-def located(problem: Problem, solution: Solution) -> Located:
+def located(problem: Problem, solution: Solution, likelihood: str = "deterministic") -> Located:
+    positions, _ = _sorted(problem, solution, likelihood)
     finite = solution.status != Status.NON_FINITE
-    return Located(_values(problem, _sorted(problem, solution)[0], finite)[0], solution.status)
+    return Located(_values(problem, positions, finite)[0], solution.status)
 
 
-def summarize(problem: Problem, solution: Solution, false_alarm: Float[ArrayLike, ""]) -> Fit:
-    """If only some spikes are `problem.active`, they must be the first ones."""
-    positions, order = _sorted(problem, solution)
+def summarize(
+    model: BaseModel, y: Data, problem: Problem, solution: Solution, plan: "Plan"
+) -> Draft:
+    """What `review` makes a fit of. If only some spikes are active, they must be the first ones."""
+    positions, order = _sorted(problem, solution, plan.likelihood)
     at = problem.factorize(positions)
     k = problem.table(positions).shape[1]
     n_spikes = k if problem.active is None else jnp.sum(problem.active)
-    rest = jnp.sum(at.row_energies)
-    variance = rest / residual_freedom(problem, n_spikes)  # of a complex entry, or two real ones
+    rest, separate = jnp.sum(at.row_energies), not isinstance(y, Covariance)
     chances = log_false_alarm(problem, at.contributions, at.explained, rest, n_spikes)
-    significant = chances < jnp.log(false_alarm)
+    significant = chances < jnp.log(plan.false_alarm)
     finite = jnp.isfinite(rest) & (solution.status != Status.NON_FINITE)
-    energy = rest + at.explained
-    values, units = _values(problem, positions, finite), problem.units(positions)
-    covariance = _covariance(problem, at, variance, significant) * units[:, None] * units[None]
-    errors = problem.table(jnp.diagonal(covariance))[1:] ** 0.5
-    return Fit(
+    energy, values = rest + at.explained, _values(problem, positions, finite)
+    bars = Bars(problem, positions, significant, plan.likelihood == "stochastic", separate)
+    bars = bars.with_pulse_noise(model, at)
+    white = jax.lax.stop_gradient(whiteness(problem, at, n_spikes, separate))
+    cause = jnp.where(white < WHITENESS_LEVEL, Cause.UNKNOWN, Cause.NONE)
+    cause = jnp.where(_is_hermitian(y), Cause.COVARIANCE, cause).astype(jnp.int32)
+    nothing = jnp.full((), jnp.nan, rest.dtype)
+    amplitudes = problem.to_amplitudes(at.spike_amplitudes, positions)
+    amplitudes, baseline = _shaped_like(y, (amplitudes, problem.baseline(at.amplitudes, positions)))
+    fit = Fit(
         locations=values[0],
-        amplitudes=problem.to_amplitudes(at.spike_amplitudes, positions),
-        covariance=covariance[:k, :k],
-        noise_variance=variance * problem.sample_freedom,
+        amplitudes=amplitudes,
+        noise_variance=rest / residual_freedom(problem, n_spikes) * problem.sample_freedom,
         loss=rest / (2 * problem.n_snapshots),
         relative_residual=jnp.sqrt(rest / jnp.where(energy == 0, 1, energy)),
         steps=solution.steps,
         status=jnp.where(finite, solution.status, int(Status.NON_FINITE)),
         significant=significant,
-        whiteness=jax.lax.stop_gradient(whiteness(problem, at, n_spikes)),
+        whiteness=white,
         history=None if solution.path is None else _history(problem, solution.path[:, order], k),
         extras=dict(zip(problem.extras, values[1:], strict=True)) or None,
-        extra_errors=dict(zip(problem.extras, errors, strict=True)) or None,
-        baseline=problem.baseline(at.amplitudes, positions),
+        baseline=baseline,
         active=problem.active,
+        robust=jnp.array(False),
+        ambiguous=jnp.zeros(k, bool),
+        rivals=jnp.full(k, nothing),
+        rival_odds=jnp.zeros(k, rest.dtype),
+        diagnosis=Diagnosis(cause, nothing, nothing),
+        **bars.white(at),
     )
+    return Draft(fit, bars, _needs(problem, at, fit, cause, plan))
 
 
-def _covariance(
-    problem: Problem,
-    at: Factorization,
-    noise_variance: Float[Array, ""],
-    significant: Bool[Array, " K"],
-) -> Float[Array, "P*K P*K"]:
-    """The sandwich covariance of the positions (Stoica and Nehorai, 1990).
+def _needs(problem: Problem, at: Factorization, fit: Fit, cause: Array, plan: "Plan") -> Needs:
+    if not len(fit.locations):
+        return Needs(False, False, False)
+    robust: Any = plan.errors == "robust"
+    if plan.errors == "auto":
+        robust = jnp.minimum(fit.whiteness, chance_of_peaks(problem, at)) < _ROBUST_LEVEL
+    if not plan.scan_points:
+        return Needs(robust, False, False)
+    side_peaks = has_side_peaks(jax.lax.stop_gradient(problem), plan.scan_points)
+    return Needs(robust, cause == Cause.UNKNOWN, side_peaks)
 
-    The CRB at the fitted amplitudes is too small at low SNR, because noise inflates them. So the
-    curvature has that inflation taken out, while the gradient's variance keeps it.
-    """
-    variability = derivatives.signal_term(at, at.amplitudes).real
-    per_amplitude = noise_variance * problem.amplitude_freedom
-    inflation = at.per_parameter(at.tangent_gram * at.per_tangent(at.gram_inverse.T, 2), 2).real
-    inflation *= per_amplitude * at.n_snapshots
-    significant = at.per_tangent(significant)
-    # Noise makes up all of a weak spike's amplitudes; correcting them would divide by nothing.
-    pairs = significant[:, None] & significant[None]
-    root = inverse_cholesky(variability - jnp.where(pairs, inflation, 0))
-    inverse = matmul(root.T, root)
-    covariance = noise_variance / 2 * matmul(inverse, matmul(variability, inverse))
-    # What the data do not fix has the variance of a uniform guess over its range.
-    ranges = jnp.append(1, problem.extra_lengths * problem.width)
-    uniform = jnp.repeat(ranges**2 / 12, len(root) // len(ranges))
-    own = jnp.arange(len(root)) < len(root) // len(ranges)  # an extra may lie beyond its range
-    known = significant & (jnp.diagonal(root) > 0) & ~(own & ~(jnp.diagonal(covariance) < uniform))
-    return jnp.where(known[:, None] & known[None], covariance, jnp.diag(uniform))
+
+def _shaped_like(y: Data, coefficients: tuple) -> tuple:
+    """None for a covariance, and without the axis of snapshots if the data have none."""
+    if isinstance(y, Covariance):
+        return None, None
+    if isinstance(y, Padded) or y.ndim == 2:
+        return coefficients
+    return jax.tree.map(lambda x: x[:, 0], coefficients)
+
+
+def _is_hermitian(y: Data) -> Bool[Array, ""] | bool:
+    """Whether what came as snapshots is like a covariance, to the digits that a text file keeps."""
+    if isinstance(y, Covariance):
+        return False
+    columns, count = y if isinstance(y, Padded) else (y, y.size // len(y))
+    size = len(columns)
+    if size < 3 or columns.size < size**2:
+        return False
+    square = columns[:, :size]
+    hermitian = jnp.sum(abs2(square - adjoint(square))) < 1e-6 * jnp.sum(abs2(square))
+    return (count == size) & hermitian & jnp.all(diagonal(square).real >= 0)
 
 
 def _history(problem: Problem, path: Float[Array, "steps P*K"], k: int) -> History:

@@ -5,7 +5,10 @@ has the two derivatives that Newton's method needs, and errs by under 1e-4 up to
 frequency, where a spline through the samples themselves would err by a fifth.
 """
 
+import dataclasses
+
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact
@@ -21,6 +24,21 @@ class Spline(eqx.Module):
     coefficients: Inexact[Array, " M"]
     first: Float[Array, ""]  # the time of the first coefficient; the first sample is at 0
     spacing: Float[Array, ""]
+    noise: Float[Array, " n"] | None = None  # the deviation of each sample, and 0 in the padding
+    analytic: bool = eqx.field(static=True, default=False)
+
+    def noisy(self, draws: Float[Array, "2 n"]) -> "Spline":
+        """With the samples moved by `noise` times real and imaginary draws of unit variance."""
+        assert self.noise is not None
+        is_complex = jnp.iscomplexobj(self.coefficients)
+        moves = jax.lax.complex(*draws) / 2**0.5 if is_complex and not self.analytic else draws[0]
+        bins, gains = _interpolator(len(self.noise), self.analytic)
+        spectrum = jnp.fft.fft(self.noise * moves)[bins] * gains.astype(self.noise.dtype)
+        fine = jnp.fft.ifft(
+            jnp.zeros_like(self.coefficients, spectrum.dtype).at[bins].set(spectrum)
+        )
+        moved = self.coefficients + (fine if is_complex else fine.real)
+        return dataclasses.replace(self, coefficients=moved)
 
     def __call__(self, times: Float[Array, "*shape"]) -> Inexact[Array, "*shape"]:
         place = jnp.clip((times - self.first) / self.spacing, 1, len(self.coefficients) - 3)
@@ -43,7 +61,11 @@ def is_step(samples: Inexact[np.ndarray, " n"]) -> bool:
 
 
 def through(
-    samples: Inexact[np.ndarray, " n"], spacing: float, step: bool, analytic: bool
+    samples: Inexact[np.ndarray, " n"],
+    spacing: float,
+    step: bool,
+    analytic: bool,
+    variance: float | None = None,
 ) -> Spline:
     """The spline through the samples, or through their `analytic` signal."""
     first, last = end_levels(samples) if step else (0, 0)
@@ -56,19 +78,27 @@ def through(
     levels = np.repeat(padded[[0, -1]], len(fine) // 2)
     edge = np.minimum(np.arange(len(fine)), np.arange(len(fine))[::-1]) - 4
     fade = np.sin(np.pi / 2 * np.clip(edge / (_FINER * pad / 2), 0, 1)) ** 2
+    noise = np.pad(np.full(len(samples), (variance or 0) ** 0.5), pad)
     return Spline(
         checks.inexact("pulse", levels + fade * (fine - levels)),
         checks.real("pulse_times", -pad * spacing),
         checks.real("pulse_times", spacing / _FINER),
+        checks.real("pulse_noise_variance", noise, ndim=1) if variance else None,
+        analytic,
     )
 
 
 def _refined(samples: Inexact[np.ndarray, " n"], analytic: bool) -> Inexact[np.ndarray, " M"]:
     """The spline's coefficients on the finer grid, for a periodic signal."""
-    n = len(samples)
+    bins, gains = _interpolator(len(samples), analytic)
+    spectrum = np.zeros(_FINER * len(samples), complex)
+    spectrum[bins] = np.fft.fft(samples)[bins] * gains
+    return np.fft.ifft(spectrum)
+
+
+def _interpolator(n: int, analytic: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The frequency bins of n samples, and the gain that takes each to the coefficients'."""
     bins = np.arange(-(n // 2), n // 2 + 1)
     gains = np.where(2 * np.abs(bins) == n, 0.5, 1) * (1 + np.sign(bins) * analytic)
     gains /= (2 + np.cos(2 * np.pi * bins / (_FINER * n))) / 3  # the spline's own response
-    spectrum = np.zeros(_FINER * n, complex)
-    spectrum[bins] = np.fft.fft(samples)[bins] * gains
-    return _FINER * np.fft.ifft(spectrum)
+    return bins, _FINER * gains

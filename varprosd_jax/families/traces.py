@@ -75,6 +75,7 @@ def trace(
     weights: Any = None,
     real_amplitudes: bool | None = None,
     window: tuple[float, float] | None = None,
+    pulse_noise_variance: float | None = None,
 ) -> BaseModel:
     """Echoes `amplitude * pulse(t - delay)` of a measured pulse, fitted to samples in time.
 
@@ -92,6 +93,7 @@ def trace(
         real_amplitudes: If false, each echo may also turn the pulse's phase, by its amplitude's
             angle. By default they are real for a step or a real pulse with a net area.
         window: (low, high), the delays to search. By default, all that the record can show.
+        pulse_noise_variance: That of white noise in the pulse's samples, for the error bars.
     """
     t, pulse_t = checks.on_host("times", times), checks.on_host("pulse_times", pulse_times)
     samples = checks.on_host("pulse", pulse, real=False)
@@ -106,6 +108,9 @@ def trace(
         raise ValueError("pulse_times must rise in even steps; resample the pulse")
     if np.all(samples == samples[0]):
         raise ValueError("the pulse is constant, so it marks no time")
+    if pulse_noise_variance is not None:
+        variance = checks.positive("pulse_noise_variance", pulse_noise_variance, or_zero=True)
+        pulse_noise_variance = float(variance)
     real, step = not np.iscomplexobj(samples), spline.is_step(samples)
     if real_amplitudes is None:
         real_amplitudes = real and (step or abs(samples.sum()) > 0.2 * np.abs(samples).sum())
@@ -129,7 +134,9 @@ def trace(
         fixed=checked_fixed(polynomials(t, degree), len(t), real),
         real_amplitudes=bool(real_amplitudes),
         real_data=real,
-        pulse=spline.through(samples, spacing, step, analytic=real and not real_amplitudes),
+        pulse=spline.through(
+            samples, spacing, step, real and not real_amplitudes, pulse_noise_variance
+        ),
         times=checks.real("times", t - t[0], ndim=1),
         lead=checks.real("times", t[0] - pulse_t[0] - low),
         even=bool(even),

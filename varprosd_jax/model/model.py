@@ -3,6 +3,7 @@
 from typing import Any
 
 import equinox as eqx
+import jax
 import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact
@@ -52,7 +53,7 @@ class Model(BaseModel):
 
     @property
     def batched_arrays(self) -> list[Inexact[Array, "M N"]]:
-        pulses = [self.psf.values] if isinstance(self.psf, Sampled) else []
+        pulses = jax.tree.leaves(self.psf) if isinstance(self.psf, Sampled) else []
         return super().batched_arrays + [values for values in pulses if values.ndim == 2]
 
     def atoms(self, locations: ArrayLike, extras: Extras = None) -> Complex[Array, "N K"]:

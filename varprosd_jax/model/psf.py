@@ -8,6 +8,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Inexact, PyTree
 
@@ -81,15 +82,20 @@ class Sampled(PSF):
     """A measured spectrum: one value for each frequency of the model's grid.
 
     For `estimate_batch`, `values` may have shape (M, N): a pulse for each data set.
+
+    `noise_variance` is E|error|^2 of a value: one number, or an array of the values' shape. It
+    enters the error bars, where more snapshots do not shrink it.
     """
 
     values: Inexact[Array, "*M N"]
+    noise_variance: Float[Array, "*M N"] | None
 
-    def __init__(self, values: Any):
+    def __init__(self, values: Any, noise_variance: Any = None):
         self.values = checks.inexact("values", values)
         if self.values.ndim not in (1, 2):
             raise ValueError(f"values must have shape (N,) or (M, N), got {self.values.shape}")
         checks.require_finite("the sampled PSF", self.values)
+        self.noise_variance = _checked_variance(noise_variance, self.values.shape)
 
     def spectrum(self, frequencies: Float[Array, " N"]) -> Inexact[Array, "*M N"]:
         if self.values.shape[-1:] != jnp.shape(frequencies):
@@ -98,6 +104,19 @@ class Sampled(PSF):
                 f"{jnp.size(frequencies)} frequencies; sample it on the model's grid"
             )
         return self.values
+
+
+def _checked_variance(variance: Any, shape: tuple[int, ...]) -> Float[Array, "*M N"] | None:
+    if variance is None:
+        return None
+    array = checks.real("noise_variance", variance, ndim=None)
+    if array.shape not in ((), shape[-1:], shape):
+        raise ValueError(
+            f"noise_variance must be one number or have shape {shape}, got {array.shape}"
+        )
+    if not checks.is_traced(array) and np.any(np.asarray(array) < 0):
+        raise ValueError("noise_variance must not be negative")
+    return array
 
 
 class Custom(PSF):

@@ -1,0 +1,96 @@
+"""A fit's warnings in words. This runs on the host, and only when they are asked for."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Bool
+
+from ..solvers import Status
+from .diagnosis import HARMLESS, Cause
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+WHITENESS_LEVEL = 1e-4
+"""The p-value below which a residual is called not white."""
+
+_NOT_WHITE = "the residual is not white noise, so robust standard errors would be safer"
+_WEAK = (
+    "a spike does not stand out from the noise, so its standard error spans the window: there may "
+    "be fewer spikes than were asked for"
+)
+_PRUNED = (
+    "further spikes would lower the residual, but they look like model mismatch and were left out; "
+    "the false-alarm rate does not hold for these data, so see the evidence for each order"
+)
+_CAPPED = "the search for the number of spikes stopped at max_spikes; there may be more"
+
+
+def cautions(fit: "Fit") -> Iterator[str]:
+    yield from _about_the_residual(fit)
+    yield from _about_rivals(fit)
+    yield from _about_snapshots(fit)
+    if np.any(~np.asarray(fit.significant) & np.isfinite(fit.locations)):
+        yield _WEAK
+    if fit.evidence is not None:
+        found = {_PRUNED: fit.evidence.pruned, _CAPPED: fit.evidence.capped}
+        yield from (text for text, where in found.items() if np.any(where))
+    for status in map(Status, np.unique(fit.status)):
+        if status != Status.CONVERGED:
+            yield f"the fit did not converge: {status.message}"
+
+
+def _about_the_residual(fit: "Fit") -> Iterator[str]:
+    if fit.diagnosis is None:  # a fit from a file that has none
+        yield from [_NOT_WHITE] * bool(np.any(np.asarray(fit.whiteness) < WHITENESS_LEVEL))
+        return
+    causes = np.asarray(fit.diagnosis.cause)
+    for cause in map(Cause, np.unique(causes[causes != Cause.NONE])):
+        white = np.any((causes == cause) & ~np.asarray(fit.robust))
+        if white and cause != Cause.COVARIANCE:
+            yield f"{_NOT_WHITE}: {fit.diagnosis.describe(cause)}"
+        elif cause not in HARMLESS:
+            yield fit.diagnosis.describe(cause)
+
+
+def _about_rivals(fit: "Fit") -> Iterator[str]:
+    if fit.rivals is None or fit.rival_odds is None or not np.any(fit.ambiguous):
+        return
+    odds = np.ravel(fit.rival_odds)
+    worst, count = np.nanargmax(odds), np.count_nonzero(fit.ambiguous)
+    which = "a location is" if count == 1 else f"{count} locations are"
+    yield (
+        f"{which} ambiguous: the spike at {np.ravel(fit.locations)[worst]:.6g} could be at "
+        f"{np.ravel(fit.rivals)[worst]:.6g} (a side peak, a skipped cycle or an alias), with odds "
+        f"of {odds[worst]:.2g} to 1, which its standard error does not cover. A wider band, less "
+        "noise or a narrower window would decide"
+    )
+
+
+def _about_snapshots(fit: "Fit") -> Iterator[str]:
+    x = None if fit.amplitudes is None else np.asarray(fit.amplitudes)
+    if x is None or x.ndim == np.ndim(fit.locations) or x.shape[-1] < 4 or not x.size:
+        return
+    empty = _empty_columns(np.sum(np.abs(x) ** 2, axis=-2), 1 if np.iscomplexobj(x) else 0.5)
+    if empty.any():
+        yield (
+            f"snapshot {np.argwhere(empty)[0, -1]} (counting from 0) holds next to no signal, as a "
+            "dead channel would; check it, or leave it out"
+        )
+
+
+def _empty_columns(powers: np.ndarray, fading: float) -> Bool[np.ndarray, "*M L"]:
+    """Those of the weakest quarter that lie further below the rest than fading would put them.
+
+    Powers are taken to be gamma variables, of the shape `fading` or as steady as the rest suggest.
+    The m weakest then lie a factor r below the next with a chance of about r^(-m shape).
+    """
+    ordered, most = np.sort(powers, axis=-1), powers.shape[-1] // 4
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rest = ordered[..., most:]
+        steadiness = np.mean(rest, axis=-1, keepdims=True) ** 2 / np.var(rest, -1, keepdims=True)
+        gaps = np.log(ordered[..., 1 : most + 1] / ordered[..., :most])
+        surprise = gaps * np.arange(1, most + 1) * np.clip(steadiness / 4, fading, 3)
+    apart = (gaps > np.log(20)) & (surprise > np.log(2000))
+    return powers <= np.max(np.where(apart, ordered[..., :most], -1), axis=-1, keepdims=True)

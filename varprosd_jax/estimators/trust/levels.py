@@ -1,0 +1,97 @@
+"""The level of a residual, sample by sample and across the samples' spectrum.
+
+For spectra these two views are frequency and delay; for traces and tones, time and frequency.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Inexact
+
+from ...linalg import abs2, matmul
+from ...objective import Factorization, Problem
+from ..detection import chi_squared_tail, leverages, taken_rows
+
+
+def ratio(a: Array, b: Array, otherwise: float = 0) -> Array:
+    """a / b where b is positive, with a finite derivative everywhere."""
+    return jnp.where(b > 0, a / jnp.where(b > 0, b, 1), otherwise)
+
+
+def spectrum(rows: Inexact[Array, "J N"]) -> Inexact[Array, "J N"]:
+    return jnp.fft.fft(rows, norm="ortho")
+
+
+class View(NamedTuple):
+    """A residual's energy in each of N places, and how much unit noise would leave there."""
+
+    energies: Float[Array, " N"]
+    kept: Float[Array, " N"]
+    room: Float[Array, " N"]  # the same, had nothing been fitted
+
+    @property
+    def usable(self) -> Bool[Array, " N"]:
+        return self.kept > 0.1 * self.room
+
+    @property
+    def levels(self) -> Float[Array, " N"]:
+        return jnp.where(self.usable, ratio(self.energies, self.kept), 0)
+
+    @property
+    def mean(self) -> Float[Array, ""]:
+        return ratio(jnp.sum(self.energies), jnp.sum(self.kept))
+
+    def smoothed(self) -> Float[Array, " N"]:
+        """The levels averaged over about a sixth of the places."""
+        size = len(self.kept)
+        centers = np.linspace(0, 1, min(max(size // 4, 1), 8))
+        gaps = (np.linspace(0, 1, size)[None] - centers[:, None]) * len(centers)
+        kernels = jnp.asarray(np.exp(-2 * gaps**2), self.kept.dtype)
+        energies, kept = matmul(jnp.stack([self.energies, self.kept]), kernels.T)
+        return matmul(ratio(energies, kept)[None], kernels)[0] / jnp.sum(kernels, axis=0)
+
+
+def by_sample(
+    problem: Problem, residual: Inexact[Array, "N L"], leverages: Float[Array, " N"]
+) -> View:
+    """`leverages` is the share of each sample's noise that the fit took."""
+    room = (problem.sensitivity > 0) * problem.n_snapshots * problem.sample_freedom
+    return View(jnp.sum(abs2(residual), axis=1), room * jnp.maximum(1 - leverages, 0), room)
+
+
+def by_spectrum(
+    problem: Problem, residual: Inexact[Array, "N L"], taken: Inexact[Array, "J N"], more: Any = 0
+) -> View:
+    """The fit took the orthonormal rows `taken` out, and a share `more` of each bin's noise."""
+    whole = problem.amplitude_freedom / problem.sample_freedom
+    leverages = whole * jnp.sum(abs2(spectrum(taken)), axis=0) + more
+    present = problem.n_samples / len(residual)
+    room = jnp.full_like(leverages, problem.n_snapshots * problem.sample_freedom * present)
+    energies = jnp.sum(abs2(spectrum(residual.T)), axis=0)
+    return View(energies, room * jnp.maximum(1 - leverages / present, 0), room)
+
+
+def along_the_signal(
+    problem: Problem, at: Factorization
+) -> tuple[Inexact[Array, "N L"], Float[Array, " N"], Float[Array, " N"]]:
+    """The fitted signal's rows at unit norm, and the residual's energy along and across them.
+
+    Both energies are for one direction, with what the fit took put back, so noise makes them equal.
+    """
+    signal = matmul(at.basis_rows.T, at.coordinates)
+    signal *= jnp.sqrt(ratio(jnp.ones(()), jnp.sum(abs2(signal), axis=1), 1))[:, None]
+    kept = jnp.maximum(1 - leverages(problem, at), 0.1)
+    along = abs2(jnp.sum(signal.conj() * at.residual, axis=1)) / kept
+    return signal, along, (at.row_energies / kept - along) / jnp.maximum(at.n_snapshots - 1, 1)
+
+
+def chance_of_peaks(problem: Problem, at: Factorization) -> Float[Array, ""]:
+    """The p-value of the noise being no higher under the spikes than elsewhere in the spectrum."""
+    bins = by_spectrum(problem, at.residual, taken_rows(problem, at))
+    powers = abs2(spectrum(at.tangent_rows))
+    weights = jnp.sum(ratio(powers, jnp.sum(powers, axis=1, keepdims=True)), axis=0)
+    expected = jnp.sum(weights * bins.kept)
+    freedom = 2 * problem.sample_freedom * ratio(expected**2, jnp.sum(weights**2 * bins.kept))
+    excess = ratio(jnp.sum(weights * bins.energies), expected * bins.mean)
+    return chi_squared_tail(excess * freedom, freedom)
