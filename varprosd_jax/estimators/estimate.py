@@ -10,6 +10,7 @@ from .fit import Fit, FitWarning
 from .options import given_start, make_plan
 from .order import fit_unknown_order
 from .pipeline import fit_spikes
+from .sharing import padded, trimmed
 from .subspace_starts import snapshot_count
 
 
@@ -67,7 +68,7 @@ def estimate(
         fit = fit_unknown_order(model, y, max_spikes, options)
     else:
         plan = make_plan(model, snapshot_count(y), n_spikes, **options)
-        fit = fit_spikes(model, y, given_start(init, plan.n_spikes), plan)
+        fit = trimmed(fit_spikes(model, padded(y), given_start(init, plan.n_spikes), plan), y)
     if not checks.is_traced(fit):
         for message in fit.warnings:
             warnings.warn(message, FitWarning, stacklevel=2)

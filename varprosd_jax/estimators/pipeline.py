@@ -95,7 +95,8 @@ def _search(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: P
         assert isinstance(problem, FourierProblem)
         start = esprit_positions(problem, k, "weighted", plan.smoothing, START_TOLERANCE)
     has_start = given is not None or plan.smoothing > 0
-    found, _ = search(problem, start, everything & has_start, k, plan.scan_points)
+    hasty = plan.batched and has_start
+    found, _ = search(problem, start, everything & has_start, k, plan.scan_points, hasty=hasty)
     if isinstance(model, Model) and model.real_amplitudes:
         start = _make_real(model, y, found.positions)
         found, _ = search(Problem.of(model, y), start, everything, k, plan.scan_points)
