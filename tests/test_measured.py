@@ -36,7 +36,7 @@ def test_ultrasound(name, delays, residual):
     found = estimate(f"ultrasound/{name}.csv {PULSE} {options}")
     np.testing.assert_allclose(found["locations"], delays, atol=0.01)
     assert found["relative_residual"] == pytest.approx(residual, abs=1e-3)
-    assert "not white" in found["warnings"][0]
+    assert found["errors"] == "robust"
 
 
 def test_the_back_wall_without_a_band():
@@ -46,12 +46,19 @@ def test_the_back_wall_without_a_band():
 
 def test_the_back_wall_from_the_original_matlab_file():
     path = "ultrasound/contact_notch_aluminium.mat"
-    # Each element sends to itself and to those after it.
-    pulse_echo = 1 + np.cumsum([0, *range(64, 1, -1)])
-    columns = ",".join(map(str, pulse_echo[8:32]))
-    options = f"--columns {columns} --unit s --range 7.99e-6 1 --band 2.5e6 7e6 --spikes 2"
+    options = "--where tx=rx --columns 9-32 --range 7.99e-6 1 --band 2.5e6 7e6 --spikes 2"
     found = estimate(f"{path} {PULSE} {options}")
     np.testing.assert_allclose(np.array(found["locations"]) * 1e6, BACKWALL, atol=0.01)
+
+
+def test_the_pulse_echo_scan_from_the_original_matlab_file():
+    path = "ultrasound/contact_notch_aluminium.mat"
+    options = "--where tx=rx --range 5e-6 1 --band 2.5e6 7e6 --spikes 2 --each"
+    fits = estimate(f"{path} {PULSE} {options}")["fits"]
+    delays = 1e6 * np.array([fit["locations"] for fit in fits])
+    assert delays.shape == (64, 2)
+    np.testing.assert_allclose(np.median(delays[8:32], axis=0), BACKWALL, atol=0.01)
+    np.testing.assert_allclose(np.median(delays[48:60, 0]), NOTCH[0], atol=0.03)
 
 
 def test_auto_stops_at_the_two_back_wall_echoes():
@@ -87,13 +94,13 @@ def test_auto_keeps_the_three_steps_of_the_microstrip():
     np.testing.assert_allclose(fit.locations, MICROSTRIP, atol=0.005)
 
 
-def test_lidar_in_one_call_with_a_pulse_for_each_capture():
+def test_lidar_in_one_command_with_a_pulse_for_each_capture():
+    data = "lidar/plane.npz --variable histograms[:,4] --transpose --sample-rate 1"
+    pulse = "--pulse lidar/plane.npz --pulse-variable reference --pulse-transpose"
+    fits = estimate(f"{data} {pulse} --band 0.015 0.305 --spikes 1 --each")["fits"]
+    delays = [fit["locations"][0] for fit in fits]
     with np.load("lidar/plane.npz") as file:
-        counts, pulses, distances = file["histograms"][:, 4], file["reference"], file["distance_mm"]
-    bins = np.arange(2, 40)
-    model = vp.Model(vp.Sampled(np.fft.fft(pulses)[:, bins]), vp.Grid(bins / 128, start=-32))
-    fit = vp.estimate_batch(model, np.fft.fft(counts)[:, bins], 1)
-    line = np.polyfit(fit.locations[:, 0], distances, 1)
-    assert fit.converged.all()
+        distances = file["distance_mm"]
+    line = np.polyfit(delays, distances, 1)
     assert line[0] == pytest.approx(13.95, abs=0.01)
-    assert np.sqrt(np.mean((np.polyval(line, fit.locations[:, 0]) - distances) ** 2)) <= 1.05
+    assert np.sqrt(np.mean((np.polyval(line, delays) - distances) ** 2)) <= 1.05

@@ -72,6 +72,13 @@ def test_directions_on_a_line_with_a_dead_sensor(shell):
     shell.assert_within_errors(found, "angles", [-40, 5, 30], 0.2)
 
 
+def test_directions_from_a_covariance(shell):
+    y = snapshots(np.outer(np.arange(8), [0.5, 0]), [-40, 5, 30])
+    np.save("r.npy", y @ y.conj().T / 40)
+    found = shell.report("directions r.npy --spacing 0.5 --sources 3 --covariance 40 --plot a.png")
+    shell.assert_within_errors(found, "angles", [-40, 5, 30], 0.2)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -103,8 +103,21 @@ def test_warnings_go_to_standard_error_and_into_the_json():
     write("traces.csv", "time_us,a,b", TIMES, echoes() + 0.1 * burst(TIMES - 3)[:, None])
     result = run(f"{TRACES} --spikes 2 --json")
     (warning,) = json.loads(result.stdout)["warnings"]
-    assert "not white" in warning
+    assert "missing near" in warning
+    assert json.loads(result.stdout)["errors"] == "robust"
+    assert report(f"{TRACES} --spikes 2 --errors white")["errors"] == "white"
     assert result.stderr == f"warning: {warning}\n"
+
+
+def test_a_rival_is_shown_with_its_odds():
+    write("traces.csv", "time_us,a,b", TIMES, echoes() + 40 * NOISE)
+    narrow = "traces.csv --pulse pulse.csv --band 4.7 5.3 --spikes 2 --real-amplitudes"
+    found = report(narrow)
+    assert any(found["ambiguous"])
+    k = found["ambiguous"].index(True)
+    assert abs(found["rivals"][k] - found["locations"][k]) == pytest.approx(0.1, abs=0.01)
+    assert "ambiguous: or " in run(f"{narrow} --plot fit.svg").stdout
+    assert "rival" in Path("fit.svg").read_text(encoding="utf-8")
 
 
 def test_auto_shows_its_evidence():
@@ -209,7 +222,7 @@ def test_inputs_are_never_overwritten(target):
         (f"{TRACES} --spikes 2 --pulse-range 1 2", "--pulse-range 1 2 holds 0"),
         (f"{TRACES} --spikes two", "a whole number or auto"),
         (f"{TRACES} --spikes 60", "--spikes 60 is too many"),
-        (f"{TRACES} --spikes 2000", "--spikes 2000 is over the limit of 128"),
+        (f"{TRACES} --spikes 2000", "--spikes 2000 is over the limit of 200"),
         (f"{TRACES} --spikes auto --max-spikes 60", "--max-spikes 60 is too many"),
         (f"{TRACES} --spikes 3 --init modified-esprit", "ESPRIT"),
         (f"{TRACES} --spikes 2 --init 1,2,3", "--init has 3 locations"),

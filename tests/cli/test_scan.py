@@ -82,6 +82,27 @@ def test_a_pulse_for_each_trace(shell):
     assert_delays(parsed(shell.run(f"estimate scan.csv {FIT} --each").stdout), DELAYS - shifts)
 
 
+def test_the_errors_cover_a_noisy_pulse(shell):
+    """Its record is a third as long as the traces, and its noise is all that there is."""
+    rng, header = np.random.default_rng(1), "time_us" + ",v" * 400
+    pulses = burst(TIMES[:66] - 0.3)[:, None] + 0.01 * rng.normal(size=(66, 400))
+    shell.write("pulse.csv", header, TIMES[:66], pulses)
+    shell.write("scan.csv", header, TIMES, np.tile(burst(TIMES - 3.3)[:, None], 400))
+    for given in ("", "--pulse-noise 0.01"):
+        rows = parsed(shell.run(f"estimate scan.csv {FIT} --each --band 3 7 {given}").stdout)
+        found = np.array([[row["location_1"], row["std_error_1"]] for row in rows], float)
+        assert 0.91 < np.mean(np.abs(found[:, 0] - 3) < 1.96 * found[:, 1]) < 0.99
+
+
+def test_auto_counts_the_echoes_of_each_trace(shell):
+    traces = TRACES + burst(TIMES - 6)[:, None] * (np.arange(12) % 2)
+    shell.write("scan.csv", ",".join(["time_us", *NAMES]), TIMES, traces)
+    command = "estimate scan.csv --pulse pulse.csv --each --spikes auto --max-spikes 3 --plot a.png"
+    rows = parsed(shell.run(f"{command} --false-alarm 1e-4").stdout)
+    assert [row["n_spikes"] for row in rows] == ["1", "2"] * 6
+    assert [bool(row["location_2"]) for row in rows] == [False, True] * 6
+
+
 def test_names_stay_text(shell):
     names = ["=1+1", "+a", "-a", "@SUM(A1)", '"a;=1"', "[bold]a"]
     shell.write("=a.csv", ",".join(["time_us", *names]), TIMES, TRACES[:, :6])

@@ -32,13 +32,10 @@ def directions(
         modelling("Instead, a row of x and y for each sensor, in wavelengths.", metavar="FILE"),
     ] = None,
     weights: options.Weights = None,
-    likelihood: Annotated[
-        str,
-        options.fitting(
-            "stochastic suits random sources and many snapshots.",
-            metavar="deterministic|stochastic",
-        ),
-    ] = "deterministic",
+    covariance: Annotated[
+        int | None,
+        modelling("The file holds the covariance of so many snapshots.", metavar="COUNT"),
+    ] = None,
     max_sources: Annotated[
         int | None, options.fitting("The most that auto considers.", metavar="K")
     ] = None,
@@ -64,18 +61,22 @@ def directions(
         keywords["weights"] = options.row_weights(snapshots, weights)
         start_jax()
         from ..applications import estimate_directions
+        from ..model import Covariance
 
         array: dict[str, Any] = {"spacing": spacing, "positions": xy}
-        found = estimate_directions(snapshots, n_sources, **array, **keywords)
+        y = snapshots if covariance is None else Covariance(snapshots, covariance)
+        found = estimate_directions(y, n_sources, **array, **keywords)
 
         def draw(path: Path) -> None:
             from ..plot import plot_directions
 
-            save_figure(
-                plot_directions(snapshots, found, **array, title=printable(data.name)), path
-            )
+            save_figure(plot_directions(y, found, **array, title=printable(data.name)), path)
 
-        report = _report(found, snapshots, cautions) | {"file": str(data), "spacing": spacing}
+        report = _report(found, cautions, in_sines=xy is None) | {
+            "file": str(data),
+            "spacing": spacing,
+        }
+        report |= {"n_sensors": len(snapshots), "n_snapshots": covariance or snapshots.shape[1]}
         deliver(report, _text(report), {plot: draw}, as_json=as_json)
 
 
@@ -115,26 +116,28 @@ def _read_snapshots(path: Path, reading: Reading, n_sensors: int | None) -> "np.
     return values
 
 
-def _report(found: "Directions", snapshots: "np.ndarray", cautions: list[str]) -> dict[str, Any]:
+def _report(found: "Directions", cautions: list[str], *, in_sines: bool) -> dict[str, Any]:
     import numpy as np
 
     from .report import fit_report, rms
 
+    report = fit_report(found.fit, cautions)
+    if in_sines:
+        report["rivals"] = np.degrees(np.arcsin(np.clip(report["rivals"], -1, 1)))
     return {
         "angles": np.asarray(found.angles),
         "std_errors": np.asarray(found.std_errors),
-        "rms_amplitudes": rms(found.amplitudes),
+        "rms_amplitudes": None if found.amplitudes is None else rms(found.amplitudes),
         "unit": "degrees",
-        "n_sensors": snapshots.shape[0],
-        "n_snapshots": snapshots.shape[1],
-    } | fit_report(found.fit, cautions)
+    } | report
 
 
 def _text(report: dict[str, Any]) -> str:
     from . import report_text as text
 
     columns = text.with_errors("angle (degrees)", report, "angles", 360)
-    columns.append(text.numbers("RMS amplitude", report["rms_amplitudes"]))
+    if report["rms_amplitudes"] is not None:
+        columns.append(text.numbers("RMS amplitude", report["rms_amplitudes"]))
     setting = {
         "data": f"{report['n_snapshots']} snapshot(s) of {report['n_sensors']} sensors",
         "angles": "from broadside towards the last sensor"

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from ..model import PSF, BaseModel
 
 
+_MOST_IN_A_BATCH = 6  # every trace of a batch pays for as many spikes
+
+
 @dataclasses.dataclass
 class Job:
     n_spikes: Any
@@ -53,8 +56,8 @@ class Job:
         if self.choices.each:
             from ..batch import estimate_batch
 
-            if self.n_spikes != "auto":
-                del keywords["max_spikes"]
+            if self.n_spikes == "auto" and self.search.max_spikes is None:
+                keywords["max_spikes"] = _MOST_IN_A_BATCH
             return estimate_batch(model, y[..., None], self.n_spikes, **keywords)
         from ..estimators import estimate
 

@@ -42,7 +42,8 @@ def estimate(
         n_spikes = options.count("--spikes", spikes)
         check_destinations(out, plot, inputs=[*data, pulse.pulse, echoes.weights])
     with running({"n_spikes": "--max-spikes" if n_spikes == "auto" else "--spikes"}) as cautions:
-        choices = echoes.choices(each=each, spectral_start="an ESPRIT start" * search.uses_esprit)
+        start = "an ESPRIT start" * search.uses_esprit
+        choices = echoes.choices(each=each, pulse_noise=pulse.pulse_noise, spectral_start=start)
         job = Job(n_spikes, pulse, reading, choices, fitting.keywords(), search)
         if each or len(data) > 1:
             from .scan import run_scan

@@ -29,6 +29,13 @@ class Pulse:
         ),
     ] = None
     pulse: Annotated[Path | None, _pulse("A measured pulse, in any format.", metavar="FILE")] = None
+    pulse_noise: Annotated[
+        float | None,
+        _pulse(
+            "The RMS noise in its samples, for the errors. Default: that of its quiet ends.",
+            metavar="RMS",
+        ),
+    ] = None
     pulse_variable: Annotated[list[str] | None, _pulse("As --variable.", metavar="NAME")] = None
     pulse_axis: Annotated[str | None, _pulse("As --axis.", metavar="NAME")] = None
     pulse_columns: Annotated[str | None, _pulse("As --columns.", metavar="LIST")] = None

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from ..io.recording.options import ReadOptions
 
-MAX_SPIKES = 128
+MAX_SPIKES = 200
 
 modelling, fitting, output = map(panel, ("Model", "Estimator", "Output"))
 _file = panel("Reading the data")
@@ -96,6 +96,13 @@ class Fitting:
             metavar="white|robust|auto",
         ),
     ] = "auto"
+    likelihood: Annotated[
+        str,
+        fitting(
+            "stochastic takes amplitudes for random, which helps close sources in strong noise.",
+            metavar="NAME",
+        ),
+    ] = "deterministic"
     false_alarm: Annotated[
         float | None,
         fitting(
@@ -107,7 +114,7 @@ class Fitting:
     def keywords(self) -> dict[str, Any]:
         if self.errors not in ("white", "robust", "auto"):
             raise ValueError(f"--errors takes white, robust or auto, not {self.errors!r}")
-        return {"false_alarm": self.false_alarm}
+        return dataclasses.asdict(self)
 
 
 def count(flag: str, text: str) -> Any:
@@ -120,7 +127,6 @@ def count(flag: str, text: str) -> Any:
 
 
 def within_limit(flag: str, number: int | None) -> int | None:
-    """The search takes time as the fourth power of the number."""
     if number is not None and number > MAX_SPIKES:
         raise ValueError(
             f"{flag} {number} is over the limit of {MAX_SPIKES}; fit the data in stretches"

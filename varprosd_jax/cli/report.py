@@ -31,6 +31,11 @@ def fit_report(fit: "Fit", cautions: list[str], spikes: slice = slice(None)) -> 
     return {
         "format_version": JSON_VERSION,
         "significant": np.asarray(fit.significant)[spikes],
+        "ambiguous": np.asarray(fit.ambiguous)[spikes],
+        "rivals": np.asarray(fit.rivals)[spikes],
+        "rival_odds": np.asarray(fit.rival_odds)[spikes],
+        "errors": fit.errors,
+        "cause": causes(fit)[0],
         "noise_variance": float(fit.noise_variance),
         "relative_residual": float(fit.relative_residual),
         "loss": float(fit.loss),
@@ -41,6 +46,14 @@ def fit_report(fit: "Fit", cautions: list[str], spikes: slice = slice(None)) -> 
         "warnings": cautions,
         "evidence": _evidence(fit),
     }
+
+
+def causes(fit: "Fit") -> list[str | None]:
+    """For each fit, what was found in its residual, or None if that passes for white noise."""
+    from ..estimators.diagnosis import Cause
+
+    assert fit.diagnosis is not None
+    return [Cause(c).name.lower() if c else None for c in np.ravel(np.asarray(fit.diagnosis.cause))]
 
 
 def _evidence(fit: "Fit") -> dict[str, Any] | None:

@@ -6,6 +6,11 @@ from ..io.guards import listing
 from ..io.rounding import format_location
 from .output import Report
 
+_ERRORS = {"white": "for white noise", "robust": "robust"}
+_CAUSES = {
+    "clutter": " (the residual is clutter, or counting noise)",
+    "unknown": " (the residual is not white, for no single cause)",
+}
 _NO_UNIT = " (in the unit of time that the file's axis implies)"
 
 
@@ -75,7 +80,12 @@ def spike_table(report: Report, noun: str, columns: list[list[str]], window: flo
 
 
 def _mark(report: Report, k: int, window: float) -> str:
-    return "" if report["significant"][k] else "not significant"
+    if not report["significant"][k]:
+        return "not significant"
+    if not report["ambiguous"][k]:
+        return ""
+    rival = format_location(report["rivals"][k], report["std_errors"][k], window)
+    return f"ambiguous: or {rival}, at odds of {report['rival_odds'][k]:.2g} to 1"
 
 
 def _evidence(report: Report, noun: str) -> str:
@@ -98,6 +108,7 @@ def _quality(report: Report) -> str:
     return _labelled(
         relative_residual=f"{report['relative_residual']:.4g}",
         noise_variance=f"{report['noise_variance']:.4g}",
+        standard_errors=_ERRORS[report["errors"]] + _CAUSES.get(report["cause"], ""),
         status=report["message"],
     )
 

@@ -11,7 +11,7 @@ import typer
 
 from .errors import reported_errors
 
-_FLAGS = {"init": "--init", "max_spikes": "--max-spikes", "false_alarm": "--false-alarm"}
+_FLAGS = {key: f"--{key.replace('_', '-')}" for key in ("init", "max_spikes", "false_alarm")}
 
 
 @contextlib.contextmanager
@@ -34,8 +34,11 @@ def start_jax() -> None:
 
 def with_flags(message: object, flags: Mapping[str, str]) -> str:
     """The library's message, with its keywords spelled as the command's options."""
+    message = str(message).replace(
+        "pass Covariance(matrix, n_snapshots)", "give --covariance COUNT"
+    )
     pattern = rf"(?<![\w/.'-])({'|'.join(flags)})(?![\w/.])(=?)"
-    return re.sub(pattern, lambda found: flags[found[1]] + " " * len(found[2]), str(message))
+    return re.sub(pattern, lambda found: flags[found[1]] + " " * len(found[2]), message)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """Scans: many files or many traces, one fit for each. What is bad is reported; the rest go on."""
 
 import contextlib
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -83,7 +84,9 @@ def _noting(rows: list[Row], source: str) -> Iterator[None]:
             yield
         except (ValueError, OSError, ImportError) as error:
             _refuse(rows, describe_error(error).removeprefix(f"{source}: "), source)
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
+    # One of each kind: blocks of traces repeat a warning with other numbers.
+    kinds = {re.sub(r"[\d.e+-]*\d", "", str(w.message)): w.message for w in reversed(caught)}
+    for message in reversed(kinds.values()):
         warnings.warn(f"{source}: {message}", stacklevel=1)
 
 

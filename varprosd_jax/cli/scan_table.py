@@ -12,7 +12,7 @@ import numpy as np
 
 from ..io.atomic import atomic_path
 from .output import printable
-from .report import rms, standard_errors
+from .report import causes, rms, standard_errors
 
 if TYPE_CHECKING:
     from ..estimators import Fit
@@ -22,7 +22,7 @@ Row = dict[str, Any]
 BAD = "bad_input"
 
 _FIRST = ("file", "trace", "name", "status", "n_spikes", "unit")
-_LAST = ("relative_residual", "errors", "message")
+_LAST = ("relative_residual", "errors", "cause", "message")
 _FOR_EACH_SPIKE = {
     "locations": "location",
     "std_errors": "std_error",
@@ -31,6 +31,7 @@ _FOR_EACH_SPIKE = {
     "attenuation_errors": "attenuation_error",
     "significant": "significant",
     "ambiguous": "ambiguous",
+    "rivals": "rival",
 }
 
 
@@ -43,6 +44,8 @@ def fit_rows(fit: "Fit", labels: Sequence[Row]) -> list[Row]:
         "std_errors": standard_errors(fit),
         "rms_amplitudes": rms(fit.amplitudes),
         "significant": fit.significant,
+        "ambiguous": fit.ambiguous,
+        "rivals": fit.rivals,
     }
     if fit.extras and fit.extra_errors:
         spikes["attenuations"] = fit.extras["attenuation"]
@@ -53,11 +56,13 @@ def fit_rows(fit: "Fit", labels: Sequence[Row]) -> list[Row]:
     )
     statuses = [Status(int(status)) for status in np.atleast_1d(fit.status)]
     residuals = np.atleast_1d(fit.relative_residual).tolist()
+    robust, found = np.atleast_1d(np.asarray(fit.robust)), causes(fit)
     return [
         label
         | {key: values[i, active[i]].tolist() for key, values in arrays.items()}
         | {"status": status.name.lower(), "n_spikes": int(active[i].sum())}
-        | {"relative_residual": residuals[i]}
+        | {"relative_residual": residuals[i], "cause": found[i]}
+        | {"errors": "robust" if robust[i] else "white"}
         | ({} if status == Status.CONVERGED else {"message": status.message})
         for i, (label, status) in enumerate(zip(labels, statuses, strict=True))
     ]

@@ -88,7 +88,8 @@ def load_problem(path: str | Path) -> tuple[BaseModel, np.ndarray]:
     if not {"y", "frequencies", "start", "spectrum", "real_amplitudes"} <= set(arrays):
         raise ValueError(f"{path} holds a fit that was saved without its model and data")
     grid = Grid(arrays["frequencies"], start=arrays["start"], window=arrays.get("window"))
-    psf, real = Sampled(arrays["spectrum"]), bool(arrays["real_amplitudes"])
+    psf = Sampled(arrays["spectrum"], arrays.get("spectrum_variance"))
+    real = bool(arrays["real_amplitudes"])
     return Model(psf, grid, weights=arrays.get("weights"), real_amplitudes=real), arrays["y"]
 
 
@@ -96,7 +97,7 @@ def _model_fields(model: BaseModel) -> dict[str, Any]:
     if isinstance(model, Family):
         raise ValueError("a Family is a function, which no file holds; save the fit without it")
     if isinstance(model, Exponentials):
-        model = eqx.tree_at(lambda family: family.model.psf, model, Sampled(model.model.spectrum))
+        model = eqx.tree_at(lambda family: family.model.psf, model, _sampled(model.model))
     if not isinstance(model, Model):
         arrays: dict[str, Any] = {}
         return {"model_structure": json.dumps(flatten(model, "model", arrays))} | arrays
@@ -105,9 +106,14 @@ def _model_fields(model: BaseModel) -> dict[str, Any]:
         "start": model.grid.start,
         "window": None if model.grid.periodic else model.grid.period,
         "spectrum": model.spectrum,
+        "spectrum_variance": _sampled(model).noise_variance,
         "weights": model.weights,
         "real_amplitudes": model.real_amplitudes,
     }
+
+
+def _sampled(model: Model) -> Sampled:
+    return model.psf if isinstance(model.psf, Sampled) else Sampled(model.spectrum)
 
 
 def _load(path: Path) -> dict[str, Any]:

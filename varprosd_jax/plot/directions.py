@@ -7,11 +7,12 @@ from matplotlib.figure import Figure
 
 from .. import families
 from ..applications import Directions
+from ..model import Covariance
 from .panels import DATA, FIT, RESIDUAL, SPIKE_COLOR, Spikes, draw_spikes, finish
 
 
 def plot_directions(
-    snapshots: ArrayLike,
+    snapshots: ArrayLike | Covariance,
     directions: Directions,
     *,
     spacing: float | None = None,
@@ -19,23 +20,39 @@ def plot_directions(
     title: str | None = None,
 ) -> Figure:
     """Three panels for what `estimate_directions` found, given the same array and snapshots."""
-    data = np.c_[np.asarray(snapshots)]
+    data = _columns(snapshots)
     line = np.outer(np.arange(len(data)), [spacing or 0.5, 0])
     xy = line if positions is None else np.asarray(positions, float)
     array = families.array(xy)
     view = float(array.window.start), float(array.window.start) + float(array.window.period)
     angles, amplitudes = np.asarray(directions.angles), np.c_[np.asarray(directions.amplitudes)]
+    if directions.amplitudes is None:
+        atoms = np.asarray(array.atoms(np.nan_to_num(angles)))
+        amplitudes = np.linalg.lstsq(atoms, np.nan_to_num(data))[0]
     drawable = amplitudes.size and np.isfinite(amplitudes).all()
     fitted = np.asarray(array.signal(angles, amplitudes)) if drawable else 0 * data
     figure = Figure(figsize=(10, 6), layout="constrained")
     panels = figure.subplot_mosaic("ba\nsa", width_ratios=[2.2, 1])
     scan = np.linspace(*view, 1441)
     _draw_beams(panels["b"], scan, np.asarray(array.atoms(scan)), data, fitted)
-    found = Spikes(angles, np.asarray(directions.std_errors), amplitudes, directions.fit, "sources")
+    rivals = directions.fit.rivals
+    if rivals is not None and positions is None:
+        rivals = np.degrees(np.arcsin(np.clip(rivals, -1, 1)))
+    found = Spikes(
+        angles, np.asarray(directions.std_errors), amplitudes, directions.fit, "sources", rivals
+    )
     draw_spikes(panels["s"], found, view, "Angle (degrees)")
     _draw_array(panels["a"], xy, angles)
     finish(figure, title)
     return figure
+
+
+def _columns(snapshots: ArrayLike | Covariance) -> np.ndarray:
+    """The snapshots, or as many as there are sensors that have this covariance."""
+    if not isinstance(snapshots, Covariance):
+        return np.c_[np.asarray(snapshots)]
+    powers, vectors = np.linalg.eigh(np.nan_to_num(np.asarray(snapshots.matrix)))
+    return vectors * np.sqrt(len(powers) * np.maximum(powers, 0))
 
 
 def _draw_beams(

@@ -63,7 +63,7 @@ def plot_fit(
         data, fitted = (np.where(present(model)[:, None], rows, 0) for rows in (data, fitted))
         _draw_band(top, middle, spectral, (data, fitted), locations, recording, units)
         _draw_spectra(spectra[0], spectral, data, fitted, units)
-    found = Spikes(locations, np.asarray(fit.std_errors), _amplitudes(fit), fit)
+    found = Spikes(locations, np.asarray(fit.std_errors), _amplitudes(fit), fit, rivals=fit.rivals)
     draw_spikes(spikes, found, window, label("Location", units and units.time))
     title_residual(middle, fit)
     finish(figure, title)

@@ -27,6 +27,7 @@ class Spikes(NamedTuple):
     amplitudes: np.ndarray
     fit: Fit
     noun: str = "spikes"
+    rivals: Any = None  # NaN for a spike that has none
 
 
 def draw_samples(
@@ -57,11 +58,13 @@ def title_residual(axes: Axes, fit: Fit) -> None:
 
 
 def draw_spikes(axes: Axes, spikes: Spikes, view: tuple[float, float], quantity: str) -> None:
-    width, (locations, errors, amplitudes, fit, noun) = view[1] - view[0], spikes
+    width, (locations, errors, amplitudes, fit, noun, rivals) = view[1] - view[0], spikes
     heights = np.sqrt(np.mean(np.abs(np.c_[amplitudes]) ** 2, axis=1))
     bars = np.fmin(1.96 * errors, width)
     axes.vlines(locations, 0, heights, color=SPIKE_COLOR)
     axes.errorbar(locations, heights, xerr=bars, fmt="o", color=SPIKE_COLOR, capsize=3)
+    if rivals is not None and np.isfinite(rivals).any():
+        axes.plot(rivals, heights, "o", color=SPIKE_COLOR, fillstyle="none", label="rival")
     top = 1.25 * (np.max(heights[np.isfinite(heights)], initial=0) or 1)
     for k in _room_for_labels(locations / width, heights / top):
         axes.annotate(
@@ -93,6 +96,8 @@ def _spikes_title(fit: Fit, noun: str) -> str:
         return f"Failed: {Status(int(fit.status)).message}"
     if not len(fit.locations):
         return f"No {noun}"
+    if fit.errors == "robust":
+        return f"{noun.capitalize()}, with robust 95% intervals"
     doubtful = bool(np.asarray(fit.whiteness) < WHITENESS_LEVEL)
     caveat = " (perhaps too narrow: the residual is not white)" * doubtful
     return f"{noun.capitalize()}, with 95% intervals{caveat}"

@@ -43,8 +43,11 @@ def plot_tones(
         axes.set(xlabel=label("Time", units and units.time))
     _draw_spectra(spectra, times, data - baseline, fitted)
     spectra.set(xlabel=label("Frequency", units and units.frequency))
-    found = map(np.asarray, (tones.frequencies, tones.std_errors, tones.amplitudes))
-    draw_spikes(lines, Spikes(*found, tones.fit, "tones"), spectra.get_xlim(), spectra.get_xlabel())  # type: ignore[call-arg, arg-type]
+    frequencies, errors = np.asarray(tones.frequencies), np.asarray(tones.std_errors)
+    mirrored = len(tones.fit.locations) - len(frequencies)
+    rivals = None if tones.fit.rivals is None else np.asarray(tones.fit.rivals)[mirrored:]
+    found = Spikes(frequencies, errors, np.asarray(tones.amplitudes), tones.fit, "tones", rivals)
+    draw_spikes(lines, found, spectra.get_xlim(), spectra.get_xlabel())
     finish(figure, title)
     return figure
 

@@ -26,6 +26,7 @@ class Choices:
     baseline: int | None = None
     clip: tuple[float, float] | None = None
     weights: np.ndarray | None = None
+    pulse_noise: float | None = None
     each: bool = False
     spectral_start: str = ""  # an option of the estimator's that only spectra allow
 
@@ -44,6 +45,8 @@ class Choices:
             raise ValueError(f"--fit-in takes auto, time or frequency, not {self.fit_in!r}")
         if self.attenuation not in (None, "linear", "sqrt"):
             raise ValueError(f"--attenuation takes linear or sqrt, not {self.attenuation!r}")
+        if self.pulse_noise is not None and not 0 <= self.pulse_noise < np.inf:
+            raise ValueError(f"--pulse-noise is a standard deviation, not {self.pulse_noise}")
         check_degree(self.baseline)
 
     def check(self, data: Recording) -> None:

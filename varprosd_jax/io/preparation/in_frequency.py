@@ -13,6 +13,7 @@ from ..recording.recording import Recording
 from ..recording.selection import within
 from ..table.axes import Axis, even_grid_with_gaps, is_even, step_of
 from .choices import Choices
+from .noise import pulse_variance
 from .pulses import any_spectrum, single_columns, strongest
 from .spectra import (
     arrival,
@@ -49,7 +50,7 @@ def spectral_problem(
         y, weights, fixed = (_spread(rows, places) for rows in (y, weights, fixed))
     start = _default_start(data, typical) if choices.start is None else choices.start
     model: BaseModel = Model(
-        _psf(pulse, frequencies),
+        _psf(pulse, frequencies, choices.pulse_noise),
         Grid(frequencies, start, choices.window),
         weights=None if np.all(weights == 1) else weights.T.squeeze(),
         real_amplitudes=choices.real_amplitudes,
@@ -62,10 +63,18 @@ def spectral_problem(
     return model, y.T if choices.each else y
 
 
-def _psf(pulse: Recording | PSF, frequencies: Axis) -> PSF:
+def _psf(pulse: Recording | PSF, frequencies: Axis, noise: float | None) -> PSF:
     if not isinstance(pulse, Recording):
         return pulse
-    return Sampled(np.squeeze([pulse_spectrum(one, frequencies) for one in single_columns(pulse)]))
+    values = np.array([pulse_spectrum(one, frequencies) for one in single_columns(pulse)])
+    variances = np.array([[pulse_variance(one, noise)] for one in single_columns(pulse)])
+    if pulse.domain == "time":
+        # Errors at different frequencies count as independent, as those of a pulse that fills a
+        # period are. A shorter one moves a delay just as far, since only noise on the echo does.
+        step = step_of(pulse.axis)
+        variances *= step * max(1 / np.median(np.diff(frequencies)), step * len(pulse.axis))
+    spread = np.broadcast_to(variances, values.shape).squeeze() if variances.any() else None
+    return Sampled(values.squeeze(), spread)
 
 
 def _spectra(data: Recording, choices: Choices, keep: Mask) -> np.ndarray:
@@ -140,8 +149,8 @@ def _check_size_roughly(data: Recording, pulse: Recording | PSF, band: Any) -> N
 def _check_size(count: int) -> None:
     if count > MAX_FREQUENCIES:
         raise ValueError(
-            f"the band holds at least {count:,} frequencies, over the limit of {MAX_FREQUENCIES:,}; "
-            "keep the stretch with the echoes with --range, or narrow --band"
+            f"the band holds at least {count:,} frequencies, over the limit of "
+            f"{MAX_FREQUENCIES:,}; keep the stretch with the echoes with --range, or narrow --band"
         )
 
 

@@ -6,6 +6,7 @@ from ...model import PSF, BaseModel
 from ..recording.recording import Recording
 from ..table.axes import step_of
 from .choices import Choices
+from .noise import pulse_variance
 from .pulses import any_spectrum, strongest
 from .spectra import arrival, known_band
 from .symptoms import Symptoms
@@ -51,6 +52,7 @@ def time_problem(
         weights=_weights(symptoms, choices),
         real_amplitudes=choices.real_amplitudes or None,
         window=_window(data, pulse, choices),
+        pulse_noise_variance=pulse_variance(pulse, choices.pulse_noise) or None,
     )
     return model, y.T if choices.each else y
 

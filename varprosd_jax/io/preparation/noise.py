@@ -1,4 +1,4 @@
-"""The level of the noise, measured where the pulse has nothing: above its band."""
+"""Levels of noise, measured where the pulse has nothing: before or after it, or above its band."""
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -8,6 +8,27 @@ from ..table.axes import step_of
 from .spectra import Traces, is_step, median
 
 _RINGING = 12  # samples, about the half length of the filter
+
+
+def pulse_variance(pulse: Recording, given: float | None) -> float:
+    """That of one sample: from the given deviation, or from the pulse's quiet ends."""
+    values = pulse.values[:, 0]
+    if given is not None or pulse.domain != "time" or (count := len(values) // 5) < 8:
+        return (given or 0.0) ** 2
+    peak = np.abs(values - median(values)).max() ** 2
+    ends = [_steady_variance(end) for end in (values[:count], values[-count:])]
+    quiet = [variance for variance in ends if 1e-12 * peak < variance < 0.04 * peak]
+    return float(np.mean([v for v in quiet if v < 4 * min(quiet)])) if quiet else 0.0
+
+
+def _steady_variance(samples: np.ndarray) -> float:
+    """About a line, or 0 if the samples are smooth or fade, as the pulse's own tails do."""
+    line = np.vander(np.linspace(-1, 1, len(samples)), 2)
+    rest = samples - line @ np.linalg.lstsq(line, samples)[0]
+    variance = np.sum(np.abs(rest) ** 2) / (len(rest) - 2)
+    halves = [np.var(half) for half in np.array_split(samples, 2)]
+    is_noise = max(halves) < 10 * min(halves) and np.var(np.diff(rest)) > 0.3 * variance
+    return float(variance) * bool(is_noise)
 
 
 def noise_weights(

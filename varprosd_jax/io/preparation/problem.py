@@ -1,5 +1,6 @@
 """`prepare`: from a recording and its pulse to the arguments of `estimate`."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from ...model import PSF, BaseModel
 from ..guards import MAX_FREQUENCIES, warn
 from ..recording.recording import Recording
+from ..table.axes import step_of
 from .choices import Choices
 from .in_frequency import spectral_problem
 from .in_time import sampled_pulse, time_problem
@@ -34,6 +36,7 @@ def prepare(
     baseline: int | None = None,
     clip: tuple[float, float] | None = None,
     weights: ArrayLike | None = None,
+    pulse_noise: float | None = None,
     each: bool = False,
 ) -> Problem:
     """The model and the data `y` for `estimate(model, y, n_spikes)`.
@@ -60,6 +63,8 @@ def prepare(
             time always has an offset.
         clip: the lowest and highest level that the recorder can show; samples at them are left out.
         weights: one over the noise variance of each row of the data.
+        pulse_noise: the standard deviation of the noise in a measured pulse's samples, for the
+            error bars. By default it is read off the quiet ends of a pulse in time.
         each: the columns are separate data sets, and `y` has one in each row, for `estimate_batch`.
             The pulse may then have a column for each.
     """
@@ -76,6 +81,7 @@ def prepare(
         baseline=baseline,
         clip=clip,
         weights=None if weights is None else np.asarray(weights, float),
+        pulse_noise=pulse_noise,
         each=each,
     )
     return prepare_with(data, pulse, choices)
@@ -85,12 +91,24 @@ def prepare_with(data: Recording, pulse: Recording | PSF, choices: Choices) -> P
     choices.check(data)
     if isinstance(pulse, Recording):
         pulse = matched_pulse(pulse, data, remove_offset=choices.remove_offset, each=choices.each)
+    elif choices.pulse_noise:
+        raise ValueError("--pulse-noise is for a measured pulse, not for a formula")
     if _may_go_to_time(data, choices):
         shape = sampled_pulse(pulse, data)
         symptoms = examine(data, shape, choices)
         if _goes_to_time(symptoms, pulse, data, choices):
-            return time_problem(data, shape, symptoms, choices)
+            noise = _noise_in_time(pulse, shape, choices.pulse_noise)
+            return time_problem(data, shape, symptoms, replace(choices, pulse_noise=noise))
     return spectral_problem(data, pulse, choices)
+
+
+def _noise_in_time(pulse: Recording | PSF, shape: Recording, given: float | None) -> float | None:
+    """The deviation of a sample of `shape`, which may have been made from a spectrum."""
+    if not isinstance(pulse, Recording):
+        return 0.0
+    if pulse.domain == "time":
+        return given
+    return (given or 0.0) * (step_of(pulse.axis) / step_of(shape.axis)) ** 0.5
 
 
 def _may_go_to_time(data: Recording, choices: Choices) -> bool:
