@@ -22,10 +22,15 @@ _CPU_OPTIONS = {
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
     # The second pass would drop the barriers of `stored` before they can stop a fusion.
     "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander",
+    # Level 1 vectorises too. The higher ones take half as long again, and gain nothing.
+    "xla_backend_optimization_level": 1,
 }
-
-
-# Without LLVM's optimisations a small fit compiles in a third of the time, and takes a millisecond.
+# With these a small fit compiles in under half the time, and still runs in about a millisecond.
+_HASTY_OPTIONS = {
+    "xla_backend_optimization_level": 0,
+    "xla_disable_hlo_passes": f"{_CPU_OPTIONS['xla_disable_hlo_passes']},simplify-while-loops,"
+    "while-loop-invariant-code-motion,while-loop-constant-sinking",
+}
 _SMALL_BYTES = 2**18
 
 
@@ -34,8 +39,7 @@ def compiler_options(optimize: bool = True) -> dict[str, Any]:
     """Those that this JAX knows. They are no stable interface, and only speed depends on them."""
     if jax.default_backend() != "cpu":
         return {}
-    # Level 1 vectorises too. The higher ones take half as long again, and gain nothing.
-    options = _CPU_OPTIONS | {"xla_backend_optimization_level": int(optimize)}
+    options = _CPU_OPTIONS | ({} if optimize else _HASTY_OPTIONS)
     if _are_known(options):
         return options
     return {name: value for name, value in options.items() if _are_known({name: value})}

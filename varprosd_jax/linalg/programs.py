@@ -60,6 +60,11 @@ def kept(
         return compiled
 
     def call(*arguments: Any) -> Any:
+        # Noting where in Python each operation came from takes a fifth of a first call.
+        with config.traceback_in_locations_limit(0):
+            return run(arguments)
+
+    def run(arguments: tuple) -> Any:
         if _folder is None:
             return jitted()(*arguments)
         leaves, structure = jax.tree.flatten(arguments)
