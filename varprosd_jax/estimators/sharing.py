@@ -1,7 +1,5 @@
 """Columns of zeros change no fit, so data with different L can share one compiled program."""
 
-import dataclasses
-
 import jax
 import numpy as np
 
@@ -17,7 +15,7 @@ def shared_width(n_samples: int, n_snapshots: int) -> int:
     """The number of columns: one size for all small data, and at most half as many again."""
     if n_snapshots == 1 or n_samples * n_snapshots > _MOST:
         return n_snapshots
-    step = 1 << max(min(_CHEAP // n_samples, 128), n_snapshots // 2).bit_length() - 1
+    step = 1 << max(min(_CHEAP // n_samples, 64), n_snapshots // 2).bit_length() - 1
     width = -(-n_snapshots // step) * step
     # Wider data are compressed, which costs digits that these need not lose.
     return min(width, 2 * n_samples) if n_snapshots <= 2 * n_samples else width
@@ -29,17 +27,19 @@ def padded(y: Data) -> Data:
         return y
     size, count = y.shape
     wide = np.pad(np.asarray(y), ((0, 0), (0, shared_width(size, count) - count)))
-    return Padded(jax.device_put(wide), jax.device_put(np.asarray(count, wide.real.dtype)))
+    return Padded(wide, np.asarray(count, wide.real.dtype))  # type: ignore[arg-type]
 
 
 def trimmed(fit: Fit, y: Data) -> Fit:
     """The fit of `y`, from that of `padded(y)`."""
     if isinstance(y, Covariance | Padded) or y.ndim == 1:
         return fit
-    count = y.shape[1]
+    count, wide = y.shape[1], (fit.amplitudes, fit.baseline)
 
-    def cut(x: jax.Array) -> jax.Array:  # on the host, since each slice would be a program
+    def cut(x: jax.Array) -> jax.Array:
+        if not any(x is array for array in wide) or x.shape[1] == count:
+            return x
+        # On the host, since each slice would be a program to compile.
         return x[:, :count] if checks.is_traced(x) else jax.device_put(np.asarray(x)[:, :count])
 
-    amplitudes, baseline = jax.tree.map(cut, (fit.amplitudes, fit.baseline))
-    return dataclasses.replace(fit, amplitudes=amplitudes, baseline=baseline)
+    return jax.tree.map(cut, fit)
