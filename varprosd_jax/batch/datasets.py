@@ -1,7 +1,7 @@
 """The same estimate on many data sets."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import equinox as eqx
 import jax
@@ -27,6 +27,8 @@ def estimate_batch(
     history: bool = False,
     false_alarm: float | None = None,
     chunk_size: int | None = None,
+    errors: Literal["white", "robust", "auto"] = "white",
+    likelihood: Literal["deterministic", "stochastic"] = "deterministic",
 ) -> Fit:
     """`estimate` for each of M data sets, shape (M, N, L) or (M, N), on every device and host.
 
@@ -35,7 +37,8 @@ def estimate_batch(
     other. `chunk_size` is the most data sets that a device holds at once, and does not change the
     results. Under `jit` or `grad` this is a plain `vmap`.
     """
-    options = {"solver": solver, "smoothing": smoothing, "false_alarm": false_alarm}
+    options: dict[str, Any] = {"solver": solver, "smoothing": smoothing, "false_alarm": false_alarm}
+    options |= {"errors": errors, "likelihood": likelihood}
     return _each(fit_spikes, model, ys, n_spikes, init, chunk_size, history=history, **options)
 
 
@@ -48,13 +51,16 @@ def locate_batch(
     solver: Solver | None = None,
     smoothing: int | None = None,
     chunk_size: int | None = None,
+    likelihood: Literal["deterministic", "stochastic"] = "deterministic",
 ) -> Located:
     """The `locations` and `status` of `estimate_batch`, and nothing else.
 
     It saves the time of the error bars and diagnostics, and the memory of the amplitudes.
     """
     options = {"solver": solver, "smoothing": smoothing}
-    return _each(locate_spikes, model, ys, n_spikes, init, chunk_size, **options)
+    return _each(
+        locate_spikes, model, ys, n_spikes, init, chunk_size, likelihood=likelihood, **options
+    )
 
 
 def _each(
