@@ -12,7 +12,7 @@ from varprosd_jax.objective import Problem
 
 def chosen(model, y):
     """The order alone: a final fit would compile a program for each."""
-    return len(order._choose(model, y, order.DEFAULT_MAX_SPIKES, 256, 0.01)[0])
+    return order.choose(model, y, 30, np.asarray(0.01), 256)[1]
 
 
 @pytest.mark.parametrize("k", range(5))
@@ -56,6 +56,32 @@ def test_the_false_alarm_rate_is_as_stated(paper_model):
     assert 0.03 < np.mean(chances < 0.05) < 0.06
 
 
-def test_cannot_run_under_jit(paper_model, paper_draw):
-    with pytest.raises(ValueError, match="cannot run under jit"):
+def test_needs_a_ceiling_under_jit(paper_model, paper_draw):
+    with pytest.raises(ValueError, match="cannot run under jit or in a batch without max_spikes"):
         jax.jit(lambda y: vp.estimate(paper_model, y, "auto"))(paper_draw.y)
+
+
+def test_a_batch_masks_the_places_that_it_does_not_need(paper_model, paper_draw):
+    tau, x = paper_draw.locations, paper_draw.amplitudes
+    noise = paper_draw.y - paper_model.signal(tau, x)
+    ys = np.stack([noise + paper_model.atoms(tau)[:, :k] @ x[:k] for k in range(4)])
+    fits = vp.estimate_batch(paper_model, ys, "auto", max_spikes=5)
+    np.testing.assert_array_equal(fits.active, np.arange(5) < np.arange(4)[:, None])
+    np.testing.assert_array_equal(np.isfinite(fits.locations), fits.active)
+    assert fits.converged.all() and not fits.warnings
+    alone = vp.estimate(paper_model, ys[3], "auto")
+    np.testing.assert_allclose(fits.locations[3, :3], alone.locations, atol=1e-8)
+    np.testing.assert_allclose(fits.covariance[3, :3, :3], alone.covariance, rtol=1e-6)
+    np.testing.assert_allclose(fits.amplitudes[3, :3], alone.amplitudes, atol=1e-6)
+
+
+@pytest.mark.parametrize("first", [1, 100], ids=["equal", "one strong"])
+def test_many_tones_neither_hide_each_other_nor_pass_for_clutter(first):
+    rng, steps = np.random.default_rng(0), np.arange(128) - 63.5
+    tones = (np.sort(rng.uniform(0, 128 - 19 * 1.5, 19)) + 1.5 * np.arange(19)) / 128
+    amplitudes = np.exp(2j * np.pi * rng.random(19)) * np.append(first, np.ones(18))
+    noise = rng.normal(size=(128, 2)) @ [0.1, 0.1j]
+    y = np.exp(-2j * np.pi * np.outer(steps, tones)) @ amplitudes + noise
+    model = vp.Model(vp.Dirac(), vp.Grid.centered(128))
+    solution, k, _ = order.choose(model, y, 50, np.asarray(0.01), 512)
+    assert k == 19 and vp.matching_distance(solution.positions, tones, 1.0) < 0.2 / 128

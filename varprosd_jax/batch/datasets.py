@@ -19,13 +19,14 @@ from .mapping import map_trials
 def estimate_batch(
     model: BaseModel,
     ys: Any,
-    n_spikes: int,
+    n_spikes: int | Literal["auto"],
     *,
     init: Any = "global",
     solver: Solver | None = None,
     smoothing: int | None = None,
     history: bool = False,
     false_alarm: float | None = None,
+    max_spikes: int | None = None,
     chunk_size: int | None = None,
     errors: Literal["white", "robust", "auto"] = "white",
     likelihood: Literal["deterministic", "stochastic"] = "deterministic",
@@ -36,20 +37,24 @@ def estimate_batch(
     `init` may have that axis too. A data set with NaN gets the status `NON_FINITE` and harms no
     other. `chunk_size` is the most data sets that a device holds at once, and does not change the
     results. Under `jit` or `grad` this is a plain `vmap`.
+
+    With `n_spikes="auto"`, every fit has `max_spikes` places. `fit.active` marks those in use, and
+    the others' locations are NaN.
     """
-    options: dict[str, Any] = {"solver": solver, "smoothing": smoothing, "false_alarm": false_alarm}
-    options |= {"errors": errors, "likelihood": likelihood}
+    options: dict[str, Any] = {"solver": solver, "smoothing": smoothing, "max_spikes": max_spikes}
+    options |= {"false_alarm": false_alarm, "errors": errors, "likelihood": likelihood}
     return _each(fit_spikes, model, ys, n_spikes, init, chunk_size, history=history, **options)
 
 
 def locate_batch(
     model: BaseModel,
     ys: Any,
-    n_spikes: int,
+    n_spikes: int | Literal["auto"],
     *,
     init: Any = "global",
     solver: Solver | None = None,
     smoothing: int | None = None,
+    max_spikes: int | None = None,
     chunk_size: int | None = None,
     likelihood: Literal["deterministic", "stochastic"] = "deterministic",
 ) -> Located:
@@ -57,7 +62,7 @@ def locate_batch(
 
     It saves the time of the error bars and diagnostics, and the memory of the amplitudes.
     """
-    options = {"solver": solver, "smoothing": smoothing}
+    options = {"solver": solver, "smoothing": smoothing, "max_spikes": max_spikes}
     return _each(
         locate_spikes, model, ys, n_spikes, init, chunk_size, likelihood=likelihood, **options
     )
@@ -67,7 +72,7 @@ def _each(
     estimator: Callable[..., Any],
     model: BaseModel,
     ys: Any,
-    n_spikes: int,
+    n_spikes: int | Literal["auto"],
     init: Any,
     chunk_size: int | None,
     **options: Any,
@@ -75,11 +80,6 @@ def _each(
     require_model(model, batched=True)
     ys = _checked_batch(ys, model.size)
     require_field(model, ys)
-    if isinstance(n_spikes, str):
-        raise ValueError(
-            f"n_spikes must be a whole number in a batch, got {n_spikes!r}: all fits have one "
-            "shape. Call estimate on each data set, or ask for the most and read fit.significant"
-        )
     plan = make_plan(model, ys.shape[2] if ys.ndim == 3 else 1, n_spikes, init=init, **options)
     own, common = _split_model(model, len(ys))
     shared, trials = (estimator, common, plan), (ys, own, _starts(init, len(ys), plan.n_spikes))

@@ -30,7 +30,7 @@ def estimate(
 ) -> Fit:
     """Find the spikes in `y` by least squares.
 
-    With a whole number of spikes this works under `jit` and `vmap`, and has derivatives with
+    It works under `jit` and `vmap`, and has derivatives with
     respect to `y` and the model. Outside them, `fit.warnings` are also issued as `FitWarning`.
 
     Args:
@@ -45,7 +45,8 @@ def estimate(
         history: Whether to keep the solver's iterates.
         false_alarm: The chance that white noise passes for a spike, in "auto" and in
             `fit.significant`. By default 0.01 for "auto", and 1e-6 for a given number.
-        max_spikes: The most that "auto" considers; by default 12, or what the data allow.
+        max_spikes: The most that "auto" considers; by default 200, or what the data allow. Under
+            `jit` it must be given, and the fit has that many places; see `Fit.active`.
         errors: "white" error bars assume white noise. "robust" ones also hold under coloured
             noise, clutter, jitter and counting noise. "auto" takes them when in doubt.
         likelihood: "stochastic" goes on from least squares to the likelihood of Gaussian
@@ -62,9 +63,7 @@ def estimate(
         "likelihood": likelihood,
         "batched": checks.is_traced(model, y),
     }
-    if isinstance(n_spikes, str):
-        if n_spikes != "auto":
-            raise ValueError(f"n_spikes must be a whole number or 'auto', got {n_spikes!r}")
+    if isinstance(n_spikes, str) and n_spikes == "auto":
         fit = fit_unknown_order(model, y, max_spikes, options)
     else:
         plan = make_plan(model, snapshot_count(y), n_spikes, **options)

@@ -16,6 +16,7 @@ ERRORS = ("white", "robust", "auto")
 LIKELIHOODS = ("deterministic", "stochastic")
 
 _FALSE_ALARM = 1e-6  # a spike that was merely asked for must earn its small error bar
+_AUTO_FALSE_ALARM = 0.01
 
 
 def make_plan(
@@ -28,18 +29,21 @@ def make_plan(
     smoothing: int | None = None,
     history: bool = False,
     false_alarm: float | None = None,
+    max_spikes: int | None = None,
     batched: bool = True,
     errors: str = "white",
     likelihood: str = "deterministic",
 ) -> Plan:
+    auto = isinstance(n_spikes, str)
+    n_spikes = _most_for_auto(n_spikes, max_spikes, init) if auto else n_spikes
     n_spikes = checks.count("n_spikes", n_spikes, minimum=0)
-    _require_enough_samples(model, n_snapshots, n_spikes)
+    _require_enough_samples(model, n_snapshots, n_spikes, "max_spikes" if auto else "n_spikes")
     if solver is not None and not isinstance(solver, Solver):
         raise ValueError(
             "solver must be a solver such as GaussNewton() or OptaxSolver(optax.lbfgs()), "
             f"got {solver!r:.60}"
         )
-    false_alarm = _FALSE_ALARM if false_alarm is None else false_alarm
+    false_alarm = (_FALSE_ALARM, _AUTO_FALSE_ALARM)[auto] if false_alarm is None else false_alarm
     if not 0 < false_alarm < 1:
         raise ValueError(f"false_alarm must lie between 0 and 1, got {false_alarm}")
     if isinstance(init, str) and init not in INITS:
@@ -52,7 +56,7 @@ def make_plan(
     _check_statistics(model, n_snapshots, n_spikes, errors, likelihood)
     return Plan(
         n_spikes=n_spikes,
-        init=kind,
+        init="auto" if auto else kind,
         smoothing=int(smoothing),
         scan_points=_scan_points(model, needed=kind == "global"),
         history=history,
@@ -76,6 +80,19 @@ def _check_statistics(
             f"likelihood='stochastic' estimates the covariance of {n_spikes} spikes' amplitudes, "
             f"which takes more than {columns} snapshots; these data have {n_snapshots}"
         )
+
+
+def _most_for_auto(word: str, max_spikes: int | None, init: Any) -> int:
+    if word != "auto":
+        raise ValueError(f"n_spikes must be a whole number or 'auto', got {word!r}")
+    if max_spikes is None:
+        raise ValueError(
+            "n_spikes='auto' cannot run under jit or in a batch without max_spikes, which sets the "
+            "size of its arrays"
+        )
+    if not (isinstance(init, str) and init == "global"):
+        raise ValueError("under jit or in a batch, n_spikes='auto' needs init='global'")
+    return checks.count("max_spikes", max_spikes)
 
 
 def given_start(init: Any, n_spikes: int) -> Float[Array, " K"] | None:
@@ -103,10 +120,10 @@ def most_spikes(model: BaseModel, n_snapshots: int) -> int:
     return max(per_sample * samples * n_snapshots - 1, 0) // per_spike
 
 
-def _require_enough_samples(model: BaseModel, n_snapshots: int, n_spikes: int) -> None:
+def _require_enough_samples(model: BaseModel, n_snapshots: int, n_spikes: int, name: str) -> None:
     if n_spikes > (most := most_spikes(model, n_snapshots)):
         raise ValueError(
-            f"n_spikes={n_spikes} is too many: {n_snapshots} snapshot(s) of {model.size} "
+            f"{name}={n_spikes} is too many: {n_snapshots} snapshot(s) of {model.size} "
             f"samples determine at most {most}, counting those with a nonzero PSF and weight"
         )
 

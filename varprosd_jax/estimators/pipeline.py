@@ -5,7 +5,7 @@ import dataclasses
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..linalg import tuned_jit
 from ..model import BaseModel, Model
@@ -13,18 +13,23 @@ from ..objective import FourierProblem, Problem
 from ..objective.data import Data
 from ..solvers import Newton, Solution, Solver, Status, minimize
 from . import stochastic
-from .fit import Fit, Located
+from .fit import Evidence, Fit, Located
+from .growth import evidence, grow, seed
+from .scan import blank
 from .search import has_carrier, search
 from .subspace_starts import START_TOLERANCE, esprit_positions
 from .summary import located, summarize
 from .trust.review import Draft, review
 
+Start = Float[Array, " K"] | Solution | None
+"""Locations to start from, or the result of a search that has been made already."""
+
 
 class Plan(eqx.Module):
     """The checked options of `estimate`."""
 
-    n_spikes: int = eqx.field(static=True)
-    init: str = eqx.field(static=True)  # "global", "given", or a variant of ESPRIT
+    n_spikes: int = eqx.field(static=True)  # for "auto", the most
+    init: str = eqx.field(static=True)  # "global", "auto", "given", or a variant of ESPRIT
     smoothing: int = eqx.field(static=True)  # 0 where ESPRIT cannot be used
     scan_points: int = eqx.field(static=True)  # 0 where the window cannot be scanned
     history: bool = eqx.field(static=True)
@@ -35,37 +40,54 @@ class Plan(eqx.Module):
     likelihood: str = eqx.field(static=True, default="deterministic")
 
 
-def fit_spikes(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Fit:
+def fit_spikes(model: BaseModel, y: Data, given: Start, plan: Plan) -> Fit:
     """`given` is the start; a global search takes it in place of ESPRIT's."""
     return review(_draft(model, y, given, plan), plan.scan_points)
 
 
 @tuned_jit
-def _draft(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Draft:
-    return summarize(model, y, Problem.of(model, y), _solve(model, y, given, plan), plan)
+def _draft(model: BaseModel, y: Data, given: Start, plan: Plan) -> Draft:
+    solution, active, support = _solve(model, y, given, plan)
+    draft = summarize(model, y, Problem.of(model, y).only(active), solution, plan)
+    return draft._replace(fit=dataclasses.replace(draft.fit, evidence=support))
 
 
-def locate_spikes(
-    model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan
-) -> Located:
-    return located(Problem.of(model, y), _solve(model, y, given, plan), plan.likelihood)
+def locate_spikes(model: BaseModel, y: Data, given: Start, plan: Plan) -> Located:
+    solution, active, _ = _solve(model, y, given, plan)
+    return located(Problem.of(model, y).only(active), solution, plan.likelihood)
 
 
-def _solve(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Solution:
+def _solve(
+    model: BaseModel, y: Data, given: Start, plan: Plan
+) -> tuple[Solution, Bool[Array, " K"] | None, Evidence | None]:
+    """The minimiser and, for "auto", the spikes in use and the evidence for them."""
     # Nothing is differentiated through the iterations: `summarize` does it at their end.
     model, y, given, plan = jax.lax.stop_gradient((model, y, given, plan))
-    found = _locate(model, y, given, plan)
+    active, support = None, None
+    if plan.init == "auto":
+        problem, k = search_problem(model, y), plan.n_spikes
+        growth = grow(problem, seed(problem, k), k, plan.false_alarm, plan.scan_points)
+        given, active = growth.solution, growth.active
+        support = evidence(problem, growth, k, plan.false_alarm)
+    found = _locate(model, y, given, plan, active)
     if plan.likelihood == "stochastic" and plan.n_spikes:
-        return stochastic.refine(Problem.of(model, y).compressed(), found, plan.history)
-    return found
+        problem = Problem.of(model, y).compressed().only(active)
+        found = stochastic.refine(problem, found, plan.history)
+    return found, active, support
 
 
-def _locate(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: Plan) -> Solution:
+def _locate(
+    model: BaseModel, y: Data, given: Start, plan: Plan, active: Bool[Array, " K"] | None
+) -> Solution:
     if plan.n_spikes == 0:
         return Solution(jnp.zeros(0), jnp.int32(0), jnp.int32(Status.CONVERGED), None)
-    problem = Problem.of(model, y).compressed()
-    if plan.init == "global":
-        found = _search(model, y, given, plan)
+    problem = Problem.of(model, y).compressed().only(active)
+    if isinstance(given, Solution) or plan.init == "global":
+        found = given if isinstance(given, Solution) else _search(model, y, given, plan)
+        if isinstance(model, Model) and model.real_amplitudes:
+            start = _make_real(model, y, found.positions, active)
+            used = jnp.ones(plan.n_spikes, bool) if active is None else active
+            found, _ = search(problem, start, used, jnp.sum(used), plan.scan_points)
         if plan.solver is None and not plan.history:
             return found
         start = found.positions
@@ -96,16 +118,7 @@ def _search(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: P
         start = esprit_positions(problem, k, "weighted", plan.smoothing, START_TOLERANCE)
     has_start = given is not None or plan.smoothing > 0
     hasty = plan.batched and has_start
-    found, _ = search(problem, start, everything & has_start, k, plan.scan_points, hasty=hasty)
-    if isinstance(model, Model) and model.real_amplitudes:
-        start = _make_real(model, y, found.positions)
-        found, _ = search(Problem.of(model, y), start, everything, k, plan.scan_points)
-    return found
-
-
-def blank(problem: Problem, k: int) -> Float[Array, " P*K"]:
-    """Positions for spikes that are not in the fit yet, where every family is finite."""
-    return jnp.repeat(problem.candidate(1, 2), k)
+    return search(problem, start, everything & has_start, k, plan.scan_points, hasty=hasty)[0]
 
 
 def search_problem(model: BaseModel, y: Data) -> Problem:
@@ -115,10 +128,12 @@ def search_problem(model: BaseModel, y: Data) -> Problem:
     return Problem.of(model, y).compressed()
 
 
-def _make_real(model: Model, y: Data, positions: Float[Array, " K"]) -> Float[Array, " K"]:
+def _make_real(
+    model: Model, y: Data, positions: Float[Array, " K"], active: Bool[Array, " K"] | None = None
+) -> Float[Array, " K"]:
     """Move each spike along the carrier to the nearest point where its amplitudes are real."""
     problem = Problem.of(model, y)
     positions = positions % 1 if problem.periodic else positions
-    x = dataclasses.replace(problem, real=False).factorize(positions).amplitudes
+    x = dataclasses.replace(problem, real=False, active=active).factorize(positions).amplitudes
     turns = jnp.angle(jnp.sum(x * x, axis=1)) / (4 * jnp.pi)
     return positions - jnp.where(has_carrier(problem), turns / problem.centroid, 0)

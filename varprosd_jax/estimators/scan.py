@@ -13,11 +13,18 @@ def best_addition(
     problem: Problem, at: Factorization, points: int
 ) -> tuple[Float[Array, " P"], Float[Array, ""]]:
     """The best new spike, and the energy that it explains."""
+    profile = addition_gains(problem, at, points)
+    return problem.candidate(argmax(profile), points), jnp.max(profile)
+
+
+def addition_gains(
+    problem: Problem, at: Factorization, points: int
+) -> Float[Array, "levels points"]:
+    """The energy that each candidate would explain beside the spikes of `at`."""
     taken = at.basis_rows
     if problem.fixed_rows is not None:
         taken = jnp.concatenate([taken, problem.fixed_rows])
-    profile = gains(problem, at.residual.T, taken, points)
-    return problem.candidate(argmax(profile), points), jnp.max(profile)
+    return gains(problem, at.residual.T, taken, points)
 
 
 def gains(
@@ -58,3 +65,8 @@ def side_peak(problem: Problem, points: int) -> tuple[Float[Array, ""], Float[Ar
     heights = jnp.where(is_peak, here + offset * (after - before) / 4, 0)
     best = jnp.argmax(heights > 0.95 * jnp.max(heights))  # the nearest, among equals
     return (1 + best + offset[best]) / points, heights[best]
+
+
+def blank(problem: Problem, k: int) -> Float[Array, " P*K"]:
+    """Positions for spikes that are not in the fit yet, where every family is finite."""
+    return jnp.repeat(problem.candidate(1, 2), k)
