@@ -19,7 +19,7 @@ from .recording.options import ReadOptions
 from .recording.recording import Recording
 from .recording.selection import to_recording
 from .table.labels import Domain
-from .table.parts import PhaseUnit
+from .table.polar import PhaseUnit
 from .table.table import Columns, Table
 
 _SIGNATURES = {
@@ -109,7 +109,7 @@ def read(
 def read_with(path: Path, options: ReadOptions) -> Recording:
     check_file(path)
     try:
-        return to_recording(read_table(path, options), options)
+        return to_recording(read_table(path, options).without_marks(), options)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -118,7 +118,7 @@ def read_matrix(path: Path, options: ReadOptions) -> Matrix:
     """Numbers that need no axis, such as an array's snapshots or positions."""
     check_file(path)
     try:
-        return to_matrix(read_table(path, options), options)
+        return to_matrix(read_table(path, options).without_marks(), options)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 

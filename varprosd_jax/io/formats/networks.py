@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Complex, Float
 
 from ..guards import excerpt
-from ..table.parts import from_polar
+from ..table.polar import from_polar
 
 Matrices = Complex[np.ndarray, "N P P"]
 

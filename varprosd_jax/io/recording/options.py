@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..table.labels import Domain
-from ..table.parts import PhaseUnit
+from ..table.polar import PhaseUnit
 from ..table.table import Columns
 from .recording import check_domain
 

@@ -6,12 +6,13 @@ import numpy as np
 from jaxtyping import Bool
 
 from ..guards import warn
-from ..table.axes import Axis, even_times_with_gaps, is_ramp, step_of
+from ..table.axes import Axis, is_ramp, step_of
 from ..table.labels import Domain
 from ..table.parts import snapshots
 from ..table.table import Table, default_columns, find_columns
 from .options import ReadOptions
 from .recording import Recording, from_own_arrays
+from .rows import side_by_side, with_lost_rows, without_empty_ends
 from .stamps import axis_column, find_stamps
 
 
@@ -25,8 +26,9 @@ def to_recording(table: Table, options: ReadOptions) -> Recording:
     values, names = joined_columns(table, rows, columns, domain, options, column is not None)
     axis = axis if len(rows) == len(axis) else axis[rows]
     del rows
+    axis, values, names = side_by_side(axis, values, names)
     if domain == "time":
-        axis, values = _with_lost_rows(axis, values)
+        axis, values = with_lost_rows(*without_empty_ends(axis, values))
     spelled = unit and unit.time
     recording = from_own_arrays(axis, values, domain, spelled, tuple(names), uneven=options.uneven)
     _check_rate(recording, options.sample_rate)
@@ -125,21 +127,6 @@ def joined_columns(
         spectra=domain == "frequency",
         expect_pairs=domain == "frequency" and has_axis_column,
     )
-
-
-def _with_lost_rows(times: Axis, values: np.ndarray) -> tuple[Axis, np.ndarray]:
-    """Times that skip whole steps get those rows back, as missing samples."""
-    if (found := even_times_with_gaps(times.real)) is None:
-        return times, values
-    grid, places = found
-    filled = np.full((len(grid), values.shape[1]), np.nan, values.dtype)
-    filled[places] = values
-    gap = int(np.argmax(np.abs(np.diff(places)) > 1))
-    warn(
-        f"{len(grid) - len(places)} of {len(grid)} rows are missing; "
-        f"first, {times[gap].real:.10g} is followed by {times[gap + 1].real:.10g}"
-    )
-    return grid, filled
 
 
 def _check_rate(recording: Recording, rate: float | None) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..guards import listing, warn
-from ..table.axes import Axis, is_counter
+from ..table.axes import Axis, is_counter, is_even, unrounded
 from ..table.labels import AxisLabel, Domain, Unit, is_angular, known_unit, unit_of_size
 from ..table.table import Table, axis_label, find_axis, find_columns
 from ..table.timebase import SECONDS, Quantity, Timebase, seems_in_seconds, stated_timebase
@@ -55,6 +55,10 @@ def find_stamps(
             return _from_counts(_counts(stamps.real, name, base), base, options)
         if options.domain != "frequency":
             warn(f"the axis, {table.title(column)}, rises by 1; for a count, give --sample-rate")
+    if base.step and not base.conflict and not (stamps[0] != stamps[-1] and is_even(stamps.real)):
+        start = base.start and base.start.number
+        first = (start or 0) - base.reference * base.step.number if base.reference else start
+        stamps = unrounded(stamps.real, base.step.number, first)
     return _from_column(table, stamps, name, base, options)
 
 
@@ -82,6 +86,9 @@ def _from_column(
         raise ValueError(f"the axis {name!r} is an angular frequency; divide it by 2 pi")
     label = axis_label(name)
     implied = _implied_label(table, stamps, name, base)
+    if not (label or implied or options.domain or options.assumed_domain) and _is_brief(stamps):
+        warn(f"its axis has no name, and was taken for time because it ends at {stamps[-1].real:g}")
+        implied = AxisLabel("time", SECONDS)
     domain = _domain(label, f"its axis {name!r}", implied, options)
     given = None if options.unit is None else known_unit(options.unit)
     if label and label.unit and given not in (None, label.unit):
@@ -105,9 +112,14 @@ def _implied_label(table: Table, stamps: Axis, name: str, base: Timebase) -> Axi
             return AxisLabel("time", own and unit_of_size(own.seconds * ratio))
     if base.label:
         return base.label
-    if table.in_volts and _ANONYMOUS.fullmatch(name) and not np.iscomplexobj(table.values):
+    if table.of_a_scope and _ANONYMOUS.fullmatch(name) and not np.iscomplexobj(table.values):
         return None if step >= 1 else AxisLabel("time", SECONDS if seems_in_seconds(step) else None)
     return None
+
+
+def _is_brief(stamps: Axis) -> bool:
+    """Nobody picks a unit that makes all frequencies so small, but seconds do that to times."""
+    return bool(np.abs(stamps).max() < 0.01 and np.ptp(stamps.real) < 1e-5 * len(stamps))
 
 
 def _power_of_1000(ratio: float) -> float | None:

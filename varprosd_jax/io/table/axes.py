@@ -84,6 +84,18 @@ def evened(axis: Axis, domain: Domain) -> Axis:
     return axis
 
 
+def unrounded(stamps: Axis, step: float, start: float | None) -> Axis:
+    """Stamps with too few digits, restored by a stated step and start if those fit them."""
+    if (quantum := _printing_quantum(stamps)).max() < _JITTER["time"] * step:
+        return stamps
+    line = step * np.arange(len(stamps))
+    low, high = np.max(stamps - line - quantum / 2), np.min(stamps - line + quantum / 2)
+    if start is not None and low - 1e-6 * step <= start <= high + 1e-6 * step:
+        return start + line
+    # A lost row leaves at most one offset that fits, where rounding leaves a range of them.
+    return (low + high) / 2 + line if start is None and high - low > 0.02 * step else stamps
+
+
 def even_grid_with_gaps(
     frequencies: Axis, domain: Domain = "frequency"
 ) -> tuple[Axis, Int[np.ndarray, " N"]] | None:

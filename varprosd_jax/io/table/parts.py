@@ -3,30 +3,23 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
-from jaxtyping import Complex, Float, Inexact
+from jaxtyping import Inexact
 
 from ..guards import listing, warn
-from .labels import plain_text
-
-PhaseUnit = Literal["deg", "rad"]
-Named = tuple[Inexact[np.ndarray, "N L"], Sequence[str]]
+from .polar import (
+    Named,
+    PhaseUnit,
+    from_magnitudes,
+    is_level,
+    is_polar,
+    named_as_polar,
+    polar_pairs,
+    warn_of_phases,
+)
 
 _PARTS = (("real", "imaginary"), ("real", "imaginär"), ("real", "imag"), ("re", "im"), ("i", "q"))
-
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])")
-
-
-_DEGREES = _words("deg|degs|degrees?|grad|[°º˚]")
-_RADIANS = _words("rad|rads|radians?")
-_PHASE = _words("phase|phases|pha|phs|ph|phi|φ|angle|ang|arg|winkel")
-_DECIBELS = _words("db(?:m|v|mv|[uµ]v|fs|c|r)?|decibels?|log ?mag(?:nitude)?|mlog")
-_MAGNITUDE = _words("mag|magn|magnitude|abs|amp|ampl|amplitude|gain|modulus|lin|linear|betrag")
-_POWER = _words("power|psd|m?w")
 
 
 def snapshots(
@@ -50,13 +43,17 @@ def snapshots(
         return _joined(values, names, found)
     if spectra or pairs or phase:
         if any(map(is_polar, names)):
-            return _from_magnitudes(values, names, phase, assumed_phase)
-    elif levels := [name for name in names if _DECIBELS.search(_spelled(name))]:
+            return _from_both_forms(values, names, found, phase, assumed_phase)
+    elif levels := [name for name in names if is_level(name)]:
         warn(f"{levels[0]} is in dB, and was taken as it stands; echoes add only on a linear scale")
-    if phase:
+    if phase and (found or len(names) % 2):
         raise ValueError("--phase is given, but no column is named as a phase")
+    if phase:
+        return from_magnitudes(values, named_as_polar(values, names), phase, None)
     if pairs:
-        return _joined(values, names, _alternating(names, found))
+        alternating = _alternating(names, found)
+        warn_of_phases(values[:, 1::2], names[1::2])
+        return _joined(values, names, alternating)
     if pairs is None:
         _check_unpaired(names, found, expect_pairs)
     return values, names
@@ -64,7 +61,7 @@ def snapshots(
 
 def are_halves(names: Sequence[str]) -> bool:
     """Whether all of these names pair up."""
-    return len(names) in (2 * len(complex_pairs(names)), 2 * len(_polar_pairs(names)))
+    return len(names) in (2 * len(complex_pairs(names)), 2 * len(polar_pairs(names)))
 
 
 def complex_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
@@ -115,110 +112,28 @@ def _check_unpaired(names: Sequence[str], found: Sequence[tuple[int, int]], expe
     if expected and len(names) % 2 == 0:
         raise ValueError(
             f"its spectra are {len(names)} real columns; use --pairs if they alternate between "
-            "real and imaginary parts, or --no-pairs if each is a snapshot"
+            "real and imaginary parts, --phase deg or rad if between magnitudes and phases, or "
+            "--no-pairs if each is a snapshot"
         )
 
 
-def _spelled(name: str) -> str:
-    """In lower case, with the words of `magDB` and `PhaseDeg` apart."""
-    return re.sub(r"(?<=[a-z]{3})(?=[A-Z])|(?=dB|°)", " ", plain_text(name)).lower()
-
-
-def _is_phase(name: str) -> bool:
-    spelled = re.sub(r"in.?phase|(°|deg) ?c\b", "", _spelled(name))
-    return any(words.search(spelled) for words in (_PHASE, _DEGREES, _RADIANS))
-
-
-def is_polar(name: str) -> bool:
-    return _is_phase(name) or any(
-        w.search(_spelled(name)) for w in (_DECIBELS, _words("mag|magnitude"))
-    )
-
-
-def _stem(name: str) -> str:
-    """What is left to tell one signal from another: `s11` of `S11 Log Mag (dB)`."""
-    stem = _spelled(name)
-    for words in (_DEGREES, _RADIANS, _PHASE, _DECIBELS, _MAGNITUDE):
-        stem = words.sub("", stem)
-    return re.sub(r"[(\[]m?v\w*[)\]]|[\W_]", "", stem)
-
-
-def _polar_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """Each phase with the nearest magnitude of its signal. Two lone columns are a pair anyway."""
-    phases = [i for i, name in enumerate(names) if _is_phase(name)]
-    if len(names) == 2 and len(phases) == 1:
-        numbers = [re.findall(r"\d+", re.sub(r"^column \d+", "", name)) for name in names]
-        differ = all(numbers) and numbers[0] != numbers[1]
-        return [] if differ else [(1 - phases[0], phases[0])]
-    unused = defaultdict(list)
-    for position in sorted(set(range(len(names))) - set(phases)):
-        unused[_stem(names[position])].append(position)
-    wanted = [_stem(names[phase]) for phase in phases]
-    pairs = []
-    for n, (phase, stem) in enumerate(zip(phases, wanted, strict=True)):
-        if own := unused[stem]:
-            in_order = len(own) == wanted[n:].count(stem)
-            nearest = own[0] if in_order else min(own, key=lambda i: abs(i - phase + 0.5))
-            pairs.append((own.pop(own.index(nearest)), phase))
-    return sorted(pairs)
-
-
-def _from_magnitudes(
-    values: np.ndarray, names: Sequence[str], unit: PhaseUnit | None, assumed: PhaseUnit | None
+def _from_both_forms(
+    values: np.ndarray,
+    names: Sequence[str],
+    cartesian: Sequence[tuple[int, int]],
+    unit: PhaseUnit | None,
+    assumed: PhaseUnit | None,
 ) -> Named:
-    pairs = _polar_pairs(names)
-    paired = {position for pair in pairs for position in pair}
-    others = [name for position, name in enumerate(names) if position not in paired]
-    if not pairs:
-        raise ValueError(
-            f"{next(filter(is_polar, names))} is a magnitude, a level in dB or a phase without "
-            "its partner; delays need both magnitude and phase"
-        )
-    if others:
-        warn(f"left out, as not part of a pair of magnitude and phase: {listing(others)}")
-    columns = [
-        from_polar(
-            values[:, size],
-            values[:, turn],
-            decibels=_in_decibels(names[size], values[:, size]),
-            degrees=_in_degrees(names[turn], values[:, turn], unit, assumed),
-        )
-        for size, turn in pairs
-    ]
-    return np.column_stack(columns), [f"{names[size]} with {names[turn]}" for size, turn in pairs]
-
-
-def from_polar(
-    size: Float[np.ndarray, "*N"], phase: Float[np.ndarray, "*N"], *, decibels: bool, degrees: bool
-) -> Complex[np.ndarray, "*N"]:
-    with np.errstate(over="ignore", invalid="ignore"):
-        size = 10 ** (size / 20) if decibels else size
-        return size * np.exp(1j * (np.radians(phase) if degrees else phase))
-
-
-def _in_decibels(name: str, sizes: np.ndarray) -> bool:
-    if _DECIBELS.search(_spelled(name)):
-        return True
-    if _POWER.search(_spelled(name)) or np.any(sizes < 0):
-        raise ValueError(
-            f"{name} stands beside a phase, but is a power or has negative values, unlike a "
-            "magnitude; if it is a level, end its heading with (dB)"
-        )
-    return False
-
-
-def _in_degrees(
-    name: str, phases: np.ndarray, given: PhaseUnit | None, assumed: PhaseUnit | None
-) -> bool:
-    spelled = _spelled(name)
-    stated = "deg" if _DEGREES.search(spelled) else "rad" if _RADIANS.search(spelled) else None
-    if stated and given not in (None, stated):
-        raise ValueError(f"its phase is {name!r}, but --phase is {given}")
-    if known := stated or given or assumed:
-        return known == "deg"
-    phases = phases[np.isfinite(phases)]
-    for turn, unit in ((2 * np.pi, "radians"), (360, "degrees")):  # A wrap shows the unit.
-        if np.any(np.abs(np.diff(phases)) > 0.75 * turn) and np.ptp(phases) <= 1.001 * turn:
-            warn(f"{name} has no unit, and was taken in {unit} because it wraps at {turn:.3g}")
-            return turn == 360
-    raise ValueError(f"the phase {name!r} has no unit; use --phase deg or --phase rad")
+    """A file may hold some signals in each form, or one signal in both, which then counts once."""
+    cartesian = [pair for pair in cartesian if not any(is_polar(names[i]) for i in pair)]
+    if not cartesian:
+        return from_magnitudes(values, names, unit, assumed)
+    first, first_names = _joined(values, names, cartesian)
+    rest = np.delete(np.arange(len(names)), np.ravel(cartesian))
+    if not polar_pairs(others := [names[i] for i in rest]):
+        warn(f"left out, as not part of a pair: {listing(others)}")
+        return first, first_names
+    more, more_names = from_magnitudes(values[:, rest], others, unit, assumed)
+    slack = 0.02 * np.nanmax(np.abs(more), axis=0)
+    new = [i for i, s in enumerate(slack) if np.nanmax(abs(first - more[:, [i]]), 0).min() > s]
+    return np.hstack([first, more[:, new]]), [*first_names, *(more_names[i] for i in new)]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Inexact
@@ -10,10 +10,14 @@ from jaxtyping import Inexact
 from ..guards import listing, warn
 from .axes import Axis, is_counter, is_ramp, looks_like_axis
 from .labels import AxisLabel, Domain, parse_axis, stated_unit
-from .parts import is_polar
+from .polar import is_polar
 from .timebase import Setting
 
 Columns = str | int | Sequence[str | int]
+
+_X_VALUE = re.compile(r"x.?value", re.IGNORECASE)
+# SCPI writes 9.9e37 for an overload and 9.91e37 for NaN; netCDF fills gaps with 9.97e36.
+_MARKS = (9.8e36, 1.001e38)
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Table:
     wordy: frozenset[int] = frozenset()
     aside: frozenset[int] = frozenset()  # columns that hold settings, or nothing by design
     settings: Sequence[Setting] = ()
-    in_volts: bool = False
+    of_a_scope: bool = False  # its heading names volts or channels
     is_damaged: Callable[[int, int], bool] = lambda row, column: False  # rather than just missing
 
     def title(self, column: int) -> str:
@@ -44,6 +48,21 @@ class Table:
         value = self.values[row, column]
         kind = "NaN" if np.isnan(value) else "infinite"
         return f"sample {row + 1} of {self.title(column)} is {kind}"
+
+    def without_marks(self) -> "Table":
+        """With NaN for the huge numbers that stand for a sample that is not there."""
+        real = self.values.real
+        if (
+            max(np.fmax.reduce(real, None, initial=0), -np.fmin.reduce(real, None, initial=0))
+            < 1e36
+        ):
+            return self
+        marked = (np.abs(real) > _MARKS[0]) & (np.abs(real) < _MARKS[1])
+        return replace(
+            self,
+            values=np.where(marked, np.nan, self.values),
+            is_damaged=lambda row, column: not marked[row, column] and self.is_damaged(row, column),
+        )
 
     def transposed(self) -> "Table":
         """Rows as columns. Labels at the start of the rows are dropped."""
@@ -80,8 +99,9 @@ def find_axis(table: Table, domain: Domain | None) -> int | None:
     for column in [*preferred, *with_unit, *called_x]:
         if looks_like_axis(table.values[:, column]):
             return column
-    if 0 in named and 0 not in table.aside and len(table.names[0]) > 1:
-        return 0  # Shuffled or unreadable, which is reported later; it is no trace in any case.
+    is_named = 0 in named or _X_VALUE.fullmatch(table.names[0])
+    if is_named and 0 not in table.aside and len(table.names[0]) > 1:
+        return 0  # Shuffled, coarse or unreadable, which comes later; it is no trace in any case.
     first, *others = filled
     if not others or not looks_like_axis(table.values[:, first]):
         return None
@@ -123,6 +143,7 @@ def default_columns(table: Table, axis: int | None) -> list[int]:
     """Every column that can be a snapshot. The others are named in a warning."""
     filled = set(table.filled())
     others = [i for i in range(len(table.names)) if i != axis and i not in table.aside]
+    others = [i for i in others if not _repeats(table, i, axis)]
     ramps = [i for i in others if i in filled and is_ramp(table.values[:, i])]
     ramps = [i for i in ramps if not is_polar(table.names[i])]  # A delay's phase is a line.
     for column in ramps:
@@ -139,9 +160,13 @@ def default_columns(table: Table, axis: int | None) -> list[int]:
     return columns
 
 
+def _repeats(table: Table, column: int, axis: int | None) -> bool:
+    """Many instruments write the axis again for each channel."""
+    return axis is not None and np.array_equal(table.values[:, column], table.values[:, axis])
+
+
 def _check_not_another_axis(table: Table, column: int, axis: int | None) -> None:
-    values = table.values[:, column]
-    if axis is None or is_counter(values) or np.array_equal(values, table.values[:, axis]):
+    if axis is None or is_counter(table.values[:, column]):
         return
     raise ValueError(
         f"both {table.title(axis)} and {table.title(column)} run like an axis; "

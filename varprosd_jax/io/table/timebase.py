@@ -14,7 +14,9 @@ from .labels import AxisLabel, Domain, Unit, known_unit, parse_axis, parse_unit,
 
 SECONDS = known_unit("s")
 
-_ANY = "(?:x|t|h|time|horiz|horizontal|axis|wf|waveform|signal|record|data|acq|acquisition|adc)"
+_ANY = (
+    "(?:x|t|h|time|horiz|horizontal|axis|wf|waveform|signal|record|data|acq|acquisition|adc|analog)"
+)
 _SAMPLE = "(?:samp|sample|sampling)"
 _ROLES = {
     "step": rf"(?:{_ANY}|{_SAMPLE})+(?:incr?|increment|interval|step|delta|spacing|resolution)"
@@ -26,8 +28,8 @@ _ROLES = {
     r"|(?:relative)?initial(?:x|time)|first(?:sample|point)time|timeoffirst(?:sample|point)",
     "reference": rf"{_ANY}+ref(?:erence)?|ptoff",  # the sample that the start is the time of
     "trigger": r"trig(?:ger)?(?:point|index|sample|address)|zeroindex|pretrigger(?:samples|points)",
-    "unit": rf"(?!signal|data|waveform|adc){_ANY}+(?:units?(?:label|string)?|dimension)",
-    "maybe step": r"step|resolution|delta|spacing",
+    "unit": rf"(?!signal|data|waveform|adc|analog){_ANY}+(?:units?(?:label|string)?|dimension)",
+    "maybe step": r"step|resolution|delta|spacing|clock",
     # Instruments differ on these: most count them from the middle of the screen.
     "maybe start": r"(?!y|vert|.*freq).*(?:delay|origin|pretrig|start).*"
     rf"|{_ANY}+(?:pos|position|min|shift)"

@@ -15,7 +15,7 @@ _UNIT_CELL = re.compile(
     rf"|-+|[(\[].*[)\]]|[munµk]?(V|A|W|Pa|volts?|amperes?|watts?)|a\.?u\.?|counts?|sequence|{_POLAR_UNIT}",
     re.IGNORECASE,
 )
-_VOLTS = re.compile(r"(?<![^\W\d_])(m?V|(?i:volts?|voltage))(?![^\W\d_])")
+_OF_A_SCOPE = re.compile(r"(?<![^\W\d_])(m?V|(?i:volts?|voltage|ch ?\d\b))(?![^\W\d_])")
 _BRACKETED_WORD = re.compile(r"\S+(?: +(?:[(\[][^()\[\]]*[)\]]|(?:/|in) +\S+))?")
 
 
@@ -26,8 +26,9 @@ def column_names(heading: Sequence[str], layout: Layout, *, numbered_rows: bool)
     first column counts the rows, in which case R leaves it out of the header.
     """
     width = layout.numeric[-1] + 1
-    texts = [plain_text(text).lstrip("#%!/ ") for text in heading[:-7:-1]]
-    rows = [cells for text in texts if (cells := _fitting_cells(text, layout))]
+    texts = [plain_text(text).lstrip("#%!/* ") for text in heading[:-7:-1]]
+    alike_first = sorted(texts, key=lambda text: layout.separator not in text)
+    rows = [cells for text in alike_first if (cells := _fitting_cells(text, layout))]
     rows = [row for row in rows if not _is_setting(row, layout)]
     units = next((row for row in rows if _is_units(row[:width])), None)
     named = [row for row in rows if not _is_units(row[:width])]
@@ -41,8 +42,8 @@ def column_names(heading: Sequence[str], layout: Layout, *, numbered_rows: bool)
     return ["".join(filter(str.isprintable, name)) for name in names]
 
 
-def names_volts(heading: Sequence[str]) -> bool:
-    return any(_VOLTS.search(plain_text(text)) for text in heading[-2:])
+def is_of_a_scope(heading: Sequence[str]) -> bool:
+    return any(_OF_A_SCOPE.search(plain_text(text)) for text in heading[-2:])
 
 
 def _fitting_cells(text: str, layout: Layout) -> list[str] | None:
@@ -70,7 +71,7 @@ def _is_units(cells: Sequence[str]) -> bool:
 
 def _names_an_axis(cells: Sequence[str]) -> bool:
     """True of `time,volts`, but not of settings such as `Time,12:53:41` and `Frequency,5e6`."""
-    is_setting = len(cells) > 1 and re.fullmatch(r"|\d+[.:,eE/ -].*|\d{3,}", cells[1])
+    is_setting = len(cells) > 1 and re.fullmatch(r"|\d+[.:,eE/ -].*|\d{3,}|\d+[munµp]?s", cells[1])
     return not is_setting and any(map(parse_axis, cells))
 
 

@@ -162,5 +162,5 @@ def _warn_of_dropped_lines(above: Sequence[Line], below: Sequence[Line], layout:
         is_header = parse_axis(cells[0]) and not re.search(r"[.,\d]\d", cells[0])
         if suspect and not is_header and not _is_among_settings(line, above):
             warn(f"line {line.number} was read as a heading, not as data: {excerpt(line.text)}")
-    if below:
+    if [line.text.strip(' ,;\t"').lower() for line in below] not in ([], ["end"]):
         warn(f"the text from line {below[0].number} on was left out: {excerpt(below[0].text)}")

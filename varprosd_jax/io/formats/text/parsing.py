@@ -12,9 +12,12 @@ from jaxtyping import Inexact
 from ...decoding import read_text
 from ...guards import check_shape, check_text_size, excerpt, warn
 from ...table.axes import is_counter
+from ...table.labels import parse_axis
 from ...table.table import Table
+from ...table.timebase import stated_timebase
 from .cells import SPACES, decimal_mark, is_missing, is_number, split, to_numbers
-from .headings import column_names, names_volts
+from .dates import seconds_from_first
+from .headings import column_names, is_of_a_scope
 from .layout import Layout, Line, find_layout, find_rows, numeric_positions, sample
 from .settings import settings_above, settings_beside
 
@@ -74,6 +77,8 @@ def _parse_table(
     footer = texts[rows[-1].number :]
     beside = settings_beside(first_rows, layout, mark)
     settings = settings_above([*footer, "", *heading, rows[0].text], layout, mark) + beside
+    if not stated_timebase(settings, layout.numeric).step:
+        _read_dates(values, names, rows, layout)
     return Table(
         values,
         names,
@@ -82,9 +87,19 @@ def _parse_table(
         wordy=frozenset(_wordy_columns(rows, layout)),
         aside=frozenset(_columns_aside(values, names, layout, has_settings=bool(settings))),
         settings=settings,
-        in_volts=names_volts(heading),
+        of_a_scope=is_of_a_scope(heading),
         is_damaged=_damage_test(rows, layout),
     )
+
+
+def _read_dates(values: np.ndarray, names: list[str], rows: Sequence[Line], layout: Layout) -> None:
+    """Put seconds in place of a first column of dates, if that is the only one named as an axis."""
+    if layout.numeric[0] == 0 or not parse_axis(names[0]) or any(map(parse_axis, names[1:])):
+        return
+    cells = [split(row.text, layout.separator)[0] for row in rows]
+    if (seconds := seconds_from_first(cells)) is not None:
+        warn(f"its times are counted from the first, {cells[0]}")
+        values[:, 0], names[0] = seconds, "time (s)"
 
 
 def _columns_aside(

@@ -79,7 +79,7 @@ def _in_cell(cell: str) -> Iterator[Setting]:
         part = re.sub(r"^(:[A-Za-z]+)*:", "", part)  # As in the reply :WFMPRE:XINCR 4E-8.
         pair = next(filter(None, (form.fullmatch(part) for form in _INLINE)), None)
         if pair and role_of(pair[1]):
-            yield Setting(pair[1], pair[2].strip(" :"))
+            yield Setting(pair[1], pair[2].partition(". ")[0].strip(" :"))
 
 
 def _values(
