@@ -13,19 +13,22 @@ def run(*arguments):
 def test_an_erratum_is_shown_and_is_no_failure():
     result = run("--only", "jacobian_iota")
     assert result.exit_code == 0
-    heading, row, note, *_, summary = result.stdout.splitlines()
+    heading, row, note, *_, tally, summary = result.stdout.splitlines()
     assert heading.index("as printed") == row.index("fails")
     assert heading.index("as corrected") == row.index("holds")
     assert "conjugate" in note
-    assert summary == "Results checked: 1. Failing as printed: 1. All hold as corrected."
+    assert (tally, summary) == ("Results of the paper: 1. Misprint: 1.", "All hold as corrected.")
 
 
 def test_json():
     report = json.loads(run("--only", "khatri", "--seed", "7", "--json").stdout)
     assert (report["seed"], report["passed"]) == (7, True)
     identity, bound = (row["corrected"] for row in report["rows"])
-    assert (identity["measure"], bound["measure"], bound["cases"]) == ("error", "margin", 100)
-    assert identity["worst"] < 1e-12 < bound["worst"]
+    assert (identity["measure"], bound["measure"], bound["cases"]) == ("error", "margin", 103)
+    assert identity["worst"] < 1e-12
+    assert set(bound) == {"measure", "worst", "failures", "cases", "holds"}
+    assert {"label", "claim", "printed", "corrected", "note", "verdict"} <= set(report["rows"][0])
+    assert report["verdicts"]["holds"] == 2
 
 
 def test_a_failing_corrected_form_exits_with_1(monkeypatch):

@@ -98,12 +98,14 @@ def _measured_psf(path: Path) -> tuple["PSF", float]:
     import numpy as np
 
     from ..io import read
-    from ..io.spectra import known_band, pulse_spectrum
+    from ..io.preparation.spectra import known_band, pulse_spectrum
     from ..model import Custom
 
     pulse = read(path)
     if pulse.values.shape[1] != 1 or not pulse.values.any():
         raise ValueError(f"{path} must hold a single pulse: an axis and one column, not all zero")
+    if np.isnan(pulse.values).any():
+        raise ValueError(f"{path} has missing samples; a pulse must be known at every one")
     low, high = known_band(pulse)
     one_sided = pulse.domain == "time" and not np.iscomplexobj(pulse.values)
     frequencies = np.linspace(0 if one_sided else low, high, _PULSE_NODES)

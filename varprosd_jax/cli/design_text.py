@@ -11,6 +11,7 @@ _RULES = {
 }
 _HYPOTHESES = {
     "separation": "separation > (2/3) rho kappa^2",
+    "wide_separation": "three times that, which mu needs",
     "covariance": "residual covariance small (c1)",
     "noise": "adversarial noise small (c5)",
 }

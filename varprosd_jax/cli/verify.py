@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import os
+import textwrap
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,6 +13,7 @@ from .errors import reported_errors
 
 if TYPE_CHECKING:
     from ..verify import Outcome, Row
+    from ..verify.verdicts import Verdict
 
 
 def verify(
@@ -21,24 +23,26 @@ def verify(
     ] = "",
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Check the paper's lemmas and theorems against autodiff and random cases.
+    """Check the paper's lemmas and theorems against autodiff and a search for violations.
 
-    Exits with 1 if a corrected form fails. A printed form that fails is a known erratum.
+    Exits with 1 if a corrected form fails. A printed form that fails only changes its verdict.
     """
     # The matrices are tiny, and on a busy machine LAPACK's threads cost 20 times their work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from ..runtime import configure
     from ..verify import verify as run_checks
+    from ..verify.verdicts import count_verdicts
 
     with reported_errors():
         configure()
         rows = run_checks(seed=seed, only=only)
     passed = all(row.corrected.holds for row in rows)
+    counts = count_verdicts((row.result, row.verdict) for row in rows if row.result and row.verdict)
     if as_json:
         report = {"seed": seed, "passed": passed, "rows": [_record(row) for row in rows]}
-        typer.echo(json.dumps(report, indent=2))
+        typer.echo(json.dumps(report | {"verdicts": counts}, indent=2))
     else:
-        typer.echo(_table(rows))
+        typer.echo(f"{_table(rows)}\n\n{_LEGEND}\n{_summary(rows, counts)}")
     if not passed:
         raise typer.Exit(1)
 
@@ -57,11 +61,20 @@ def _table(rows: list["Row"]) -> str:
     width = max(len(row.label) for row in rows)
     lines = [f"{'result':{width}}  {'as printed':24}  {'as corrected':24}  cases"]
     for row in rows:
-        corrected = _verdict(row.corrected, failure="FAILS")
-        printed = "not testable" if row.printed is None else _verdict(row.printed, failure="fails")
+        corrected = _cell(row.corrected, failure="FAILS")
+        printed = "not testable" if row.printed is None else _cell(row.printed, failure="fails")
         lines.append(f"{row.label:{width}}  {printed:24}  {corrected:24}  {row.corrected.cases:5}")
-        lines.append(f"    {row.claim}" + (f": {row.note}" if row.note else ""))
-    return "\n".join([*lines, "", _LEGEND, _summary(rows)])
+        lines += [textwrap.indent(textwrap.fill(text, 92), "    ") for text in _remarks(row)]
+    return "\n".join(lines)
+
+
+def _remarks(row: "Row") -> list[str]:
+    heading = f"{row.result}, {row.claim}: {row.verdict}" if row.result else f"Library: {row.claim}"
+    remarks = [heading + (f" ({row.note})." if row.note else ".")]
+    if example := row.counterexample:
+        sides = f"{example.value:.4g}, above {example.limit:.4g}"
+        remarks.append(f"Counterexample, at T = 1. {example.instance}: {sides}.")
+    return remarks
 
 
 _LEGEND = (
@@ -69,12 +82,12 @@ _LEGEND = (
 )
 
 
-def _verdict(outcome: "Outcome", failure: str) -> str:
+def _cell(outcome: "Outcome", failure: str) -> str:
     return f"{'holds' if outcome.holds else failure}, {outcome.measure} {outcome.worst:.2g}"
 
 
-def _summary(rows: list["Row"]) -> str:
-    errata = sum(row.printed is not None and not row.printed.holds for row in rows)
+def _summary(rows: list["Row"], counts: dict["Verdict", int]) -> str:
+    tally = "".join(f" {verdict.capitalize()}: {n}." for verdict, n in counts.items() if n)
     failed = [row.label for row in rows if not row.corrected.holds]
     verdict = f"FAILED as corrected: {', '.join(failed)}." if failed else "All hold as corrected."
-    return f"Results checked: {len(rows)}. Failing as printed: {errata}. {verdict}"
+    return f"Results of the paper: {sum(counts.values())}.{tally}\n{verdict}"

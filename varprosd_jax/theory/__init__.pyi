@@ -23,6 +23,7 @@ from .paper.descriptors import spectral_descriptors as spectral_descriptors
 from .paper.hypotheses import Hypothesis as Hypothesis
 from .paper.hypotheses import Theorems as Theorems
 from .paper.hypotheses import paper_step_size as paper_step_size
+from .paper.hypotheses import residual_covariance_bound as residual_covariance_bound
 from .paper.hypotheses import theorems as theorems
 from .paper.majorants import Majorants as Majorants
 from .paper.majorants import beurling_selberg as beurling_selberg

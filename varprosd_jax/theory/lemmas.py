@@ -13,6 +13,7 @@ from ..linalg import adjoint, matmul
 from ..model import Model, checks, min_separation, torus_distance
 from ..model.torus import torus_difference
 from ..objective import cross_derivative
+from ..objective.data import require_paper_model
 from .paper.descriptors import has_even_psd, spectral_descriptors
 from .paper.explicit import summarize
 from .paper.quantities import signal_and_noise, spectral_norm
@@ -68,9 +69,10 @@ def atom_singular_values(model: Model, locations: ArrayLike) -> Bound:
     """lem:ferreira_thm1: the singular values of A lie in sqrt(T E_g (1 +- rho_g / (2 Delta)))."""
     energy, ratio = _scales(model)
     spread = ratio[0] / (2 * _separation(model, locations))
+    crowded = spread >= 1  # the root must not see these, or every gradient would be NaN
     return Bound(
         value=jnp.linalg.svdvals(_atoms(model, locations)),
-        lower=jnp.sqrt(energy[0] * jnp.maximum(1 - spread, 0)),
+        lower=jnp.where(crowded, 0, jnp.sqrt(energy[0] * jnp.where(crowded, 1, 1 - spread))),
         upper=jnp.sqrt(energy[0] * (1 + spread)),
     )
 
@@ -216,6 +218,7 @@ def _separation(model: Model, locations: ArrayLike) -> Float[Array, ""]:
 
 def _shift(model: Model, locations: ArrayLike, perturbed: ArrayLike) -> Float[Array, ""]:
     """d_inf, spike by spike."""
+    require_paper_model(model, "the theory")
     if jnp.asarray(perturbed).shape != jnp.asarray(locations).shape:
         raise ValueError("perturbed must hold one location for each of locations, in their order")
     return torus_distance(locations, perturbed, model.grid.period).max()
@@ -233,7 +236,7 @@ def _gap_and_drift(
 
 def _atoms(model: Model, locations: ArrayLike, order: int = 0) -> Array:
     """Lambda^order A, with the phase of the band's middle taken out of each column."""
-    rates = -2j * jnp.pi * model.grid.offsets[:, None]
+    rates = -2j * jnp.pi * require_paper_model(model, "the theory").grid.offsets[:, None]
     phases = jnp.exp(rates * checks.real("locations", locations, ndim=1)[None])
     return model.whiten(rates**order * model.spectrum[:, None] * phases)
 

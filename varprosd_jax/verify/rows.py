@@ -1,42 +1,25 @@
-"""What a check is, and what it reports."""
+"""What a check of the paper is, and what it reports."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..theory.lemmas import Bound
-
-ROUNDING = 1e-9
-"""The relative error allowed to an identity, and the overshoot allowed to an inequality."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Outcome:
-    """One form of a result, tried on `cases` cases.
-
-    For an identity `worst` is the largest relative error. For an inequality it is the least
-    margin: the slack as a fraction of the upper bound, negative where the inequality fails.
-    """
-
-    measure: Literal["error", "margin"]
-    worst: float
-    failures: int
-    cases: int
-
-    @property
-    def holds(self) -> bool:
-        """Whether it was tried at all and never failed."""
-        return self.cases > 0 and self.failures == 0
+from .inequalities import Trial
+from .outcomes import Outcome, inequality
+from .paper.counterexamples import Counterexample
+from .verdicts import Verdict
 
 
 @dataclasses.dataclass(frozen=True)
 class Row:
-    """A result, under its LaTeX label in the paper, as printed and as corrected.
+    """A claim, under its LaTeX label in the paper, as printed and as corrected.
 
     Where nothing needed a change the two outcomes are the same. `printed` is None where the
-    printed form cannot be tried. `note` says what was changed, or why it cannot.
+    printed form cannot be tried. `note` says what was changed or assumed. `result` names the
+    lemma, theorem or remark that the claim is part of; it and the `verdict` are None for a row
+    that checks the library and no claim of the paper.
     """
 
     label: str
@@ -44,29 +27,46 @@ class Row:
     printed: Outcome | None
     corrected: Outcome
     note: str
+    result: str | None = None
+    verdict: Verdict | None = None
+    counterexample: Counterexample | None = None
 
 
 class Check(NamedTuple):
     """How to fill a row. `corrected` and `printed` take the cases that `draw` makes."""
 
+    result: str | None
     label: str
     claim: str
     draw: Callable[[np.random.Generator], Any]
     corrected: Callable[[Any], Outcome]
-    printed: Callable[[Any], Outcome] | Literal["same"] | None = "same"
+    printed: Callable[[Any], Outcome] | None = None
+    """None if the printed form is the one that `corrected` tries."""
+    if_refuted: Verdict = "false as printed"
     note: str = ""
+    counterexample: Callable[[], Counterexample] | None = None
+
+    def row(self, cases: Any) -> Row:
+        corrected = _without_case(self.corrected(cases))
+        printed = _without_case(self.printed(cases)) if self.printed else corrected
+        example = self.counterexample() if self.counterexample else None
+        if example and example.refutes:
+            printed = _with_failure(printed, example.margin)
+        verdict: Verdict = "holds" if printed.holds else self.if_refuted
+        verdict = verdict if printed.cases else "cannot be tested"
+        texts = self.label, self.claim, printed, corrected, self.note, self.result
+        return Row(*texts, verdict if self.result else None, example)
 
 
-def agreement(pairs: Iterable[tuple[Any, Any]], tolerance: float = ROUNDING) -> Outcome:
-    """Compare each (value, reference) in relative Frobenius norm. NaN counts as a failure."""
-    errors = np.array(
-        [np.linalg.norm(np.subtract(value, true)) / np.linalg.norm(true) for value, true in pairs]
-    )
-    return Outcome("error", float(errors.max()), int(np.sum(~(errors <= tolerance))), errors.size)
+def pick(name: str) -> Callable[[list[Trial]], Outcome]:
+    """The outcome of one of the bounds that each trial holds."""
+    return lambda trials: inequality(trial.bounds[name] for trial in trials)
 
 
-def inequality(bounds: Iterable[Bound]) -> Outcome:
-    """Try each bound whose hypotheses hold. NaN counts as a failure."""
-    margins = np.array([bound.margin for bound in bounds if bound.applies])
-    worst = float(margins.min()) if margins.size else np.nan
-    return Outcome("margin", worst, int(np.sum(~(margins >= -ROUNDING))), margins.size)
+def _with_failure(found: Outcome, margin: float) -> Outcome:
+    worst = min(margin, found.worst) if found.measure == "margin" else found.worst
+    return Outcome(found.measure, worst, found.failures + 1, found.cases + 1)
+
+
+def _without_case(found: Outcome) -> Outcome:
+    return Outcome(found.measure, found.worst, found.failures, found.cases)

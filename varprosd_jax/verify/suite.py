@@ -1,20 +1,23 @@
 """Running the checks."""
 
 import functools
-from collections.abc import Iterator
 
 import jax
 import numpy as np
 
 from ..model import checks
-from . import closed_forms, conditioning, geometry, remarks
-from .rows import Check, Outcome, Row
+from .paper import closed_forms, conditioning, geometry, majorants, noise
+from .rows import Row
 
-CHECKS = (*closed_forms.CHECKS, *conditioning.CHECKS, *geometry.CHECKS, *remarks.CHECKS)
+CHECKS = tuple(
+    check
+    for part in (closed_forms, conditioning, geometry, noise, majorants)
+    for check in part.CHECKS
+)
 
 
 def verify(*, seed: int = 0, only: str = "") -> list[Row]:
-    """A row for each lemma and theorem whose label contains `only`, on cases drawn from `seed`.
+    """A row for each claim of the paper whose label contains `only`, on cases drawn from `seed`.
 
     A row's cases do not depend on which other rows are asked for. The work is done in float64
     whatever JAX's precision setting.
@@ -24,18 +27,6 @@ def verify(*, seed: int = 0, only: str = "") -> list[Row]:
     if not chosen:
         labels = ", ".join(check.label for check in CHECKS)
         raise ValueError(f"no label contains {only!r}; the labels are {labels}")
-    with jax.enable_x64(True):
-        return list(_rows(chosen, seed))
-
-
-def _rows(chosen: list[Check], seed: int) -> Iterator[Row]:
     cases_of = functools.cache(lambda draw: draw(np.random.default_rng(seed)))
-    for check in chosen:
-        cases = cases_of(check.draw)
-        corrected = check.corrected(cases)
-        printed: Outcome | None
-        if callable(check.printed):
-            printed = check.printed(cases)
-        else:
-            printed = corrected if check.printed == "same" else None
-        yield Row(check.label, check.claim, printed, corrected, check.note)
+    with jax.enable_x64(True):
+        return [check.row(cases_of(check.draw)) for check in chosen]

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 
 from ...model import Covariance, Model, checks
 from ...objective import gradient
-from ...objective.data import require_model
+from ...objective.data import require_paper_model
 from ..measured.landscape import Landscape
 from ..paper.explicit import summarize
 from .covering import cover
@@ -78,7 +78,7 @@ def certified_radius(
     """
     if method not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS}, not {method!r}")
-    require_model(model)
+    require_paper_model(model, "a certificate")
     radii = []
     explicit_applies = model.grid.periodic and not (
         model.real_amplitudes or isinstance(y, Covariance)

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float, Inexact
 
 from ...linalg import adjoint, epsilon, inverse, inverse_cholesky, matmul
 from ...model import Model, checks
-from ...objective.data import require_model
+from ...objective.data import require_paper_model
 from .crb import crb
 
 
@@ -27,7 +27,7 @@ def stochastic_crb(
     Stoica and Nehorai's unconditional bound: `crb` with L P A^H inv(R) A P for X X^H, where R is
     the data's covariance. It exceeds `crb`, and approaches it as the noise vanishes.
     """
-    require_model(model)
+    require_paper_model(model, "stochastic_crb")
     locations = checks.real("locations", locations, ndim=1)
     covariance = _checked_covariance(source_covariance, len(locations), model.real_amplitudes)
     variance = checks.positive("noise_variance", noise_variance, or_zero=True)

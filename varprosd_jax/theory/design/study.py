@@ -221,7 +221,7 @@ def _theorems(model: Model, data: Simulation, constants: dict[str, Any]) -> Sect
         "residual_covariance_norm": float(quantities.residual_covariance_norm(*instance)),
         "hypotheses": {
             name: _fields(getattr(found, name), "holds", "margin", "value", "limit")
-            for name in ("separation", "covariance", "noise")
+            for name in ("separation", "wide_separation", "covariance", "noise")
         },
         **_fields(found, "even_psd", "applies", *conclusions),
     }

@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from ...linalg import eigh, epsilon, inverse_cholesky, matmul
 from ...model import Model, checks
 from ...objective import Problem, derivatives
-from ...objective.data import Data, checked_data
+from ...objective.data import Data, checked_data, require_paper_model
 from ...solvers import GaussNewton, Newton, Solver, Status, minimize
 from .landscape import checked_centre
 
@@ -42,7 +42,7 @@ def attraction_radius(
     """
     if not isinstance(solver, Solver):
         raise ValueError(f"solver must be a solver such as GaussNewton(), got {solver!r:.60}")
-    y, centre = checked_data(model, y), checked_centre(locations, model.grid.size)
+    centre, y = _checked(model, locations, y)
     return _attraction_radius(key, model, centre, y, solver, checks.count("n_starts", n_starts))
 
 
@@ -53,8 +53,7 @@ def gauss_newton_rate(model: Model, locations: ArrayLike, y: Any) -> Float[Array
     the minimiser next to `locations`, or NaN if there is none. It is 0 without noise, where
     convergence is quadratic. Above 1, full steps lead away from the minimiser.
     """
-    y = checked_data(model, y)
-    return _predicted_rate(model, checked_centre(locations, model.grid.size), y)
+    return _predicted_rate(model, *_checked(model, locations, y))
 
 
 def measured_gauss_newton_rate(model: Model, locations: ArrayLike, y: Any) -> Float[Array, ""]:
@@ -64,8 +63,12 @@ def measured_gauss_newton_rate(model: Model, locations: ArrayLike, y: Any) -> Fl
     two steps that stand clear of rounding, or NaN if there are none or spikes merge. A very fast
     run ends before its slowest direction has taken over, and then shows less than the true rate.
     """
-    y = checked_data(model, y)
-    return _measured_rate(model, checked_centre(locations, model.grid.size), y)
+    return _measured_rate(model, *_checked(model, locations, y))
+
+
+def _checked(model: Model, locations: ArrayLike, y: Any) -> tuple[Positions, Data]:
+    y = checked_data(require_paper_model(model, "the theory"), y)
+    return checked_centre(locations, model.grid.size), y
 
 
 def _minimiser(problem: Problem, start: Positions) -> Positions:

@@ -12,7 +12,7 @@ from ...linalg import phasor
 from ...model import Model, checks, min_separation
 from ...objective import Factorization, derivatives
 from ...objective.columns import fourier_columns
-from ...objective.data import checked_data, snapshots
+from ...objective.data import checked_data, require_paper_model, snapshots
 
 _CHUNK = 32
 
@@ -25,6 +25,7 @@ class Landscape:
     """
 
     def __init__(self, model: Model, centre: ArrayLike, y: Any) -> None:
+        require_paper_model(model, "the theory")
         if checks.is_traced(model, centre, y):
             raise ValueError(
                 "this search adapts to the values it finds and runs on the host; call it outside "

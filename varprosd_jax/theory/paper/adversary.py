@@ -12,6 +12,7 @@ from jaxtyping import Array, Complex, Float
 from ...linalg import adjoint, eigh, inverse_cholesky, matmul
 from ...model import Model
 from ...objective import cross_derivative, hessian
+from ...objective.data import require_paper_model
 
 _SQUARINGS = 40
 
@@ -24,6 +25,7 @@ def inverse_map_jacobian(
     `locations` must be a strict local minimiser of the loss of `y`: a fit, or the truth when `y`
     is noiseless. The result is NaN where the Hessian is not positive definite.
     """
+    require_paper_model(model, "the theory")
     if jnp.size(jnp.asarray(locations)) == 0:
         raise ValueError("locations must hold at least one spike")
     return _implicit_derivative(hessian(model, locations, y), cross_derivative(model, locations, y))
@@ -43,7 +45,8 @@ def adversarial_gain(model: Model, locations: ArrayLike, amplitudes: ArrayLike) 
 
     Without weights it equals 1 / sqrt(L lambda_min) of the noiseless Hessian.
     """
-    return lipschitz_constant(model, locations, model.signal(locations, amplitudes))
+    signal = require_paper_model(model, "the theory").signal(locations, amplitudes)
+    return lipschitz_constant(model, locations, signal)
 
 
 def adversarial_noise(
@@ -55,7 +58,7 @@ def adversarial_noise(
     part in the atoms' span, and v is the noiseless Hessian's weakest eigenvector. Its negative is
     as bad to first order; the sign returned moves the most affected spike to the right.
     """
-    signal = model.signal(locations, amplitudes)
+    signal = require_paper_model(model, "the theory").signal(locations, amplitudes)
     _, direction = _top_singular_pair(inverse_map_jacobian(model, locations, signal))
     real, imaginary = direction.reshape(2, -1, signal.shape[0])
     return jax.lax.complex(real, imaginary).T.reshape(signal.shape)

@@ -6,7 +6,7 @@ from jaxtyping import Array, Bool, Float
 
 from ...linalg import abs2
 from ...model import Model, Sampled
-from ...objective.data import require_model
+from ...objective.data import require_paper_model
 
 # Nodes across the band for a PSF with a formula: enough for four digits while the spectrum's
 # narrowest feature is a hundredth of the band.
@@ -64,7 +64,7 @@ def truncated_psd(
     built on this one is valid however coarse the nodes are. That is what lets a sampled PSF, or a
     model with weights (whose density is weights * |g_hat|^2), do without a formula.
     """
-    require_model(model)
+    require_paper_model(model, "the theory")
     grid = model.grid
     if not grid.periodic:
         raise ValueError(

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from ...model import Model, checks, min_separation
 from ...model.base import amplitude_matrix
-from ...objective.data import require_model
+from ...objective.data import require_paper_model
 from .descriptors import (
     SpectralDescriptors,
     spectral_descriptors,
@@ -53,7 +53,7 @@ class Instance(eqx.Module):
     def curvature_bounds(self, shift: ArrayLike) -> tuple[Float[Array, ""], Float[Array, ""]]:
         """Bounds on the Hessian's eigenvalues wherever no spike has moved by more than `shift`."""
         widths, x = self.descriptors.widths, self.amplitudes
-        gap, plus, minus = self._conditioning(shift)
+        gap, plus, minus = self.conditioning(shift)
         rate = jnp.sqrt(plus / minus) / widths[0]  # (f) times (g)
         bend = 1 / widths[1]
         leak = shift * rate  # |pinv(A_gamma) (A_tau - A_gamma)|
@@ -70,7 +70,7 @@ class Instance(eqx.Module):
     def cross_derivative_bound(self, shift: ArrayLike, noise_norm: ArrayLike) -> Float[Array, ""]:
         """lem:spectral_norm_grad before its constants are absorbed, for the real K x 2NL matrix."""
         widths = self.descriptors.widths
-        gap, plus, minus = self._conditioning(shift)
+        gap, plus, minus = self.conditioning(shift)
         rate = jnp.sqrt(plus / minus) / widths[0]
         signal = jnp.sqrt(self.slope_energy * plus) * self.amplitudes.norm
         bound = (signal * (1 + 2 * shift * rate) + 2 * rate * noise_norm) / self.n_snapshots
@@ -89,7 +89,7 @@ class Instance(eqx.Module):
         radius, _ = jax.lax.fori_loop(0, _BISECTIONS, halve, ends)
         return radius, *self.curvature_bounds(radius)
 
-    def _conditioning(self, shift: ArrayLike) -> tuple[Array, Array, Array]:
+    def conditioning(self, shift: ArrayLike) -> tuple[Array, Array, Array]:
         """The separation left after the shift, and the squares of eta_+ and eta_-."""
         gap = self.separation - 2 * shift
         spread = 2 * self.descriptors.rho / (3 * gap)
@@ -108,7 +108,7 @@ class Instance(eqx.Module):
 
 
 def summarize(model: Model, locations: ArrayLike, amplitudes: ArrayLike, y: ArrayLike) -> Instance:
-    require_model(model)
+    require_paper_model(model, "the theory")
     if model.real_amplitudes:
         raise ValueError(
             "the paper's bounds are for the loss with complex amplitudes; use a model without "

@@ -36,6 +36,8 @@ class Theorems(eqx.Module):
 
     separation: Hypothesis
     """(2/3) rho kappa^2 < Delta. The only one free of unknown constants."""
+    wide_separation: Hypothesis
+    """2 rho kappa^2 < Delta - 2 radius. The paper's proofs use this, and `mu` needs it."""
     covariance: Hypothesis
     """eq:cond_on_R1, on L |R| / (T E_g r_min^2). Depends on c1."""
     noise: Hypothesis
@@ -46,12 +48,14 @@ class Theorems(eqx.Module):
     """thm:local_geometry: the basin's radius, or 0 if the spikes are too close. Depends on c1."""
     stochastic_error: Float[Array, ""]
     """thm:minimizer_error: the bound on d2 from the residual covariance. Depends on c2."""
+    simplified_error: Float[Array, ""]
+    """eq:simplifies_gd_bound: that bound from the noise's spectral norm. Depends on c2."""
     adversarial_error: Float[Array, ""]
     """thm:mainalt: the bound on d2 from the noise's Frobenius norm. Depends on c6."""
     mu: Float[Array, ""]
-    """T E_g' r_min^2 / (3 L): the least curvature in the basin, if c1 is small enough."""
+    """T E_g' r_min^2 / (3 L): the basin's least curvature, given `wide_separation`, small c1."""
     nu: Float[Array, ""]
-    """T E_g' r_max^2 (1 + 2 rho / (3 Delta)) / L: the greatest, on the same condition."""
+    """T E_g' r_max^2 (1 + 2 rho / (3 Delta)) (1 + 4 c1) / L: its greatest curvature."""
     rate: Float[Array, ""]
     """thm:gd_convergence: the factor by which a step of `step_size` shrinks the error."""
 
@@ -99,6 +103,21 @@ def paper_step_size(model: Model, amplitudes: ArrayLike) -> Float[Array, ""]:
     return 2 * n_snapshots / (slope_energy * (x.r_min**2 / 3 + x.r_max**2))
 
 
+def residual_covariance_bound(
+    model: Model, amplitudes: ArrayLike, noise_variance: ArrayLike
+) -> Float[Array, ""]:
+    """The paper's bound on `residual_covariance_norm` under white Gaussian noise.
+
+    For spikes that meet the separation hypothesis, it fails with a probability that falls
+    exponentially with N, at a rate that the paper does not give.
+    """
+    x, n_snapshots = amplitude_range(amplitudes), jnp.asarray(amplitudes)[0].size
+    variance = checks.positive("noise_variance", noise_variance, or_zero=True)
+    atom_energy, size = spectral_descriptors(model).energies[0] * model.grid.period, model.grid.size
+    mixed = 6 * jnp.sqrt(3 * variance * atom_energy * size) * x.norm
+    return (mixed + 8 * variance * max((size * n_snapshots) ** 0.5, size)) / n_snapshots
+
+
 @eqx.filter_jit
 def _theorems(
     model: Model, instance: Instance, noise: Array, *, c1: Array, c2: Array, c5: Array, c6: Array
@@ -108,16 +127,20 @@ def _theorems(
     separation, covariance, radius = _local_geometry(instance, c1)
     curvature = instance.slope_energy / instance.n_snapshots
     crosstalk = 2 * instance.descriptors.rho / (3 * instance.separation)
+    gain, noise_norm = x.kappa**2 * width / (atom_norm * x.norm), spectral_norm(noise)
     return Theorems(
         separation=separation,
+        wide_separation=Hypothesis(3 * separation.value, separation.limit - 2 * radius),
         covariance=covariance,
-        noise=Hypothesis(spectral_norm(noise), c5 * atom_norm * x.norm),
+        noise=Hypothesis(noise_norm, c5 * atom_norm * x.norm),
         even_psd=has_even_psd(model),
         radius=radius,
         stochastic_error=c2 * instance.n_spikes**0.5 * width * covariance.value,
-        adversarial_error=c6 * x.kappa**2 * width * jnp.linalg.norm(noise) / (atom_norm * x.norm),
+        simplified_error=c2 * instance.n_spikes**0.5 * gain * noise_norm,
+        adversarial_error=c6 * gain * jnp.linalg.norm(noise),
         mu=curvature * x.r_min**2 / 3,
-        nu=curvature * x.r_max**2 * (1 + crosstalk),
+        # The noise and the shift that c1 admits add curvature. The 4 is searched, not proved.
+        nu=curvature * x.r_max**2 * (1 + crosstalk) * (1 + 4 * c1),
         rate=6 / (6 + (x.r_min / x.r_max) ** 2),
     )
 

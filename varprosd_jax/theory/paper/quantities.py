@@ -9,7 +9,7 @@ from jaxtyping import Array, Complex, Float
 from ...linalg import adjoint, matmul
 from ...model import Covariance, Model
 from ...model.base import amplitude_matrix
-from ...objective.data import checked_data, snapshots
+from ...objective.data import checked_data, require_paper_model, snapshots
 
 
 class AmplitudeRange(eqx.Module):
@@ -64,6 +64,7 @@ def signal_and_noise(
     model: Model, locations: ArrayLike, amplitudes: ArrayLike, y: ArrayLike
 ) -> tuple[Complex[Array, "N L"], Complex[Array, "N L"]]:
     """Y0 and Z = Y - Y0, with rows scaled by the model's weights as the loss scales them."""
+    require_paper_model(model, "the theory")
     if isinstance(y, Covariance):
         raise ValueError("the paper's bounds need the snapshots, not their covariance")
     y, _ = snapshots(model, checked_data(model, y))

@@ -1,0 +1,1 @@
+"""The checks of the paper's results, in groups that share their cases."""
