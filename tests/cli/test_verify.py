@@ -16,7 +16,7 @@ def test_an_erratum_is_shown_and_is_no_failure():
     heading, row, note, *_, tally, summary = result.stdout.splitlines()
     assert heading.index("as printed") == row.index("fails")
     assert heading.index("as corrected") == row.index("holds")
-    assert "conjugate" in note
+    assert "Lemma 4, the complex cross-derivative: misprint" in note
     assert (tally, summary) == ("Results of the paper: 1. Misprint: 1.", "All hold as corrected.")
 
 

@@ -9,6 +9,7 @@ import pytest
 import varprosd_jax as vp
 from varprosd_jax import families, theory
 
+SCALARS = "beta", "noise_variance"
 FUNCTIONS = {
     name: function
     for module in (theory, theory.lemmas)
@@ -24,6 +25,6 @@ def test_another_family_is_refused_by_name(default, name):
     given = default._asdict() | {"model": family, "key": jax.random.key(0), "solver": vp.Newton()}
     parameters = inspect.signature(FUNCTIONS[name]).parameters
     required = [key for key, p in parameters.items() if p.default is p.empty]
-    arguments = [given.get(key, 1.0 if key == "beta" else np.ones(3)) for key in required]
+    arguments = [given.get(key, np.ones(() if key in SCALARS else 3)) for key in required]
     with pytest.raises(ValueError, match=rf"only to the paper's model.*{type(family).__name__}"):
         FUNCTIONS[name](*arguments)

@@ -65,7 +65,10 @@ def test_the_work_is_in_float64_whatever_the_setting():
 
 def test_the_climb_finds_a_violation_that_random_cases_miss():
     def cauchy_schwarz(constant):
-        return lambda x, y: (abs(jnp.vdot(x, y)), constant * jnp.linalg.norm(x) * jnp.linalg.norm(y))
+        return lambda x, y: (
+            abs(jnp.vdot(x, y)),
+            constant * jnp.linalg.norm(x) * jnp.linalg.norm(y),
+        )
 
     def draw(rng):
         return tuple(rng.normal(size=(2, 20)) + 1j * rng.normal(size=(2, 20)))

@@ -74,7 +74,7 @@ def test_the_counterexamples_share_no_code_with_the_checks():
 
 def test_no_constant_rescues_the_theorems_from_the_missing_factor():
     """Whatever c1 and c2 are, enough snapshots refute the printed forms, and one does not."""
-    assert counterexamples.convexity(n_snapshots=50_000, c1=1e-3).refutes
+    assert counterexamples.convexity(n_snapshots=25_000, c1=0.01).refutes
     assert not counterexamples.convexity(n_snapshots=1).refutes
     few, many = (counterexamples.error_bound(n, c2=2) for n in (1, 1000))
     assert not few.refutes
