@@ -39,6 +39,9 @@ def assert_traces(recording, unit="µs", values=COUNTS):
         ("unit_string", np.array([b"u", b"s"])),
         ("units", "microseconds since 2024-01-02 10:00"),
         ("units", "micro seconds"),
+        ("units", "1e-6 s"),
+        ("units", np.frombuffer(b"us", np.uint8)),
+        ("long_name", r"time ($\mu s$)"),
     ],
 )
 @pytest.mark.parametrize("name", ["time", "x"])
@@ -63,6 +66,31 @@ def test_packed_values_and_a_time_that_runs_along_the_rows(file):
     file["v"].dims[1].attach_scale(file["time"])
     with pytest.warns(InputWarning, match="1 of 60 samples are missing"):
         assert_traces(closed(file), values=UNPACKED)
+
+
+def test_only_marks_that_the_type_can_hold_are_gaps(file):
+    file.update({"time": TIMES, "v": np.where(PACKED == -999, 0, PACKED)})
+    file["v"].attrs.update(missing_value="NA", _FillValue=np.nan, valid_range=[-1.0, 1.0])
+    assert np.isfinite(closed(file).values).all()
+
+
+def test_values_outside_the_valid_range_are_gaps(file):
+    file.update({"time": TIMES, "v": PACKED})
+    file["v"].attrs.update(scale_factor=0.5, add_offset=-2, valid_range=[-900, 900])
+    with pytest.warns(InputWarning, match="1 of 60 samples are missing"):
+        assert_traces(closed(file), unit=None, values=UNPACKED)
+
+
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        {"dt": 0.1, "dt_units": "us", "t0": 5000, "t0_units": "ns"},
+        {"clock": np.rec.array((5, 0.1), names="t0_us,dt_us", formats="f8,f8")},
+    ],
+)
+def test_times_stated_in_attributes(file, attributes):
+    file.create_dataset("v", data=COUNTS).attrs.update(attributes)
+    assert_traces(closed(file))
 
 
 def test_classic_netcdf(tmp_path):

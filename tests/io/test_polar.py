@@ -12,6 +12,7 @@ PARTS = {
     "l": 20 * np.log10(np.abs(S)),
     "d": np.angle(S, deg=True),
     "r": np.angle(S),
+    "n": -20 * np.log10(np.abs(S) / 2),
     "u": np.unwrap(np.angle(S), axis=0),
 }
 
@@ -40,6 +41,10 @@ def load(tmp_path):
         ("f\uff08GHz\uff09,S11\uff08dB\uff09,S11\uff08deg\uff09", "l d"),
         ("f_GHz,S11 dB,S22 dB,S22 deg,S11 deg", "l l1 d1 d"),
         ("f_GHz,mag,rad,mag,rad", "m r m1 r1"),
+        ("freq[Hz],Trc1_S11[dB],Trc2_S11[°]", "l d"),
+        ("Frequency (Hz),Trace 1: Gain: Magnitude (dB),Trace 2: Gain: Phase (°)", "l d"),
+        ("Freq(Hz),S11 Lin Mag(U),S11 Unwrapped Phase(rad),S21(dB),S21(°)", "m u l1 d1"),
+        ("周波数(MHz),振幅(dB),位相(度)", "l d"),
     ],
 )
 def test_headings_say_how_to_join_the_columns(load, header, parts, pairs):
@@ -77,6 +82,22 @@ def test_of_two_magnitudes_the_one_beside_the_phase_counts(load):
 def test_what_cannot_be_joined_is_refused(load, header, parts, options, cause):
     with pytest.raises(ValueError, match=cause):
         load(header, parts, **options)
+
+
+def test_a_loss_is_a_negative_level(load):
+    with pytest.warns(InputWarning, match="sign was turned"):
+        np.testing.assert_allclose(load("f,Return Loss (dB),Phase (deg)", "n d"), S[:, :1] / 2)
+
+
+def test_each_block_has_its_own_form(tmp_path):
+    def block(header, *columns):
+        lines = [",".join(map(str, row)) for row in zip(F, *columns, strict=True)]
+        return "\n".join(["BEGIN CH_DATA", f"Freq(GHz),{header}", *lines, "END", ""])
+
+    first = block("S11(REAL),S11(IMAG)", S[:, 0].real, S[:, 0].imag)
+    second = block("S21(DB),S21(DEG)", PARTS["l"][:, 1], PARTS["d"][:, 1])
+    (tmp_path / "a.csv").write_text("!CSV A.01.01\n" + first + second)
+    np.testing.assert_allclose(read(tmp_path / "a.csv").values, S)
 
 
 def test_traces_may_be_called_phases(load):

@@ -92,6 +92,13 @@ IN_SECONDS = {
     "a table of settings": "Start,Increment\n-2e-6,4e-8\nCH1\n" + rows("{v}"),
     "JSON": '# {"dt": 4e-8, "t0": -2e-6}\n' + rows("{v}"),
     "one comment": "# t0=-2e-6 dt=4e-8\n" + rows("{v}"),
+    "a converter too": "ADC offset,128\nADC resolution,12\nt0,-2e-6\ndt,4e-8\n" + rows("{v},"),
+    "a channel's": "CH1 Sample Interval,4e-8\nCH1 Start Time,-2e-6\n" + rows("{v}"),
+    "dotted names": "scope.main.dt = 4e-8\nscope.main.t0 = -2e-6\n" + rows("{v}"),
+    "a count called Time": "Start,-2e-6\nIncrement,4e-8\nTime,CH1\n" + rows("{n},{v}"),
+    "LeCroy": "LECROY,1,Waveform\nSegments,1,SegmentSize,120\nSegment,TrigTime,TimeSinceSegment1\n"
+    "#1,24-Feb-2016 16:34:36,0\nTime,Ampl\n" + rows("{t},{v}"),
+    "in rows": f"Time (s),{','.join(map(str, TIMES))}\nCH1,{','.join(map(str, TRACE))}\n",
     "a scanner too": "x0 = 0.01\nx_step = 0.0005\nt0 = -2e-6\ndt = 4e-8\n" + rows("{v}"),
 }
 IN_MICROSECONDS = {
@@ -102,6 +109,10 @@ IN_MICROSECONDS = {
     "spaces": "Sample interval 0.04 us\nStart -2 us\n" + rows("{n} {v}"),
     "padded names": "Period \t :,T=667.4us\nTime interval\t\t :,0.04uS\nStart\t :,-2uS\n\n"
     "index,CH1_Voltage(mV)\n" + rows("{n},{v}"),
+    "units apart": "dt,0.04\ndt_unit,us\nt0,-2000\nt0_unit,ns\n" + rows("{v}"),
+    "prefixes alone": "Sampling,25MS\nStart,-2u\n" + rows("{v}"),
+    "German": "Abtastrate;25 MHz\nStartzeit;-2 µs\n" + rows("{v}").replace(".", ","),
+    "a power of ten": "Time (1e-6 s),v\n" + rows("{u},{v}"),
     "full-width brackets": "Time\uff08\u03bcs\uff09,v\n" + rows("{u},{v}"),
     "lenticular brackets": "時間,v\n\u3010us\u3011,\u3010V\u3011\n" + rows("{u},{v}"),
 }
@@ -149,11 +160,44 @@ def test_the_stated_times_can_be_ignored(load):
         "Start,3 div",
         "Start time = unknown",
         "Trigger Point,10 %",
+        "Window offset (us),5",
+        "Gate start,5",
     ],
 )
 def test_an_origin_that_is_not_understood_is_reported(load, line):
     with pytest.warns(InputWarning, match="may be the origin"):
         assert_trace(load(f"{line}\nSampling Period,4e-8\n" + rows("{v},")), times=TIMES - START)
+
+
+def test_an_offset_in_volts_is_no_origin(load):
+    recording = load("Analog offset,0.5\nSampling Period,4e-8\n" + rows("{v},"))
+    assert_trace(recording, times=TIMES - START)
+
+
+def test_segments_become_snapshots(load):
+    doubled = "".join(f"{t:.6e},{2 * v}\n" for t, v in zip(TIMES, TRACE, strict=True))
+    with pytest.warns(InputWarning, match="read as 2 records"):
+        recording = load("Time,Ampl\n" + rows("{t},{v}") + doubled)
+    np.testing.assert_array_equal(recording.values, np.outer(TRACE, [1, 2]))
+
+
+@pytest.mark.parametrize("cut", [0, len("2024-01-02T")])
+def test_moments_are_counted_from_the_first_across_midnight(load, cut):
+    moments = np.datetime64("2024-01-02T23:59:50") + np.arange(120) * np.timedelta64(250, "ms")
+    lines = [f"{str(moment)[cut:]},{v}\n" for moment, v in zip(moments, TRACE, strict=True)]
+    with pytest.warns(InputWarning, match="counted from the first"):
+        assert_trace(load("".join(["time,v\n", *lines])), times=np.arange(120) / 4)
+
+
+def test_an_overload_is_a_missing_sample(load):
+    with pytest.warns(InputWarning, match="1 of 120 samples are missing"):
+        recording = load("Time,v\n" + rows("{t},{v}").replace(f",{TRACE[7]}\n", ",9.9E+37\n"))
+    assert np.flatnonzero(np.isnan(recording.values)).tolist() == [7]
+
+
+def test_durations_as_the_axis(tmp_path):
+    np.savez(tmp_path / "a.npz", v=TRACE, t=(1e9 * TIMES).round().astype("timedelta64[ns]"))
+    assert_trace(read(tmp_path / "a.npz"))
 
 
 def test_a_scanners_position_is_no_time(load):

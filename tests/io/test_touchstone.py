@@ -45,7 +45,9 @@ SPELLINGS = {
     "options left out": "# RI\n" + BY_COLUMNS,
     "a second option line": OPTIONS + "# MHz S DB\n" + BY_COLUMNS,
     "noise from the last frequency": OPTIONS + BY_COLUMNS + NOISE,
+    "commas": OPTIONS + BY_COLUMNS.replace(" ", ", "),
     "version 2": version_2(S),
+    "rows right after the references": version_2(S, "[Reference] 50 75").replace("[Netw", "!"),
     "the old order": version_2(S.swapaxes(1, 2), "[two-port data order] 21_12"),
     "information": version_2(S, "[Begin Information]\n[Anything] 3\n1 2 3\n[End Information]"),
     "references on their own lines": version_2(S, "[Reference]\n50\n75"),
@@ -59,6 +61,11 @@ def test_spellings_give_the_network(load, name):
     np.testing.assert_array_equal(recording.values, S.reshape(8, 4))
     np.testing.assert_array_equal(recording.axis, F)
     assert (recording.unit, recording.names) == ("GHz", ("S11", "S12", "S21", "S22"))
+
+
+@pytest.mark.parametrize("text", [OPTIONS + BY_COLUMNS, version_2(S)], ids=["1", "2"])
+def test_it_is_known_under_any_name(load, text):
+    np.testing.assert_array_equal(load(f"! saved\n{text}", ".txt").values, S.reshape(8, 4))
 
 
 @pytest.mark.parametrize("form", ["ri", "ma", "db"])
@@ -127,6 +134,7 @@ def test_a_missing_order_is_reported(load):
         (OPTIONS + BY_COLUMNS + "9 x", ".s2p", "line 10 is not a row of numbers"),
         (OPTIONS + BY_COLUMNS, ".ts", r"no \[Number of Ports\]"),
         (OPTIONS + BY_COLUMNS, ".s99999p", "over the limit"),
+        (version_2(S[:, 0, 0]).replace("[Number of F", "!"), ".ts", "does not fit 2 port"),
         (version_2(S, count=201), ".ts", "8 of the 201 frequencies"),
         (version_2(S, "[Begin Information]"), ".ts", "no .End Information"),
         (version_2(S, "[Sparse Matrix Mapping]"), ".ts", "unknown keyword"),

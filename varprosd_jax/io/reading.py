@@ -10,7 +10,7 @@ from .formats.matlab import list_matlab
 from .formats.netcdf import list_netcdf
 from .formats.numpy_files import list_npy, list_npz
 from .formats.text.parsing import read_text_table
-from .formats.touchstone import read_touchstone
+from .formats.touchstone import begins_as_touchstone, read_touchstone
 from .formats.variables import table_from_arrays
 from .formats.wav import read_wav
 from .guards import check_file, listing
@@ -126,15 +126,17 @@ def read_matrix(path: Path, options: ReadOptions) -> Matrix:
 def _format_of(path: Path) -> str:
     """By content where the format has a signature, because suffixes are often wrong."""
     with path.open("rb") as file:
-        head = file.read(64)
+        head = file.read(4096)
     suffix = path.suffix.lower()
     signed = (kind for signature, kind in _SIGNATURES.items() if head.startswith(signature))
     if (kind := next(signed, None)) and (kind != "npz" or head[2:3] < b" "):
         return kind
-    if re.fullmatch(r"\.([syzgh]\d+p|ts)", suffix):
+    if re.fullmatch(r"\.([syzgh]\d+p|ts)", suffix) or begins_as_touchstone(head):
         return "touchstone"
-    if suffix == ".mat" and b"\0" in head:
+    if suffix == ".mat" and b"\0" in head[:64]:
         return "mat"
+    if head.startswith(b"CDF\x05"):
+        raise ValueError("it is netCDF's CDF-5, which is not read; convert it with nccopy -k nc4")
     if head.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise ValueError("it is a spreadsheet or a compressed file; export or unpack it as CSV")
     return _SUFFIXES.get(suffix, "text")
@@ -156,7 +158,8 @@ def read_table(path: Path, options: ReadOptions) -> Table:
     if kind == "text":
         table = read_text_table(path, skip_rows=options.skip_rows, decimal=options.decimal)
         is_row_vector = len(table.values) == 1 and not any(table.names)
-        return table.transposed() if options.transpose or is_row_vector else table
+        turns = table.has_axis_in_a_row() if options.transpose is None else options.transpose
+        return table.transposed() if turns or is_row_vector else table
     table = read_wav(path) if kind == "wav" else read_touchstone(path)
     if kind == "touchstone" and len(table.names) > 1 and options.columns is None:
         raise ValueError(f"choose the S-parameters with --columns: {listing(table.names)}")

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..guards import MAX_NAMES, check_declared, excerpt, import_extra, parsing, warn
-from ..table.timebase import Setting, role_of
+from ..table.roles import role_of
+from ..table.timebase import Setting
 from .stored import Contents, Index, Stored, as_text, fields, path_of, unit_among, unpacked
 
 _COMPLEX_FIELDS = [("real", "imag"), ("re", "im"), ("r", "i")]
@@ -64,8 +65,11 @@ def _is_stored_elsewhere(node: Any) -> bool:
 
 
 def _settings(name: str, node: Any) -> Iterator[Setting]:
-    for key in filter(role_of, node.attrs):
-        yield Setting(f"{name}/{key}".lstrip("/"), as_text(node.attrs[key]))
+    for key in node.attrs:
+        if role_of(key):
+            yield Setting(f"{name}/{key}".lstrip("/"), as_text(node.attrs[key]))
+        for field in filter(role_of, node.attrs.get_id(key).dtype.names or ()):
+            yield Setting(f"{name}/{field}".lstrip("/"), as_text(node.attrs[key][field]))
 
 
 def _datasets(name: str, node: Any, *, follow: bool) -> Iterator[tuple[str, Any]]:

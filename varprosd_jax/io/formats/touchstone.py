@@ -17,6 +17,7 @@ from ..table.table import Table
 from .networks import Options, mode_names, scattering
 
 _NOISE_COLUMNS = 5
+_OPENING = re.compile(rb"\s*# *[kmg]?hz +[syzgh] +(db|ma|ri) +r +[\d.]+\s+[\d+.]", re.IGNORECASE)
 _KEYWORDS = re.compile(
     "version|number of (ports|(noise )?frequencies)|two-port data order|reference|matrix format|"
     "mixed-mode order|(network|noise) data"
@@ -34,10 +35,20 @@ class _Sections:
     def word(self, keyword: str, default: str = "") -> str:
         return " ".join(self.keywords.get(keyword, [])).lower() or default
 
+    def continues(self, keyword: str) -> bool:
+        """Whether the next line belongs to this keyword, which takes a word for each port."""
+        takes_more = keyword in ("reference", "mixed-mode order")
+        return takes_more and len(self.keywords[keyword]) < (self.count("number of ports") or 1)
+
     def count(self, keyword: str) -> int | None:
         if keyword in self.keywords and not re.fullmatch(r"0*[1-9]\d{0,17}", self.word(keyword)):
             raise ValueError(f"[{keyword}] must be a count, not {excerpt(self.word(keyword))}")
         return int(self.word(keyword)) if keyword in self.keywords else None
+
+
+def begins_as_touchstone(head: bytes) -> bool:
+    """Whether a full option line stands between comments and rows, whatever the file's name."""
+    return bool(_OPENING.match(re.sub(rb"!.*|\[.*", b"", head)))
 
 
 def read_touchstone(path: Path) -> Table:
@@ -77,9 +88,7 @@ def _split(text: str) -> _Sections:
             keyword, sections.keywords[name] = name, bracketed[2].split()
         elif line[:1] == "#":  # Only the first option line counts.
             sections.options = line[1:].split() if sections.options is None else sections.options
-        elif (
-            keyword in ("reference", "mixed-mode order") and "network data" not in sections.keywords
-        ):
+        elif sections.continues(keyword):
             sections.keywords[keyword] += line.split()
         elif line and keyword != "noise data":
             sections.rows[number] = line
@@ -89,8 +98,10 @@ def _split(text: str) -> _Sections:
 
 
 def _port_count(sections: _Sections, suffix: str) -> int:
-    in_suffix = re.search(r"\d+", suffix)
-    ports = sections.count("number of ports") or (int(in_suffix[0]) if in_suffix else 0)
+    in_suffix = re.fullmatch(r"\.\w(\d+)p", suffix, re.IGNORECASE)
+    by_row = {3: 1, 9: 2}.get(len(next(iter(sections.rows.values())).split()), 0)
+    implied = int(in_suffix[1]) if in_suffix else by_row * (suffix.lower() != ".ts")
+    ports = sections.count("number of ports") or implied
     if not ports:
         raise ValueError("it has no [Number of Ports], and its name does not end like .s2p")
     check_shape((sections.count("number of frequencies") or 1, ports, ports), "its network")
@@ -147,7 +158,7 @@ def _order(sections: _Sections, ports: int) -> str:
 
 def _numbers(line: str) -> np.ndarray | None:
     """Some analysers follow their locale, and write decimal commas."""
-    plain = line if "." in line else line.replace(",", ".")
+    plain = line.replace(", ", " ") if "." in line else line.replace(",", ".")
     try:
         return None if "_" in line else np.array(plain.replace("\u2212", "-").split(), float)
     except ValueError:
@@ -155,7 +166,8 @@ def _numbers(line: str) -> np.ndarray | None:
 
 
 def _records(sections: _Sections, ports: int, options: Options) -> np.ndarray:
-    """One row for each frequency. Each begins a line, and in version 1 no line splits a pair."""
+    """One row for each frequency, which begins a line. Only their count lets lines split pairs."""
+    declared = sections.count("number of frequencies")
     size = 1 + (ports * (ports + 1) if options.order in ("lower", "upper") else 2 * ports**2)
     may_have_noise = ports == 2 and options.normalised
     parts: list[np.ndarray] = []
@@ -171,7 +183,7 @@ def _records(sections: _Sections, ports: int, options: Options) -> np.ndarray:
                 f"data, but line {number} does not have their {_NOISE_COLUMNS} numbers"
             )
         last = last if filled % size else values[0]
-        splits_a_pair = options.normalised and len(values) % 2 == bool(filled % size)
+        splits_a_pair = not declared and len(values) % 2 == bool(filled % size)
         if splits_a_pair or filled % size + len(values) > size:
             raise ValueError(
                 f"line {number} has {len(values)} numbers, which does not fit {ports} port(s): "
@@ -183,6 +195,6 @@ def _records(sections: _Sections, ports: int, options: Options) -> np.ndarray:
         raise ValueError(
             f"its last frequency has {filled % size} numbers, where {ports} port(s) take {size}"
         )
-    if (declared := sections.count("number of frequencies")) not in (None, filled // size):
+    if declared not in (None, filled // size):
         raise ValueError(f"it has {filled // size} of the {declared} frequencies that it declares")
     return np.concatenate(parts).reshape(-1, size)

@@ -9,8 +9,9 @@ import numpy as np
 from ..guards import check_shape
 from ..table.labels import Domain, parse_axis, parse_unit
 from ..table.parts import are_halves
+from ..table.roles import role_of
 from ..table.table import Table
-from ..table.timebase import Setting, role_of
+from ..table.timebase import Setting
 from .lookup import describe, find, find_all, load, meeting
 from .stored import Contents, Stored, as_text, path_of
 

@@ -50,7 +50,7 @@ def find_stamps(
     stamps, name = table.values[:, column], table.names[column]
     if not np.isfinite(stamps).all():
         raise ValueError(table.fault(int(np.argmin(np.isfinite(stamps))), column))
-    if not axis_label(name) and _counts_samples(stamps, base):
+    if _may_be_a_count(name, base) and _counts_samples(stamps, base):
         if base.step or options.sample_rate or options.assumed_rate:
             return _from_counts(_counts(stamps.real, name, base), base, options)
         if options.domain != "frequency":
@@ -60,6 +60,14 @@ def find_stamps(
         first = (start or 0) - base.reference * base.step.number if base.reference else start
         stamps = unrounded(stamps.real, base.step.number, first)
     return _from_column(table, stamps, name, base, options)
+
+
+def _may_be_a_count(name: str, base: Timebase) -> bool:
+    """Even a column named `Time` is one, if it has no unit and rises by 1 against a stated step."""
+    if (label := axis_label(name)) is None:
+        return True
+    is_bare = label == AxisLabel("time", None)
+    return bool(is_bare and base.step and not _power_of_1000(base.step.number))
 
 
 def _counts_samples(stamps: np.ndarray, base: Timebase) -> bool:
@@ -112,6 +120,8 @@ def _implied_label(table: Table, stamps: Axis, name: str, base: Timebase) -> Axi
             return AxisLabel("time", own and unit_of_size(own.seconds * ratio))
     if base.label:
         return base.label
+    if axis_label(name) == AxisLabel("time", None) and _is_brief(stamps):
+        return AxisLabel("time", SECONDS)
     if table.of_a_scope and _ANONYMOUS.fullmatch(name) and not np.iscomplexobj(table.values):
         return None if step >= 1 else AxisLabel("time", SECONDS if seems_in_seconds(step) else None)
     return None

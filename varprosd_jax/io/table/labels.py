@@ -33,8 +33,8 @@ _SPELLINGS = {
     Unit("min", "1/min", 60.0): "min|minutes?",
 }
 _AXIS_WORDS: dict[Domain, str] = {
-    "time": "times?|timestamps?|timebase|zeit|temps|tiempo|tempo|時間|时间",
-    "frequency": "freqs?|frequenc(?:y|ies)|frequenz|fréquence|周波数|频率",
+    "time": "times?|timestamps?|timebase|zeit|tijd|temps|tiempo|tempo|время|時間|时间|시간",
+    "frequency": "freqs?|frequenc(?:y|ies)|frequenz|fréquence|周波数|频率|頻率|주파수",
 }
 _HERTZ = {"": "Hz", "kilo": "kHz", "mega": "MHz", "giga": "GHz", "tera": "THz"}
 _WIDE = re.compile("[\u3000\u3380-\u33df\uff01-\uff5e]+")
@@ -52,7 +52,9 @@ def plain_text(text: str) -> str:
 def parse_unit(text: str) -> AxisLabel | None:
     """The unit that `text` spells, such as `us`, `(MHz)` or `[seconds]`."""
     text = re.sub(r"(?i)(?<=milli|micro|.nano|.pico)[ _-]", "", " " + plain_text(text))
-    text = text.strip(" ()[]{}")
+    text = re.sub(r"\\mu ?", "µ", text.replace("$", "")).strip(" ()[]{}")
+    if power := re.fullmatch(r"(?:1(?:\.0*)?e|x? ?10\^)(-\d\d?) ?s(?:ec)?", text, re.IGNORECASE):
+        return (sized := unit_of_size(10.0 ** int(power[1]))) and AxisLabel("time", sized)
     text = _HERTZ.get(text.lower()[:-5], text) if text.lower().endswith("hertz") else text
     for unit in _SPELLINGS:
         if text == unit.frequency:  # Only the letter case tells mHz from MHz.

@@ -19,7 +19,10 @@ from .polar import (
     warn_of_phases,
 )
 
-_PARTS = (("real", "imaginary"), ("real", "imaginär"), ("real", "imag"), ("re", "im"), ("i", "q"))
+_PARTS = (
+    *(("real", imaginary) for imaginary in ("imaginary", "imaginär", "imag")),
+    *(("re", "im"), ("i", "q"), ("実部", "虚部"), ("实部", "虚部")),
+)
 
 
 def snapshots(

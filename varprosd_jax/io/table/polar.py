@@ -19,11 +19,16 @@ def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])")
 
 
-_DEGREES = _words("deg|degs|degrees?|grad|[°º˚]")
+_DEGREES = _words("deg|degs|degrees?|grad|[°º˚]|(?<=[(\\[])度")
 _RADIANS = _words("rad|rads|radians?")
-_PHASE = _words("phase|phases|pha|phs|ph|phi|φ|angle|c?ang|arg|winkel")
+_PHASE = _words("phase|phases|pha|phs|ph|phi|φ|angle|c?ang|arg|theta|θ|winkel|位相|相位")
 _DECIBELS = _words("db(?:m|v|mv|[uµ]v|fs|c|r)?|decibels?|log ?mag(?:nitude)?|mlog")
-_MAGNITUDE = _words("mag|magn|magnitude|abs|amp|ampl|amplitude|gain|modulus|lin|linear|betrag")
+_MAGNITUDE = _words(
+    "mag|magn|magnitude|abs|amp|ampl|amplitude|gain|modulus|lin|linear|r|betrag|振幅|幅度|幅值"
+)
+_LOSS = _words("loss|attenuation")
+# An analyser shows the magnitude and the phase of one signal as two numbered traces.
+_DISPLAY = _words(r"(?:un)?wrapped|expanded|(?<=\()u|(?:tr|trc|trace) ?\d+(?=.*[a-z]{2}|.*s\d)")
 _POWER = _words("power|psd|m?w")
 
 
@@ -48,7 +53,7 @@ def is_polar(name: str) -> bool:
 def _stem(name: str) -> str:
     """What is left to tell one signal from another: `s11` of `S11 Log Mag (dB)`."""
     stem = _spelled(name)
-    for words in (_DEGREES, _RADIANS, _PHASE, _DECIBELS, _MAGNITUDE):
+    for words in (_DISPLAY, _DEGREES, _RADIANS, _PHASE, _DECIBELS, _MAGNITUDE):
         stem = words.sub("", stem)
     return re.sub(r"[(\[]m?v\w*[)\]]|[\W_]", "", stem)
 
@@ -57,7 +62,7 @@ def polar_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     """Each phase with the nearest magnitude of its signal. Two lone columns are a pair anyway."""
     phases = [i for i, name in enumerate(names) if _is_phase(name)]
     if len(names) == 2 and len(phases) == 1:
-        numbers = [re.findall(r"\d+", re.sub(r"^column \d+", "", name)) for name in names]
+        numbers = [re.findall(r"\d+", re.sub(r"^column\d+", "", _stem(name))) for name in names]
         differ = all(numbers) and numbers[0] != numbers[1]
         return [] if differ else [(1 - phases[0], phases[0])]
     unused = defaultdict(list)
@@ -104,7 +109,7 @@ def from_magnitudes(
         warn(f"left out, as not part of a pair of magnitude and phase: {listing(others)}")
     columns = [
         from_polar(
-            values[:, size],
+            _as_gain(names[size], values[:, size]),
             values[:, turn],
             decibels=_in_decibels(names[size], values[:, size]),
             degrees=_in_degrees(names[turn], values[:, turn], unit, assumed),
@@ -120,6 +125,14 @@ def from_polar(
     with np.errstate(over="ignore", invalid="ignore"):
         size = 10 ** (size / 20) if decibels else size
         return size * np.exp(1j * (np.radians(phase) if degrees else phase))
+
+
+def _as_gain(name: str, sizes: np.ndarray) -> np.ndarray:
+    """A loss is a level with its sign turned, though many analysers leave it negative."""
+    if is_level(name) and _LOSS.search(_spelled(name)) and np.nanmedian(sizes) > 0:
+        warn(f"{name} is a loss, so its sign was turned")
+        return -sizes
+    return sizes
 
 
 def _in_decibels(name: str, sizes: np.ndarray) -> bool:

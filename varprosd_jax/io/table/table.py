@@ -36,6 +36,7 @@ class Table:
     wordy: frozenset[int] = frozenset()
     aside: frozenset[int] = frozenset()  # columns that hold settings, or nothing by design
     settings: Sequence[Setting] = ()
+    row_names: Sequence[str] = ()
     of_a_scope: bool = False  # its heading names volts or channels
     is_damaged: Callable[[int, int], bool] = lambda row, column: False  # rather than just missing
 
@@ -64,12 +65,15 @@ class Table:
             is_damaged=lambda row, column: not marked[row, column] and self.is_damaged(row, column),
         )
 
+    def has_axis_in_a_row(self) -> bool:
+        is_named = self.row_names and parse_axis(self.row_names[0])
+        return bool(is_named and is_ramp(self.values[0, self.filled()]))
+
     def transposed(self) -> "Table":
-        """Rows as columns. Labels at the start of the rows are dropped."""
         kept = self.filled()
         return Table(
             self.values[:, kept].T,
-            [""] * len(self.values),
+            self.row_names or [""] * len(self.values),
             explain=lambda row, column: self.fault(column, kept[row]),
             settings=self.settings,
             is_damaged=lambda row, column: self.is_damaged(column, kept[row]),

@@ -1,2 +1,2 @@
-"""Text tables: `layout` finds the rows, `cells` their numbers, `headings` their names and
-`settings` what stands around them. `parsing` puts these together."""
+"""Text tables: `blocks` finds them, `layout` their rows, `cells` and `dates` their numbers,
+`headings` their names and `settings` what stands around them. `parsing` puts these together."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ...guards import excerpt, warn
 from ...table.labels import parse_axis, parse_unit, plain_text
 from ...table.parts import complex_pairs
-from ...table.timebase import role_of
+from ...table.roles import role_of
 from .cells import SEPARATORS, SPACES, split
 from .layout import Layout
 
@@ -59,7 +59,8 @@ def _fitting_cells(text: str, layout: Layout) -> list[str] | None:
 
 def _is_setting(cells: Sequence[str], layout: Layout) -> bool:
     role, has_value = role_of(cells[0]), len(cells) > 1 and re.match(r"[+-]?\.?\d", cells[1])
-    is_inline = (pair := re.match(r"(.*?)[:=]\s*\S", cells[0])) and role_of(pair[1])
+    pair = re.match(r"(.*?)[:=]\s*(\S)", cells[0])
+    is_inline = pair and (role_of(pair[1]) or (len(cells) == 1 and pair[2].isdigit()))
     return bool(role == "unit" or is_inline or (has_value and (role or layout.is_setting(cells))))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...guards import excerpt, warn
 from ...table.axes import looks_like_axis
 from ...table.labels import parse_axis
-from ...table.timebase import role_of
+from ...table.roles import role_of
 from .cells import SEPARATORS, is_missing, is_number, split
 
 _ONE_COMMA = re.compile(r"\s*([+-]?\d+)(?:,(\d+(?:[eE][+-]?\d+)?))?\s*")

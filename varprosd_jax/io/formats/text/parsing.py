@@ -15,6 +15,7 @@ from ...table.axes import is_counter
 from ...table.labels import parse_axis
 from ...table.table import Table
 from ...table.timebase import stated_timebase
+from .blocks import find_blocks, joined_blocks
 from .cells import SPACES, decimal_mark, is_missing, is_number, split, to_numbers
 from .dates import seconds_from_first
 from .headings import column_names, is_of_a_scope
@@ -31,6 +32,12 @@ def read_text_table(path: Path, *, skip_rows: int = 0, decimal: str | None = Non
     """Every column of the file. A cell that is not a number is NaN, and `explain` says why."""
     check_text_size(path)
     texts = _plain_numbers(read_text(path)).split("\n")
+    if len(blocks := find_blocks(texts, skip_rows)) == 1:
+        return _read_block(texts, skip_rows, decimal)
+    return joined_blocks([_read_block(texts[:stop], first, decimal) for first, stop in blocks])
+
+
+def _read_block(texts: list[str], skip_rows: int, decimal: str | None) -> Table:
     lines = [
         Line(number, text)
         for number, text in enumerate(texts[skip_rows:], skip_rows + 1)
@@ -87,9 +94,15 @@ def _parse_table(
         wordy=frozenset(_wordy_columns(rows, layout)),
         aside=frozenset(_columns_aside(values, names, layout, has_settings=bool(settings))),
         settings=settings,
+        row_names=_row_names(rows, layout),
         of_a_scope=is_of_a_scope(heading),
         is_damaged=_damage_test(rows, layout),
     )
+
+
+def _row_names(rows: Sequence[Line], layout: Layout) -> list[str]:
+    labelled = rows if layout.labelled else ()
+    return ["".join(filter(str.isprintable, split(r.text, layout.separator)[0])) for r in labelled]
 
 
 def _read_dates(values: np.ndarray, names: list[str], rows: Sequence[Line], layout: Layout) -> None:

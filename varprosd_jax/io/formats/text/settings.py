@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ...table.labels import parse_unit, plain_text
-from ...table.timebase import Setting, role_of
+from ...table.roles import role_of
+from ...table.timebase import Setting
 from .layout import Layout
 
 _MOST_LINES = 500
@@ -63,7 +64,7 @@ def _in_row(row: Sequence[str], below: Sequence[str], samples: Sequence[int]) ->
             yield from inline
         elif role := role_of(name := cell.strip(" :=")):
             after, under = [*row[position + 1 :], "", ""], "".join(below[position : position + 1])
-            if _VALUE.fullmatch(after[0]) or (role == "unit" and after[0]):
+            if _VALUE.fullmatch(after[0]) or (role.endswith("unit") and after[0]):
                 yield from _values(name, after, position + 1, samples)
             elif (position or role_of(after[0]) or not after[0]) and _VALUE.fullmatch(under):
                 yield Setting(name, under)
@@ -90,7 +91,7 @@ def _values(
     if first == 1 and len(own) > 1 and set(own) <= set(samples):
         yield from (Setting(name, value, column) for column, value in own.items())
     else:
-        is_unit = parse_unit(cells[1]) or re.fullmatch(r"\w+/s|%|div", cells[1], re.IGNORECASE)
+        is_unit = parse_unit(cells[1]) or re.fullmatch(r"\w+/s|\w?sps|%|div", cells[1], re.I)
         yield Setting(name, f"{cells[0]} {cells[1]}" if is_unit and own else cells[0])
 
 
