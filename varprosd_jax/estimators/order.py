@@ -51,15 +51,16 @@ def choose(
     """The best fit of the order that the data support, that order, and the evidence for it."""
     growth = None
     for capacity in (*_CAPACITIES, limit):
-        results = _grow(model, y, growth, np.int32(limit), false_alarm, capacity, points)
-        growth, found = jax.device_get(results)
-        if not growth.outgrown:
+        growth, found = _grow(model, y, growth, np.int32(limit), false_alarm, capacity, points)
+        if (k := int(growth.target)) <= capacity:
             break
     assert growth is not None
-    k, tried = int(growth.target), slice(np.sum(~np.isnan(found.p_values)))
-    solution = growth.solution._replace(positions=growth.orders.positions[k, :, :k].ravel())
-    found = dataclasses.replace(found, loss=found.loss[tried], p_values=found.p_values[tried])
-    return solution, k, jax.device_put(found)
+    # Cut on the host, where each new length is no program to compile.
+    table, status = (np.asarray(a)[k] for a in (growth.orders.positions, growth.orders.status))
+    loss, p_values = np.asarray(found.loss), np.asarray(found.p_values)
+    loss, p_values = jax.device_put((loss[~np.isnan(p_values)], p_values[~np.isnan(p_values)]))
+    found = dataclasses.replace(found, loss=loss, p_values=p_values)
+    return Solution(table[:, :k].ravel(), growth.steps, status, None), k, found
 
 
 @functools.partial(tuned_jit, optimize=True)

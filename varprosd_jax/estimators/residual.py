@@ -1,12 +1,14 @@
 """The residual of a growing fit: where the next spikes go, and whether they are clear."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from ..linalg import argmax
 from ..objective import FourierProblem, Problem
 from .detection import log_false_alarm, residual_freedom, whiteness
 from .fit import WHITENESS_LEVEL
@@ -33,7 +35,7 @@ def review(
     assert problem.active is not None
     at, k = problem.factorize(positions), jnp.sum(problem.active)
     profile = addition_gains(problem, at, points)
-    best = problem.candidate(jnp.argmax(profile), points)
+    best = problem.candidate(argmax(profile), points)
     # Many spikes of one size inflate the mean of the scan and so hide, but not its median.
     shape = problem.n_snapshots * problem.spike_freedom
     variance = jnp.median(profile[0, ::4]) / (shape - 1 / 3 + 0.02 / shape)  # a gamma's median
@@ -48,10 +50,10 @@ def review(
     room = jnp.min(jnp.where(problem.active[None], gaps, jnp.inf), axis=1) / problem.width
     additions, count = jnp.tile(best[:, None], (1, len(own))), jnp.ones((), jnp.int32)
     if isinstance(problem, FourierProblem):
-        others, heights = _other_peaks(problem, profile[0], room > _APART, len(own))
         least = profile.max() * jnp.maximum(0.25, 3 * side_peak(problem, points)[1])
-        clear = (heights > least) & jax.vmap(stands_out)(heights)
-        additions, count = additions.at[0, 1:].set(others), count + jnp.sum(clear, dtype=jnp.int32)
+        clear = (room > _APART) & (profile[0] > least)
+        places, count = _peaks(problem, profile[0], clear, stands_out, len(own))
+        additions = places[None]
     return Review(
         rest=jnp.sum(at.row_energies),
         contributions=at.contributions,
@@ -60,7 +62,7 @@ def review(
         count=count,
         gain=profile.max(),
         peaked=stands_out(profile.max()),
-        distinct=room[jnp.argmax(profile) % points] > _NEAR,
+        distinct=room[argmax(profile) % points] > _NEAR,
         alone=problem.separation(positions) > _NEAR * problem.width,
     )
 
@@ -69,21 +71,32 @@ def _distance(problem: Problem, a: Array, b: Array) -> Array:
     return jnp.abs(a - b - jnp.round(a - b) * problem.periodic)
 
 
-def _other_peaks(
-    problem: Problem, profile: Float[Array, " points"], free: Bool[Array, " points"], count: int
-) -> tuple[Float[Array, " count-1"], Float[Array, " count-1"]]:
-    """The places and heights of the peaks after the highest, each apart from all before it.
+def _peaks(
+    problem: Problem,
+    profile: Float[Array, " points"],
+    clear: Bool[Array, " points"],
+    stands_out: Callable[[Float[Array, ""]], Bool[Array, ""]],
+    most: int,
+) -> tuple[Float[Array, " most"], Int[Array, ""]]:
+    """The places of the highest peak and of the `clear` ones that stand out, and their number.
 
-    The paper's atoms are nearly orthogonal at that distance, so such peaks can be added at once.
+    Each lies apart from all before it. The paper's atoms are nearly orthogonal at that distance, so
+    such peaks can be added at once.
     """
-    places = jnp.arange(len(profile)) / len(profile)
+    grid = jnp.arange(len(profile), dtype=profile.dtype) / len(profile)
+
+    def beyond(left: Array, place: Array) -> Array:
+        return jnp.where(_distance(problem, grid, place) > _APART * problem.width, left, 0)
+
+    def take(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        left, places, count = carry
+        place = grid[argmax(left)]
+        return beyond(left, place), places.at[count].set(place), count + 1
+
+    def has_more(carry: tuple[Array, Array, Array]) -> Bool[Array, ""]:
+        return (carry[2] < most) & stands_out(carry[0].max())
+
     is_peak = (profile > jnp.roll(profile, 1)) & (profile >= jnp.roll(profile, -1))
-
-    def next_peak(carry: tuple[Array, Array], _: None) -> tuple[tuple, tuple]:
-        left, last = carry
-        left = jnp.where(_distance(problem, places, last) > _APART * problem.width, left, 0)
-        place = places[jnp.argmax(left)]
-        return (left, place), (place, left.max())
-
-    first = jnp.where(is_peak & free, profile, 0), places[jnp.argmax(profile)]
-    return jax.lax.scan(next_peak, first, length=count - 1)[1]
+    highest = grid[argmax(profile)]
+    left = beyond(jnp.where(is_peak & clear, profile, 0), highest)
+    return jax.lax.while_loop(has_more, take, (left, jnp.full(most, highest), jnp.int32(1)))[1:]

@@ -16,7 +16,7 @@ from jaxtyping import Array, Complex, Float, Inexact, Int, Shaped
 TINY = 4
 """Up to this dimension, a call to a matrix-product routine costs more than the arithmetic."""
 
-_FEW = 8
+_FEW, _LONG = 8, 128
 
 
 def epsilon(like: ArrayLike) -> float:
@@ -68,7 +68,8 @@ def matmul(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array,
         return stored(product) if min(m, n) <= _FEW else product  # a large one is better not kept
     if 0 < k <= TINY:
         return jnp.sum(a[:, :, None] * b[None], axis=1)
-    if jnp.iscomplexobj(a) and jnp.iscomplexobj(b) and 0 < m <= _FEW < max(k, n):
+    oblong = 0 < m <= _FEW < max(k, n) or 0 < m <= _LONG <= max(k, n)
+    if jnp.iscomplexobj(a) and jnp.iscomplexobj(b) and oblong:
         return times_interleaved(a, interleaved(b))
     if not (jnp.iscomplexobj(a) or jnp.iscomplexobj(b)) and TINY < n <= m and m > 4 * _FEW:
         return _dot(a, jnp.pad(b, ((0, 0), (0, -n % _FEW))))[:, :n]  # part of a vector is slow
