@@ -58,6 +58,7 @@ IN_SECONDS = {
     "names over values": "X,CH1,Start,Increment,\nSequence,Volt,-2e-6,4e-8,\n" + rows("{n},{v},"),
     "a late counter": "X,CH1,Start,Increment,\nSequence,VOLT,-2.88e-6,4e-8\n"
     + rows("{n},{v},", first=22),
+    "a counter last": "Start,-2.88e-6\nIncrement,4e-8\n" + rows("{v},{n}", first=22),
     "values in the first row": "v,Start,Increment\n"
     + rows("{v},{s}", ["-2e-6,4e-8"]).replace(",,,", ",,"),
     "in the header": "CH1V,t0 =-2.0e-06s, tInc = 4e-08,\n" + rows("{v},,"),

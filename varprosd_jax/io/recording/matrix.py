@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Inexact
 
+from ..guards import listing, warn
 from ..table.axes import is_counter
 from ..table.labels import parse_axis
 from ..table.table import Table, find_columns
@@ -37,6 +38,9 @@ def to_matrix(table: Table, options: ReadOptions) -> Matrix:
     columns = filled if options.columns is None else find_columns(table, options.columns)
     if not (columns := [column for column in columns if column != first]):
         raise ValueError("it has no column of numbers")
+    empty = [name for i, name in enumerate(table.names) if name and i not in (*filled, first)]
+    if empty and options.columns is None:
+        warn(f"left out, as not holding numbers: {listing(empty)}")
     rows = usable_rows(table, rows, columns, "time", options)
     values, names = joined_columns(table, rows, columns, "time", options, has_axis_column=False)
     has_times = bool(parse_axis(name)) or name.lower() in ("snapshot", "sample")

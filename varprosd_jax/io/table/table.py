@@ -108,7 +108,8 @@ def find_axis(table: Table, domain: Domain | None) -> int | None:
         return 0  # Shuffled, coarse or unreadable, which comes later; it is no trace in any case.
     first, *others = filled
     if not others or not looks_like_axis(table.values[:, first]):
-        return None
+        counters = (i for i in others if table.settings and is_counter(table.values[:, i]))
+        return next(counters, None)
     numbered = is_ramp(table.values[:, others[0]]) and is_counter(table.values[:, first])
     return others[0] if numbered else first
 
