@@ -29,7 +29,7 @@ def test_a_psf_alone_gives_a_bandwidth_an_error_and_a_basin():
     assert rules["by_crb"]["crb_d2"] < rules["by_rho"]["crb_d2"]
     assert 0 < found["basin"]["certified_radius"] < found["basin"]["measured_radius"]
 
-    text = run("--psf gaussian:0.1").stdout
+    text = run("--psf gaussian:0.1 --max-hessians 20").stdout
     assert f"{found['errors']['crb_d2']:.4g}" in text
     assert "--max-hessians may prove more" in text
     assert "not guarantees" in text

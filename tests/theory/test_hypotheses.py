@@ -34,13 +34,15 @@ def test_every_formula(sparse):
     radius = min((0.33 - 2 / 3 * rho * kappa**2) / 2, 0.1 * width / kappa**2)
     residual = 20 * float(theory.residual_covariance_norm(*sparse)) / (e0 * rows.min() ** 2)
     allowed = 0.1 * np.sqrt(e1 / e0) * min(width, radius / np.sqrt(3) * rows.max() / rows.min())
-    mu, nu = np.array(printed_mu_nu(sparse)) / 20 * [1, 1 + 2 * rho / (3 * 0.33)]
+    mu, nu = np.array(printed_mu_nu(sparse)) / 20 * [1, 1.4 * (1 + 2 * rho / (3 * 0.33))]
     pairs = [
         (found.separation.margin, 0.33 / (2 / 3 * rho * kappa**2)),
         (found.covariance.margin, allowed / residual),
         (found.noise.margin, 0.3 * np.sqrt(e0) * size / norm(noise, 2)),
         (found.radius, radius),
         (found.stochastic_error, 2 * np.sqrt(3 * e0 / e1) * residual),
+        (found.simplified_error, 2 * 3**0.5 * kappa**2 * norm(noise, 2) / (np.sqrt(e1) * size)),
+        (found.wide_separation.margin, (0.33 - 2 * radius) / (2 * rho * kappa**2)),
         (found.adversarial_error, 5 * kappa**2 * norm(noise) / (np.sqrt(e1) * size)),
         (found.mu, mu),
         (found.nu, nu),
@@ -55,12 +57,23 @@ def test_mu_and_nu_as_printed_and_as_corrected(sparse, draw):
     exceeded = 0
     for seed in range(10):
         case = draw(sparse.model, sparse.locations, snr_db=np.inf, seed=seed)
-        found, (mu, nu) = theory.theorems(*case), printed_mu_nu(case)
+        found, (mu, nu) = theory.theorems(*case, c1=1e-6), printed_mu_nu(case)
         least, *_, greatest = case.curvatures(case.locations, step=1e-5)
         assert found.mu <= least < mu
         assert greatest <= found.nu
         exceeded += greatest > nu / 20
     assert exceeded > 5  # even with its factor 1/L
+
+
+@pytest.mark.parametrize(("c1", "gain"), [(1.0, 0.36), (0.3, 0.04), (0.1, 0.0047)])
+def test_nu_allows_for_noise_that_makes_the_spikes_louder(c1, gain):
+    model = vp.Model(vp.Dirac(), vp.Grid.centered(6001, 1.0))
+    locations, x = np.array([0.2, 0.7]), np.array([[1.0, 1.0], [1.0, -1.0]])
+    y = (1 + gain) * model.signal(locations, x)
+    found = theory.theorems(model, locations, x, y, c1=c1)
+    greatest = np.linalg.eigvalsh(vp.hessian(model, locations, y))[-1]
+    assert found.applies
+    assert found.nu / (1 + 4 * c1) < greatest < found.nu
 
 
 def test_gradient_descent_keeps_to_the_corrected_rate(sparse):

@@ -100,7 +100,7 @@ def eta() -> Counterexample:
 
 
 def convexity(n_snapshots: int = 1000, c1: float = 0.05) -> Counterexample:
-    """Repeating a snapshot leaves the loss alone, and in the end meets the hypothesis for any c1."""
+    """Repeating a snapshot leaves the loss alone, and at last meets the hypothesis for any c1."""
     pulse = _Pulse(21)
     y = np.tile(pulse.atoms(0.04), n_snapshots)
     text = (

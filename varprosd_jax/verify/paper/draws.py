@@ -1,4 +1,4 @@
-"""Ingredients of the cases. Random ones are drawn on the host, so that nothing compiles for them."""
+"""Ingredients of the cases. Random ones are drawn on the host, so that they compile nothing."""
 
 import jax.numpy as jnp
 import numpy as np

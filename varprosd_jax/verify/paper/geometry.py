@@ -4,7 +4,7 @@ from ..rows import Check, pick
 from . import counterexamples
 from .instances import draw
 
-_CONSTANT = "tried with 2 for {}, or 8 where the spikes are closer than 2 rho kappa^2"
+_CONSTANT = "tried with 1.5 for {}, or 6 where the spikes are closer than 2 rho kappa^2"
 
 CHECKS = (
     Check(
@@ -73,7 +73,7 @@ CHECKS = (
         draw,
         corrected=pick("cross"),
         printed=pick("printed cross"),
-        note="tried with c = 2; the library's form keeps the proof's constants and its 1/L",
+        note="tried with c = 1.5; the library's form keeps the proof's constants and its 1/L",
     ),
     Check(
         "Theorem 3",

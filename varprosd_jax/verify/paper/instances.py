@@ -39,7 +39,7 @@ CLAIMS = (
 # c1 has only to be small. nu alone is claimed for larger ones too.
 _C1, _LARGER_C1 = 0.05, (0.3, 1.0)
 # c2 and c6, under the separation that the proofs use. Under the printed one they are 4 times this.
-_CONSTANT = 2.0
+_CONSTANT = 1.5
 
 Bounds = dict[str, Bound]
 
@@ -58,7 +58,6 @@ def case(rng: np.random.Generator, shape: tuple[int, int]) -> tuple:
     spectrum = np.eye(6)[2] * -rng.uniform(0, 5) + rng.normal(size=6) * log_uniform(rng, 1e-3, 0.1)
     positions = np.arange(n_spikes) + rng.uniform(0, log_uniform(rng, 0.01, 0.5), n_spikes)
     powers = np.exp(rng.uniform(0, log_uniform(rng, 0.01, 2 / n_spikes), (n_spikes, 1)))
-    x = powers * orthonormal_rows(rng, *shape)
     # Noise that scales the spikes, moves them all, moves the weakest, bends them, or is white.
     mix, white = complex_gaussian(rng, 3, n_spikes) / 100, 1e-3
     match rng.integers(5):
@@ -66,12 +65,14 @@ def case(rng: np.random.Generator, shape: tuple[int, int]) -> tuple:
             mix[0] += rng.choice([-1, 1], n_spikes)
         case 1:
             mix[1] += 1 / powers[:, 0] ** 2
-        case 2:
-            mix[1, powers.argmin()] += 1
+        case 2:  # the error then grows with kappa
+            powers[0] = powers.min() / rng.uniform(1, 1 + 3 / n_spikes)
+            mix[1, 0] += 1
         case 3:
             mix[2] += rng.choice([-1, 1])
         case _:
             white = 1
+    x = powers * orthonormal_rows(rng, *shape)
     noise = mix, white * complex_gaussian(rng, _SAMPLES, shape[1]) / _SAMPLES**0.5
     angles = rng.uniform(-np.pi, np.pi, 3)
     c1 = np.array(rng.choice(3, p=[0.7, 0.15, 0.15]))

@@ -25,7 +25,6 @@ class Case(NamedTuple):
     locations: Float[np.ndarray, " K"]
     amplitudes: Complex[np.ndarray, "K L"]
     white: Matrix
-    variance: float
 
     @property
     def spikes(self) -> tuple[Model, np.ndarray, np.ndarray]:
@@ -78,8 +77,7 @@ def draw_uncorrelated(rng: np.random.Generator) -> list[Case]:
 
 
 def _case(rng: np.random.Generator, model: Model, locations: np.ndarray, x: np.ndarray) -> Case:
-    white = complex_gaussian(rng, _SAMPLES, _SNAPSHOTS)
-    return Case(model, locations, x, white, log_uniform(rng, 1e-4, 1e3))
+    return Case(model, locations, x, complex_gaussian(rng, _SAMPLES, _SNAPSHOTS))
 
 
 def literal_worst_noise(case: Case) -> Matrix:
@@ -126,12 +124,13 @@ def _root_k(*, simplified: bool) -> Callable[[list[Case]], Outcome]:
 
 
 def _residual_covariance(cases: list[Case]) -> Outcome:
-    def bound(case: Case) -> Bound:
-        y = case.signal + case.variance**0.5 * case.white
-        limit = theory.residual_covariance_bound(case.model, case.amplitudes, case.variance)
+    def bound(case: Case, variance: float) -> Bound:
+        y = case.signal + variance**0.5 * case.white
+        limit = theory.residual_covariance_bound(case.model, case.amplitudes, variance)
         return Bound(theory.residual_covariance_norm(*case.spikes, y), limit)
 
-    return inequality(map(bound, cases))
+    # From where the bound's first term decides to where its second does.
+    return inequality(bound(case, variance) for case in cases for variance in (1e-4, 1.0, 1e4))
 
 
 CHECKS = (

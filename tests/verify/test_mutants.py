@@ -1,0 +1,163 @@
+"""No row of `verify` passes by construction: each fails once its formula has a slip."""
+
+import dataclasses
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from varprosd_jax import objective, theory
+from varprosd_jax.theory import lemmas
+from varprosd_jax.verify.cases import draw_cases
+from varprosd_jax.verify.inequalities import explore
+from varprosd_jax.verify.paper import conditioning, instances
+from varprosd_jax.verify.suite import CHECKS
+
+BY_LABEL = {check.label: check for check in CHECKS}
+CONVEXITY = "thm:local_geometry"
+
+
+def scaled(found, **factors):
+    changes = {name: getattr(found, name) * factor for name, factor in factors.items()}
+    return dataclasses.replace(found, **changes)
+
+
+def conjugated(real_matrix):
+    return real_matrix * np.repeat([[1, -1]], real_matrix.shape[1] // 2, axis=1)
+
+
+def beta_without_t(right, model, beta, *rest, **options):
+    return right(model, beta / model.grid.period, *rest, **options)
+
+
+def swapped_sides(right, *case, **options):
+    pair = right(*case, **options)
+    return dataclasses.replace(pair, majorant=pair.minorant, minorant=pair.majorant)
+
+
+def moment_without_t(right, model, *rest, **options):
+    return scaled(right(model, *rest, **options), second_moment=1 / model.grid.period)
+
+
+def without_second_norm(right, a, b):
+    return scaled(right(a, b), upper=1 / lemmas.spectral_norm(b))
+
+
+def without_l(right, model, locations, y):
+    return right(model, locations, y) * y.shape[1]
+
+
+# The function that is replaced, and its replacement, which is given the right one first.
+FUNCTIONS = {
+    "eq:loss_function": (objective, "loss", without_l),
+    "lem:expression_for_q_alg": (objective, "gradient", lambda f, *a: -f(*a)),
+    "lem:expression_for_jac_alg": (objective, "jacobian_gramian", lambda f, *a: f(*a).conj()),
+    "lem:expression_for_hess_alg": (objective, "hessian", without_l),
+    "eq:cross_deriv_with_factor": (objective, "cross_derivative", lambda f, *a: conjugated(f(*a))),
+    "lem:jacobian_iota": (lemmas, "khatri_rao", lambda f, a, b: f(a.conj(), b)),
+    "lem:zhan_hadamard": (lemmas, "hadamard_norm", without_second_norm),
+    "lem:khatri_hadamard": (lemmas, "khatri_rao", lambda f, a, b: f(a.conj(), b)),
+    "lem:khatri_spectral_norm": (lemmas, "khatri_rao_norm", without_second_norm),
+    "text (bound on R)": (
+        theory,
+        "residual_covariance_bound",
+        lambda f, model, x, variance: f(model, x / model.grid.period**0.5, variance),
+    ),
+    "eq:jacobian_at_0": (theory, "adversarial_noise", lambda f, *a: f(*a).conj()),
+    "remark (D)": (theory, "inverse_map_jacobian", without_l),
+    "remark (rank one)": (theory, "inverse_map_jacobian", lambda f, *a: conjugated(f(*a))),
+    "remark (conclusion)": (theory, "adversarial_noise", lambda f, *a: f(*a).real),
+    "subsec:comp_of_bounds": (
+        theory,
+        "theorems",
+        lambda f, *a: scaled(f(*a), simplified_error=len(a[1]) ** -0.5),
+    ),
+    "lem:ferreira_thm_3 (sides)": (theory, "beurling_selberg", swapped_sides),
+    "lem:ferreira_thm_3 (band)": (theory, "beurling_selberg", beta_without_t),
+    "lem:ferreira_thm_3 (excess)": (theory, "beurling_selberg", beta_without_t),
+    "lem:ferreira_thm_3 (second moment)": (theory, "beurling_selberg", moment_without_t),
+    "remark (low-pass)": (
+        theory,
+        "spectral_descriptors",
+        lambda f, model: scaled(f(model), energies=model.grid.period),
+    ),
+}
+
+
+def over(divisor):
+    return lambda bound, s: scaled(bound, upper=1 / divisor(s), lower=1 / divisor(s))
+
+
+# The rows that share a compiled search are changed where its cases hold their two sides.
+BOUNDS = [
+    ("lem:ferreira_thm1", "atoms", over(lambda s: s.T**0.5)),
+    ("lem:cor_of_ferreira_thm1", "derivatives", over(lambda s: s.T**0.5)),
+    ("lem:G_frob", "spectrum", over(lambda s: s.T**0.5)),
+    ("lem:bounding_sing_val_phi_gamm_phi_tau", "mixed", over(lambda s: s.T)),
+    ("eq:main_lem_res", "cross", over(lambda s: s.T)),
+    ("eq:main_lem_res2", "perturbation", over(lambda s: s.T**0.5)),
+    ("lem:exsv_schur_comp", "schur", over(lambda s: s.T)),
+    ("lem:second_order", "second", over(lambda s: s.T)),
+    ("lem:local_geometry (mu)", "mu", lambda bound, s: scaled(bound, value=s.L)),
+    ("lem:local_geometry (nu)", "nu", over(lambda s: s.T)),
+    ("lem:local_geometry (nu)", "nu", over(lambda s: s.kappa**2)),
+    ("eq:eta_bounds_D", "eta", lambda b, s: dataclasses.replace(b, upper=1 - 1 / s.kappa**2)),
+    ("thm:local_geometry (explicit)", "explicit", over(lambda s: 1 / s.L)),
+    ("thm:minimizer_error", "stochastic", over(lambda s: s.K**0.5)),
+    ("thm:minimizer_error", "stochastic", over(lambda s: s.L)),
+    ("lem:spectral_norm_grad", "cross", over(lambda s: s.T**0.5)),
+    ("thm:mainalt", "adversarial", over(lambda s: s.kappa**2)),
+    ("thm:mainalt", "adversarial", over(lambda s: s.T**-0.5)),
+    ("eq:simplifies_gd_bound", "simplified", over(lambda s: s.K**0.5)),
+    ("eq:simplifies_gd_bound", "simplified", over(lambda s: s.kappa**2)),
+    ("thm:gd_convergence", "rate", lambda bound, s: dataclasses.replace(bound, upper=6 / 7)),
+]
+
+
+def symbols(check, case):
+    if check.draw is conditioning.draw:
+        return SimpleNamespace(T=20 ** np.sin(case[1][0]))
+    x, angles = case[2], case[5]
+    kappa = np.linalg.norm(x, 2) / np.linalg.norm(x, axis=1).min()
+    return SimpleNamespace(K=x.shape[0], L=x.shape[1], T=10 ** np.sin(angles[0]), kappa=kappa)
+
+
+def test_every_row_has_a_mutant():
+    assert {*FUNCTIONS, *(label for label, *_ in BOUNDS), CONVEXITY} == set(BY_LABEL)
+
+
+@pytest.mark.parametrize("label", FUNCTIONS)
+def test_a_slip_in_a_function_fails_its_row(monkeypatch, label):
+    (module, name, slip), check = FUNCTIONS[label], BY_LABEL[label]
+    right = getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *case, **options: slip(right, *case, **options))
+    assert check.corrected(check.draw(np.random.default_rng(0))).failures > 0
+
+
+@pytest.mark.parametrize(("label", "name", "slip"), BOUNDS)
+def test_a_slip_in_a_bound_fails_its_row(cases_of, label, name, slip):
+    check = BY_LABEL[label]
+    trials = [
+        trial._replace(bounds={name: slip(trial.bounds[name], symbols(check, trial.case))})
+        for trial in cases_of(check)
+    ]
+    assert check.corrected(trials).failures > 0
+
+
+def test_a_hypothesis_without_its_l_fails_the_first_theorem(monkeypatch):
+    right = theory.theorems
+
+    def lenient(model, locations, x, y, **constants):
+        found = right(model, locations, x, y, **constants)
+        return dataclasses.replace(found, covariance=scaled(found.covariance, value=1 / x.shape[1]))
+
+    monkeypatch.setattr(theory, "theorems", lenient)
+    cases = draw_cases(lambda rng: instances.case(rng, (2, 200)), 0, 30)
+    trials = explore(lambda *c: {"convex": instances.bounds(*c)["convex"]}, cases, ["convex"], 0)
+    assert BY_LABEL[CONVEXITY].corrected(trials).worst < 0
+
+
+def test_the_cases_come_near_enough_to_the_lemmas_to_catch_a_halved_bound(cases_of):
+    trials = cases_of(BY_LABEL["lem:G_frob"])
+    for name in ("atoms", "derivatives", "spectrum", "mixed", "perturbation", "schur", "second"):
+        assert not all(scaled(trial.bounds[name], upper=0.5).holds for trial in trials), name
