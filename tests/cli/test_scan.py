@@ -67,6 +67,32 @@ def test_bad_files_and_traces_are_reported_and_the_rest_go_on(shell):
     assert Path("a.png").exists()
 
 
+def test_without_any_trace_an_earlier_table_stays(shell):
+    Path("table.csv").write_text("earlier")
+    result = shell.run(f"estimate absent.csv {FIT} --each --out table.csv", exits=2)
+    assert result.stderr == "error: absent.csv: no such file\n"
+    assert Path("table.csv").read_text() == "earlier"
+
+
+def test_a_warning_stands_in_the_row_of_its_trace(shell):
+    traces = TRACES + 0.5 * burst(TIMES - 6)[:, None] * np.isin(np.arange(12), [2, 7])
+    shell.write("scan.csv", ",".join(["time_us", *NAMES]), TIMES, traces)
+    result = shell.run(f"estimate scan.csv {FIT} --each")
+    assert [row["name"] for row in parsed(result.stdout) if row["warnings"]] == ["x2", "x7"]
+    assert "2 of 12 traces, first x2" in result.stderr
+
+
+def test_a_scan_over_two_dimensions(shell):
+    np.savez("last.npz", time_us=TIMES, v=TRACES.T.reshape(3, 4, -1))
+    np.savez("first.npz", time_us=TIMES, v=TRACES.reshape(-1, 3, 4))
+    for name, label in (("last", "v[1,2]"), ("first", "v[:,1,2]")):
+        rows = parsed(shell.run(f"estimate {name}.npz {FIT} --each").stdout)
+        assert_delays(rows, DELAYS)
+        assert rows[6]["name"] == label
+    np.save("bare.npy", TRACES.reshape(-1, 3, 4))
+    assert "--no-transpose" in shell.run(f"estimate bare.npy {FIT} --each", exits=2).stderr
+
+
 def test_several_files_are_one_fit_each(shell):
     for i in range(2):
         shell.write(f"{i}.csv", "time_us,v", TIMES, TRACES[:, i])

@@ -46,6 +46,13 @@ def test_each_symptom_is_named_alone(shape):
             assert name in reason
 
 
+def test_faint_clutter_at_the_end_is_no_cut_echo_but_a_lone_faint_one_is():
+    burst, noise = SHAPES["burst"], 1e-4 * np.random.default_rng(0).normal(size=400)
+    cut = burst(TIMES - 2) + 0.08 * burst(TIMES - 13.9) + noise
+    assert "cut an echo" in reasons(cut, burst)[0]
+    assert reasons(cut + 0.08 * sum(burst(TIMES - at) for at in (10, 11, 12, 13)), burst) == []
+
+
 def test_a_band_keeps_the_transform_with_a_warning():
     pulse = Recording(TIMES[:100], SHAPES["burst"](TIMES[:100]))
     data = Recording(TIMES, SHAPES["burst"](TIMES - 13.9))

@@ -50,7 +50,7 @@ def directions(
     from .output import check_destinations, deliver, printable, save_figure
 
     counted = "--max-sources" if sources.lower() == "auto" else "--sources"
-    with running({"n_spikes": counted, "max_spikes": "--max-sources"}) as cautions:
+    with running({"n_spikes": counted, "max_spikes": "--max-sources"}, "source") as cautions:
         n_sources, keywords = options.count("--sources", sources), fitting.keywords()
         keywords["max_spikes"] = options.within_limit("--max-sources", max_sources)
         if (spacing is None) == (positions is None):
@@ -138,8 +138,9 @@ def _text(report: dict[str, Any]) -> str:
     columns = text.with_errors("angle (degrees)", report, "angles", 360)
     if report["rms_amplitudes"] is not None:
         columns.append(text.numbers("RMS amplitude", report["rms_amplitudes"]))
+    count = report["n_snapshots"]
     setting = {
-        "data": f"{report['n_snapshots']} snapshot(s) of {report['n_sensors']} sensors",
+        "data": f"{count} snapshot{'s' * (count > 1)} of {report['n_sensors']} sensors",
         "angles": "from broadside towards the last sensor"
         if report["spacing"]
         else "from y towards x",

@@ -15,10 +15,12 @@ _FLAGS = {key: f"--{key.replace('_', '-')}" for key in ("init", "max_spikes", "f
 
 
 @contextlib.contextmanager
-def running(flags: Mapping[str, str]) -> Iterator[list[str]]:
-    """Yield the warnings so far. `flags` are the options that stand for the library's keywords."""
+def running(flags: Mapping[str, str], noun: str | None = None) -> Iterator[list[str]]:
+    """Yield the warnings so far. `flags` are the options that stand for the library's keywords,
+    and `noun` is the command's word for a spike."""
     flags = {**_FLAGS, **flags}
-    with reported_errors(), _printed_warnings(flags) as cautions, _no_garbage_collection():
+    words = {"an echo": f"a {noun}", "spikes": f"{noun}s", "spike": f"{noun}"} if noun else {}
+    with reported_errors(), _printed_warnings(flags | words) as cautions, _no_garbage_collection():
         try:
             yield cautions
         except ValueError as error:
@@ -32,7 +34,7 @@ def start_jax() -> None:
     runtime.configure(cpu_devices=1)
 
 
-def with_flags(message: object, flags: Mapping[str, str]) -> str:
+def with_flags(message: object, flags: Mapping[str, str] = _FLAGS) -> str:
     """The library's message, with its keywords spelled as the command's options."""
     message = str(message).replace(
         "pass Covariance(matrix, n_snapshots)", "give --covariance COUNT"

@@ -1,7 +1,6 @@
 """Scans: many files or many traces, one fit for each. What is bad is reported; the rest go on."""
 
 import contextlib
-import re
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -17,7 +16,7 @@ from .echo_job import Job
 from .errors import BAD_INPUT, describe_error
 from .output import FAILED_FIT, json_text, printable, write_all
 from .report import JSON_VERSION
-from .scan_output import draw_scan, progress, summary
+from .scan_output import draw_scan, progress, shared_warnings, summary
 from .scan_table import BAD, Row, csv_text, fit_rows, write_csv
 
 if TYPE_CHECKING:
@@ -58,6 +57,8 @@ def run_scan(
             if size > MAX_VALUES // 4 or number == len(paths) or not job.choices.each:
                 _fit_all(job, waiting, shape, advance)
                 waiting, size = [], 0
+    if shape is None:  # No file had a trace, so no table replaces an earlier one.
+        raise typer.Exit(BAD_INPUT)
     _deliver(rows, cautions, as_json=as_json, out=out, plot=plot)
 
 
@@ -84,10 +85,8 @@ def _noting(rows: list[Row], source: str) -> Iterator[None]:
             yield
         except (ValueError, OSError, ImportError) as error:
             _refuse(rows, describe_error(error).removeprefix(f"{source}: "), source)
-    # One of each kind: blocks of traces repeat a warning with other numbers.
-    kinds = {re.sub(r"[\d.e+-]*\d", "", str(w.message)): w.message for w in reversed(caught)}
-    for message in reversed(kinds.values()):
-        warnings.warn(f"{source}: {message}", stacklevel=1)
+    for warning in caught:
+        warnings.warn(f"{source}: {warning.message}", stacklevel=1)
 
 
 def _refuse(rows: list[Row], cause: str, source: str) -> None:
@@ -165,9 +164,9 @@ def _fit_batch(
         fit = job.fit(_sliced(model, block), y[block]) if job.choices.each else job.fit(model, y)
         for row, filled in zip(rows[block], fit_rows(fit, rows[block]), strict=True):
             row.update(filled)
-        for message in fit.warnings:
-            warnings.warn(message, stacklevel=1)
         advance(len(rows[block]))
+    for message in shared_warnings(rows) if job.choices.each else ():
+        warnings.warn(message, stacklevel=1)
 
 
 def _sliced(model: "BaseModel", block: slice) -> Any:

@@ -1,8 +1,9 @@
 """What a person sees of a scan: its progress, a summary and a picture."""
 
 import contextlib
+import re
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -20,18 +21,33 @@ def progress() -> Iterator[tuple[Callable[[int], None], Callable[[int], None]]]:
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(file=sys.stderr), redirect_stdout=False) as bar:
-        task = bar.add_task("fitting", total=0)
+    bar = Progress(*columns, console=Console(file=sys.stderr), redirect_stdout=False)
+    task = bar.add_task("fitting", total=0)
+    with contextlib.ExitStack() as shown:
 
         def expect(count: int) -> None:
+            if count and not bar.live.is_started:
+                shown.enter_context(bar)
             bar.update(task, total=(bar.tasks[0].total or 0) + count)
 
         yield expect, lambda count: bar.advance(task, count)
 
 
+def shared_warnings(rows: Sequence[Row]) -> Iterator[str]:
+    """One line for each kind of warning, whatever its numbers, with the traces that have it."""
+    kinds = defaultdict(list)
+    for row in rows:
+        for text in row["warnings"]:
+            kinds[re.sub(r"[\d.e+-]*\d", "", text)].append((row["name"], text))
+    for found in kinds.values():
+        name, text = found[0]
+        yield f"{len(found)} of {len(rows)} traces, first {printable(name)}: {text}"
+
+
 def summary(rows: Sequence[Row]) -> str:
     counts = Counter(row["status"].replace("_", " ") for row in rows)
-    return f"{len(rows)} rows: " + ", ".join(f"{n} {status}" for status, n in counts.most_common())
+    statuses = ", ".join(f"{n} {status}" for status, n in counts.most_common())
+    return f"{len(rows)} row{'s' * (len(rows) > 1)}: {statuses}"
 
 
 def draw_scan(rows: Sequence[Row], path: Path) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from ..io.atomic import atomic_path
 from .output import printable
 from .report import causes, rms, standard_errors
+from .running import with_flags
 
 if TYPE_CHECKING:
     from ..estimators import Fit
@@ -22,7 +23,7 @@ Row = dict[str, Any]
 BAD = "bad_input"
 
 _FIRST = ("file", "trace", "name", "status", "n_spikes", "unit")
-_LAST = ("relative_residual", "errors", "cause", "message")
+_LAST = ("relative_residual", "errors", "cause", "message", "warnings")
 _FOR_EACH_SPIKE = {
     "locations": "location",
     "std_errors": "std_error",
@@ -56,16 +57,28 @@ def fit_rows(fit: "Fit", labels: Sequence[Row]) -> list[Row]:
     )
     statuses = [Status(int(status)) for status in np.atleast_1d(fit.status)]
     residuals = np.atleast_1d(fit.relative_residual).tolist()
+    cautions = _warnings(fit, len(labels))
     robust, found = np.atleast_1d(np.asarray(fit.robust)), causes(fit)
     return [
         label
         | {key: values[i, active[i]].tolist() for key, values in arrays.items()}
         | {"status": status.name.lower(), "n_spikes": int(active[i].sum())}
         | {"relative_residual": residuals[i], "cause": found[i]}
-        | {"errors": "robust" if robust[i] else "white"}
+        | {"errors": "robust" if robust[i] else "white", "warnings": cautions[i]}
         | ({} if status == Status.CONVERGED else {"message": status.message})
         for i, (label, status) in enumerate(zip(labels, statuses, strict=True))
     ]
+
+
+def _warnings(fit: "Fit", count: int) -> list[list[str]]:
+    """Those of each fit by itself."""
+    import jax
+
+    if np.ndim(fit.status) == 0 or not fit.warnings:
+        return [[with_flags(text) for text in fit.warnings]] * count
+    leaves, structure = jax.tree.flatten(jax.device_get(fit))
+    fits = ([leaf[i] if np.ndim(leaf) else leaf for leaf in leaves] for i in range(count))
+    return [[with_flags(text) for text in structure.unflatten(own).warnings] for own in fits]
 
 
 def csv_text(rows: Sequence[Row]) -> str:
@@ -83,6 +96,8 @@ def csv_text(rows: Sequence[Row]) -> str:
 
 def _cell(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets the mark that keeps it text."""
+    if isinstance(value, list):
+        return _cell(" | ".join(value))
     if isinstance(value, str):
         # A spreadsheet that splits at semicolons would begin a new cell there.
         text = printable(value)

@@ -40,11 +40,12 @@ def tones(
 
     Results are in the file's units. Exits with 2 for bad input, and with 1 if the fit fails.
     """
+    from ..io.guards import warn
     from ..io.preparation.choices import check_degree
     from ..io.reading import read_with
     from .output import check_destinations, deliver, printable, save_figure
 
-    with running(_FLAGS | {"n_spikes": "--max-tones"}) as cautions:
+    with running(_FLAGS | {"n_spikes": "--max-tones"}, "tone") as cautions:
         n_tones, keywords = options.count("--tones", count), fitting.keywords()
         options.within_limit("--max-tones", max_tones)
         check_degree(baseline)
@@ -63,6 +64,8 @@ def tones(
             max_tones=max_tones,
             **keywords,
         )
+        if found.fit.warnings and not damped:
+            warn("if the tones decay, give --damped, and for a drift --baseline 1")
 
         def draw(path: Path) -> None:
             from ..plot import plot_tones

@@ -151,6 +151,7 @@ def read_table(path: Path, options: ReadOptions) -> Table:
             where=options.where,
             domain=options.domain or options.assumed_domain,
             transpose=options.transpose,
+            separate=options.separate,
         )
     if options.variable or options.where:
         flag = "--variable" if options.variable else "--where"

@@ -156,7 +156,8 @@ def _draw_trace(
     for axes in (top, middle):
         axes.set(xlabel=label("Time", units and units.time))
         axes.set(ylabel="Signal" if real else "Real part")
-    middle.set_ylim(top.get_ylim())
+    if np.abs(trace - echoes).max() > 0.1 * np.abs(trace).max():  # Else it would be a flat line.
+        middle.set_ylim(top.get_ylim())
 
 
 def _draw_profiles(

@@ -1,11 +1,14 @@
 """Panels and styles that the figures of all families share."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from ..estimators.fit import WHITENESS_LEVEL, Fit
 from ..io.rounding import format_location
@@ -107,8 +110,19 @@ def label(quantity: str, unit: str | None) -> str:
     return f"{quantity} ({unit})" if unit else quantity
 
 
+def _use_prefixes(axis: Axis) -> None:
+    """Ticks such as `25 µs` in place of a common factor, which is easy to miss."""
+    in_base_unit = re.fullmatch(r"(.*) \((s|Hz)\)", axis.get_label_text())
+    size, width = np.abs(limits := axis.get_view_interval()).max(), np.ptp(limits)
+    if in_base_unit and not 1e-2 < size < 1e5 and width > 1e-3 * size:
+        axis.set_major_formatter(EngFormatter(in_base_unit[2]))
+        axis.set_label_text(in_base_unit[1])
+
+
 def finish(figure: Figure, title: str | None) -> None:
     for axes in figure.axes:
+        _use_prefixes(axes.xaxis)
+        _use_prefixes(axes.yaxis)
         axes.grid(color="0.92")
         axes.spines[["top", "right"]].set_visible(False)
         if axes.get_legend_handles_labels()[1]:

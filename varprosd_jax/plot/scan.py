@@ -31,8 +31,6 @@ def scan_figure(
     points = axes.scatter(
         rows[sure], locations[sure], size, amplitudes[sure], vmin=0, zorder=3, rasterized=many
     )
-    if sure.any():
-        figure.colorbar(points, label="Amplitude")
     if (unsure := np.isfinite(locations) & doubtful).any():
         axes.scatter(rows[unsure], locations[unsure], size, "0.5", marker="x", label="doubtful")
     if failed.any():
@@ -42,4 +40,6 @@ def scan_figure(
     axes.set(xlabel=row_name, ylabel=label("Delay", unit), xlim=(0, len(locations) + 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     finish(figure, title)
+    if sure.any():
+        figure.colorbar(points, label="Amplitude")
     return figure

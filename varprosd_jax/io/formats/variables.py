@@ -24,6 +24,7 @@ def table_from_arrays(
     where: str | None,
     domain: Domain | None,
     transpose: bool | None,
+    separate: bool,
 ) -> Table:
     arrays = [item for item in contents if isinstance(item, Stored)]
     names = [variable] if isinstance(variable, str) else list(variable or [])
@@ -34,7 +35,10 @@ def table_from_arrays(
     chosen = [a for a in chosen if a.table not in names or a not in axes] or _samples(arrays, axes)
     if transpose is None and any(chosen[0].along == candidate.leaf for candidate in axes):
         transpose = True
-    values, titles = _stack(chosen, transpose)
+    if separate and len(chosen) == 1 and len(chosen[0].dimensions) > 2:
+        values, titles = _unfolded(chosen[0], axes, transpose)
+    else:
+        values, titles = _stack(chosen, transpose)
     if where is not None:
         kept, titles = meeting(arrays, where, values.shape[1])
         values = values[:, kept]
@@ -92,7 +96,8 @@ def _stack(chosen: Sequence[Stored], transpose: bool | None) -> tuple[np.ndarray
     for array in chosen:
         if len(array.dimensions) not in (1, 2) or 0 in array.shape:
             example = f"{array.name}[{','.join('0' * (len(array.shape) - 1))}]"
-            cure = f"; take a part, as in --variable '{example}'" if len(array.shape) > 2 else ""
+            cure = f"; take a part, as in --variable '{example}', or fit every trace with --each"
+            cure *= len(array.shape) > 2
             raise ValueError(f"{describe([array])} is not a vector or a matrix of samples{cure}")
     if len(chosen) > 1:
         check_shape((sum(math.prod(array.shape) for array in chosen),), "the whole of the arrays")
@@ -102,6 +107,24 @@ def _stack(chosen: Sequence[Stored], transpose: bool | None) -> tuple[np.ndarray
     names = [_titles(a, block, len(chosen)) for a, block in zip(chosen, blocks, strict=True)]
     values = np.column_stack(blocks) if len(blocks) > 1 else blocks[0].reshape(len(blocks[0]), -1)
     return values, [name for group in names for name in group]
+
+
+def _unfolded(
+    array: Stored, axes: Sequence[Stored], transpose: bool | None
+) -> tuple[np.ndarray, list[str]]:
+    """A scan over several dimensions, with its traces side by side and named by their indices."""
+    first, *_, last = array.dimensions
+    lengths = {math.prod(axis.shape) for axis in axes}
+    if transpose is None and (first in lengths) == (last in lengths):
+        raise ValueError(
+            f"the samples of {describe([array])} may run along its last dimension or its first; "
+            "use --transpose for the last, or --no-transpose for the first"
+        )
+    along_last = last in lengths if transpose is None else transpose
+    values = np.moveaxis(load(array), -1 if along_last else 0, 0)
+    places = (",".join(map(str, index)) for index in np.ndindex(values.shape[1:]))
+    names = [f"{array.leaf}[{place if along_last else ':,' + place}]" for place in places]
+    return values.reshape(len(values), -1), names
 
 
 def _titles(array: Stored, block: np.ndarray, n_arrays: int) -> list[str]:

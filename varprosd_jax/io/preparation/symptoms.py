@@ -84,6 +84,8 @@ def _is_cut(traces: Traces, pulse: np.ndarray, weights: np.ndarray | None) -> bo
         power = power * weights[: len(power), None]
     if (blocks := len(power) // 8) < 4:
         return False
-    quiet = np.median(power[: 8 * blocks].reshape(blocks, 8, -1).mean(axis=1), axis=0)
-    ends = np.maximum(power[:4].mean(axis=0), power[-4:].mean(axis=0))
-    return bool(np.any((ends > 25 * quiet) & (ends > 1e-3 * power.max(axis=0))))
+    levels = power[: 8 * blocks].reshape(blocks, 8, -1).mean(axis=1)
+    quiet, clutter = np.quantile(levels, [0.5, 0.75], axis=0)
+    ends, peak = np.maximum(power[:4].mean(axis=0), power[-4:].mean(axis=0)), power.max(axis=0)
+    usual = np.where(ends > 1e-2 * peak, quiet, clutter)  # A faint end may be just more clutter.
+    return bool(np.any((ends > 25 * usual) & (ends > 1e-3 * peak)))
