@@ -13,7 +13,7 @@ TIMES = 0.04 * np.arange(200)
 DELAYS = np.linspace(1, 4, 12)
 NOISE = 0.002 * np.random.default_rng(0).normal(size=(200, 12))
 NAMES = [f"x{i}" for i in range(12)]
-FIT = "--pulse pulse.csv --spikes 1"
+FIT = "--pulse pulse.csv --spikes 1 --errors white"
 
 
 def burst(t):
@@ -105,7 +105,8 @@ def test_several_files_are_one_fit_each(shell):
 def test_a_pulse_for_each_trace(shell):
     shifts = 0.01 * np.arange(12)
     shell.write("pulse.csv", ",".join(["time_us", *NAMES]), TIMES, burst(TIMES[:, None] - shifts))
-    assert_delays(parsed(shell.run(f"estimate scan.csv {FIT} --each").stdout), DELAYS - shifts)
+    table = shell.run(f"estimate scan.csv {FIT} --each --band 3 7 --pulse-noise 1e-4").stdout
+    assert_delays(parsed(table), DELAYS - shifts)
 
 
 def test_the_errors_cover_a_noisy_pulse(shell):
@@ -124,7 +125,7 @@ def test_auto_counts_the_echoes_of_each_trace(shell):
     traces = TRACES + burst(TIMES - 6)[:, None] * (np.arange(12) % 2)
     shell.write("scan.csv", ",".join(["time_us", *NAMES]), TIMES, traces)
     command = "estimate scan.csv --pulse pulse.csv --each --spikes auto --max-spikes 3 --plot a.png"
-    rows = parsed(shell.run(f"{command} --false-alarm 1e-4").stdout)
+    rows = parsed(shell.run(f"{command} --false-alarm 1e-4 --errors white").stdout)
     assert [row["n_spikes"] for row in rows] == ["1", "2"] * 6
     assert [bool(row["location_2"]) for row in rows] == [False, True] * 6
 

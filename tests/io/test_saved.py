@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import varprosd_jax as vp
+from varprosd_jax.applications import Directions, Tones
 
 RNG = np.random.default_rng(0)
 Y = RNG.normal(size=(6, 3)) + 1j * RNG.normal(size=(6, 3))
@@ -52,6 +53,39 @@ def test_the_model_and_data_come_back(tmp_path, grid):
     np.testing.assert_array_equal(y, Y)
     assert eqx.tree_equal(loaded, eqx.tree_at(lambda m: m.psf, model, vp.Sampled(model.spectrum)))
     assert np.load(tmp_path / "fit.npz")["unit"] == "ns"
+
+
+FAMILIES = {
+    "loss": lambda: vp.families.echoes(
+        vp.Model(vp.Gaussian(0.02), vp.Grid(np.arange(6))), attenuation="sqrt", fixed=Y[:, :1]
+    ),
+    "tones": lambda: vp.families.tones([0, 1, 2, 3.5, 4, 5], real=False, damped=True, baseline=0),
+    "trace": lambda: vp.families.trace(np.arange(6), Y[:, 0], np.arange(6), weights=np.arange(6)),
+    "array": lambda: vp.families.array(Y[:, :2].real),
+}
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_family_comes_back(tmp_path, name):
+    model, extra = FAMILIES[name](), {"loss": "attenuation", "tones": "decay"}.get(name)
+    extras = extra and {extra: np.array([0.1, 0.2])}
+    fit = some_fit(extras=extras, extra_errors=extras, baseline=Y[:1], rivals=RNG.random(2))
+    vp.io.save_fit(tmp_path / "fit.npz", fit, model=model, y=Y)
+    assert eqx.tree_equal(vp.io.load_fit(tmp_path / "fit.npz"), fit)
+    loaded = vp.io.load_problem(tmp_path / "fit.npz")[0]
+    signals = [own.signal(fit.locations, fit.amplitudes, extras) for own in (loaded, model)]
+    np.testing.assert_allclose(*signals)
+    assert eqx.tree_equal((loaded.weights, loaded.fixed), (model.weights, model.fixed))
+
+
+def test_tones_and_directions_come_back(tmp_path):
+    pair = RNG.random(2)
+    for found in (
+        Tones(pair, pair, Y[0], Y[1], some_fit(), decays=pair),
+        Directions(pair, pair, None, some_fit()),
+    ):
+        vp.io.save_fit(tmp_path / "fit.npz", found)
+        assert eqx.tree_equal(vp.io.load_fit(tmp_path / "fit.npz"), found)
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,8 @@ def read_text(path: str | Path) -> str:
     text = text.rstrip("\0" + _DOS_END_OF_FILE).replace("\ufeff", "")
     if "\0" in text:
         raise ValueError(f"{path} is not a text file: it holds zero bytes")
-    return _LINE_END.sub("\n", text)
+    text = text.replace("\r\n", "\n")  # Much faster than the pattern, which is seldom needed.
+    return _LINE_END.sub("\n", text) if "\r" in text or "\u2028" in text else text
 
 
 def _decode(raw: bytes) -> str:

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
+from ..applications import Directions, Tones
 from ..estimators import Fit
 from ..families.exponentials import Exponentials
 from ..families.own import Family
@@ -30,13 +31,13 @@ _VERSION_1_FIELDS = {
 
 def save_fit(
     path: str | Path,
-    fit: Fit,
+    fit: Fit | Tones | Directions,
     *,
     model: BaseModel | None = None,
     y: ArrayLike | None = None,
     unit: str | None = None,
 ) -> None:
-    """Write a fit, or a batch of them, to exactly `path`.
+    """Write a fit, a batch of them, or the `Tones` or `Directions` around one, to exactly `path`.
 
     With `model` and `y`, the file holds all that is needed to plot or repeat the fit; the PSF is
     stored as its spectrum on the grid. A `Family` is a function, and cannot be stored. `unit`
@@ -55,13 +56,13 @@ def save_fit(
         np.savez(file, **arrays)
 
 
-def load_fit(path: str | Path) -> Fit:
-    """The fit that `save_fit` or `varprosd estimate --out` wrote, with NumPy arrays for fields."""
+def load_fit(path: str | Path) -> Any:
+    """What `save_fit` or `varprosd estimate --out` wrote, with NumPy arrays for fields."""
     arrays = _load(Path(path))
     with parsing("a whole fit", path):
         is_first = arrays["format_version"] == 1
         structure = _version_1(arrays) if is_first else json.loads(str(arrays["structure"]))
-        if not isinstance(fit := rebuild(structure, "", arrays), Fit):
+        if not isinstance(fit := rebuild(structure, "", arrays), Fit | Tones | Directions):
             raise ValueError("it holds something else")
     return fit
 

@@ -16,6 +16,7 @@ from ...table.labels import parse_axis
 from ...table.table import Table
 from ...table.timebase import stated_timebase
 from .blocks import find_blocks, joined_blocks
+from .bulk import read_bulk, with_bulk
 from .cells import SPACES, decimal_mark, is_missing, is_number, split, to_numbers
 from .dates import seconds_from_first
 from .headings import column_names, is_of_a_scope
@@ -31,7 +32,13 @@ _ROWS_WITH_SETTINGS = 40
 def read_text_table(path: Path, *, skip_rows: int = 0, decimal: str | None = None) -> Table:
     """Every column of the file. A cell that is not a number is NaN, and `explain` says why."""
     check_text_size(path)
-    texts = _plain_numbers(read_text(path)).split("\n")
+    text = _plain_numbers(read_text(path))
+    if skip_rows < 100 and (bulk := read_bulk(text, decimal)):
+        head = _read_block(bulk.head, skip_rows, decimal)
+        if head.numeric == bulk.layout.numeric:
+            del text
+            return with_bulk(head, bulk)
+    texts = text.split("\n")
     if len(blocks := find_blocks(texts, skip_rows)) == 1:
         return _read_block(texts, skip_rows, decimal)
     return joined_blocks([_read_block(texts[:stop], first, decimal) for first, stop in blocks])
@@ -56,7 +63,7 @@ def _read_block(texts: list[str], skip_rows: int, decimal: str | None) -> Table:
 
 def _plain_numbers(text: str) -> str:
     """Without a typesetter's minus signs, and without no-break spaces between thousands."""
-    return _THOUSANDS_SPACE.sub("", text.replace("\u2212", "-"))
+    return text if text.isascii() else _THOUSANDS_SPACE.sub("", text.replace("\u2212", "-"))
 
 
 def _is_comment(text: str) -> bool:
