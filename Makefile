@@ -10,7 +10,7 @@ demo: $(VENV)/.base
 	$(BIN)/varprosd demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 figures: $(VENV)/.base
 	$(BIN)/varprosd-run paper $(FLAGS)

@@ -1,7 +1,6 @@
-"""Every test runs in float64, with warnings as errors."""
+"""Every test runs in float64, with warnings as errors, on programs compiled as users' are."""
 
 import os
-import re
 from pathlib import Path
 
 import jax
@@ -9,45 +8,26 @@ import matplotlib
 import pytest
 
 import varprosd_jax as vp
+from varprosd_jax.linalg import programs
 
 jax.config.update("jax_enable_x64", True)
-# Tests spend their time compiling, and this halves it. The variable reaches child processes.
-jax.config.update("jax_disable_most_optimizations", True)
-os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 # Each core has a worker, so threads of BLAS and XLA would only spin.
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "NPROC": "1"}
 matplotlib.use("Agg")
 
-GROUPS = {
-    "fits": r"estimator|batch/|measured|README|library|performance|your-data",
-    "theory": r"theory|verify|design|certificate|corrections",
-}
-
 
 def pytest_configure(config):
     """The workers share compiled programs in pytest's cache, and leave the user's alone."""
+    folder = config.rootpath / ".pytest_cache" / "jax"
+    programs.keep_in(folder / "programs")
     settings = {
-        "jax_compilation_cache_dir": str(config.rootpath / ".pytest_cache" / "jax"),
+        "jax_compilation_cache_dir": str(folder),
         "jax_compilation_cache_max_size": 2**30,  # any limit makes JAX lock the files
         "jax_persistent_cache_min_compile_time_secs": 0.3,
     }
     for name, value in settings.items():
         jax.config.update(name, value)
         os.environ[name.upper()] = str(value)
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Tests that trace the same programs go to one worker, and the long groups start first."""
-
-    def group(item):
-        page = item.name if item.path.name == "test_docs.py" else ""
-        place = f"{item.path.parent.name}/{item.path.name} {page}"
-        return next((name for name, marks in GROUPS.items() if re.search(marks, place)), place)
-
-    items.sort(key=lambda item: group(item) not in GROUPS)
-    for item in items:
-        item.add_marker(pytest.mark.xdist_group(re.sub(r"\W", "_", group(item))))
 
 
 @pytest.fixture(autouse=True)

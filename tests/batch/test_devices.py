@@ -19,7 +19,7 @@ vp.runtime.configure(**{options!r})
 model = vp.Model(vp.Gaussian(0.1), vp.Grid.centered(51, period=51 / 11))
 scenario = vp.Scenario(3, separation=0.1, span=1.0, snr_db=5)
 assert jax.device_count() == 2
-np.save(sys.argv[1], vp.monte_carlo(jax.random.key(0), model, scenario, 101, chunk_size=24).errors)
+np.save(sys.argv[1], vp.monte_carlo(jax.random.key(0), model, scenario, 601, chunk_size=24).errors)
 """
 
 
@@ -40,7 +40,7 @@ def run_together(folder, *options):
 @pytest.fixture(scope="module")
 def one_device(paper_model, paper_scenario):
     assert jax.device_count() == 1
-    return vp.monte_carlo(jax.random.key(0), paper_model, paper_scenario(5), 101).errors
+    return vp.monte_carlo(jax.random.key(0), paper_model, paper_scenario(5), 601).errors
 
 
 def test_two_devices(tmp_path, one_device):

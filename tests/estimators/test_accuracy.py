@@ -6,7 +6,7 @@ import pytest
 
 import varprosd_jax as vp
 
-KEY, TRIALS = jax.random.key(0), 200
+KEY, TRIALS = jax.random.key(0), 300
 
 
 def ratio(run):
@@ -23,7 +23,7 @@ def test_the_papers_pipeline_reaches_the_bound(paper_model, paper_scenario, solv
     for snr in (10, 20):
         scenario = paper_scenario(snr)
         run = vp.monte_carlo(
-            KEY, paper_model, scenario, TRIALS, init="modified_esprit", solver=solver
+            KEY, paper_model, scenario, 1000, init="modified_esprit", solver=solver
         )
         assert run.converged.all()
         assert run.rms_error == pytest.approx(run.rms_crb, rel=0.1)
@@ -31,14 +31,14 @@ def test_the_papers_pipeline_reaches_the_bound(paper_model, paper_scenario, solv
 
 @pytest.mark.parametrize("snr", [0, 5, 20])
 def test_the_default_reaches_the_bound_and_knows_its_error(paper_model, paper_scenario, snr):
-    run = vp.monte_carlo(KEY, paper_model, paper_scenario(snr), 2 * TRIALS)
+    run = vp.monte_carlo(KEY, paper_model, paper_scenario(snr), 1000)
     assert run.outliers.mean() <= 0.005 and ratio(run) <= 1.1
     assert 0.93 <= np.mean(np.abs(run.errors) <= 1.96 * run.std_errors) <= 0.97
 
 
 def test_the_default_survives_low_snr(paper_model, paper_scenario):
     assert vp.monte_carlo(KEY, paper_model, paper_scenario(-5), TRIALS).outliers.mean() <= 0.03
-    assert no_higher_than_from_the_truth(paper_model, paper_scenario(-10), 50) >= 0.98
+    assert no_higher_than_from_the_truth(paper_model, paper_scenario(-10), 150) >= 0.98
 
 
 def test_coherent_sources(paper_model, paper_scenario):
