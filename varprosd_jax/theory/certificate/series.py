@@ -1,9 +1,9 @@
 """Proving the Hessian positive definite on a ball from one Taylor series about its centre.
 
 Each degree of the Hessian's Taylor polynomial is bounded on the whole sphere at once, relative to
-the Hessian at the centre, and a majorant bounds all higher degrees. Nothing is subdivided, so the
-share of the basin that this proves hardly depends on K. docs/certificate.md has the proof; the
-step numbers here refer to it. Lengths are in pulse widths.
+the Hessian at the centre, and a majorant bounds all higher degrees. Nothing is subdivided, so more
+spikes only lower the degree that a budget affords. docs/certificate.md has the proof; the step
+numbers here refer to it. Lengths are in pulse widths.
 """
 
 import math

@@ -15,6 +15,10 @@ from .explicit import Instance, summarize
 from .quantities import amplitude_range, signal_and_noise, spectral_norm
 
 
+def _nan() -> Float[Array, ""]:
+    return jnp.array(jnp.nan)
+
+
 class Hypothesis(eqx.Module):
     """The condition value < limit."""
 
@@ -36,8 +40,6 @@ class Theorems(eqx.Module):
 
     separation: Hypothesis
     """(2/3) rho kappa^2 < Delta. The only one free of unknown constants."""
-    wide_separation: Hypothesis
-    """2 rho kappa^2 < Delta - 2 radius. The paper's proofs use this, and `mu` needs it."""
     covariance: Hypothesis
     """eq:cond_on_R1, on L |R| / (T E_g r_min^2). Depends on c1."""
     noise: Hypothesis
@@ -48,8 +50,6 @@ class Theorems(eqx.Module):
     """thm:local_geometry: the basin's radius, or 0 if the spikes are too close. Depends on c1."""
     stochastic_error: Float[Array, ""]
     """thm:minimizer_error: the bound on d2 from the residual covariance. Depends on c2."""
-    simplified_error: Float[Array, ""]
-    """eq:simplifies_gd_bound: that bound from the noise's spectral norm. Depends on c2."""
     adversarial_error: Float[Array, ""]
     """thm:mainalt: the bound on d2 from the noise's Frobenius norm. Depends on c6."""
     mu: Float[Array, ""]
@@ -58,6 +58,10 @@ class Theorems(eqx.Module):
     """T E_g' r_max^2 (1 + 2 rho / (3 Delta)) (1 + 4 c1) / L: its greatest curvature."""
     rate: Float[Array, ""]
     """thm:gd_convergence: the factor by which a step of `step_size` shrinks the error."""
+    wide_separation: Hypothesis = eqx.field(default_factory=lambda: Hypothesis(_nan(), _nan()))
+    """2 rho kappa^2 < Delta - 2 radius. The paper's proofs use this, and `mu` needs it."""
+    simplified_error: Float[Array, ""] = eqx.field(default_factory=_nan)
+    """eq:simplifies_gd_bound: the stochastic bound from the spectral norm of Z. Depends on c2."""
 
     @property
     def step_size(self) -> Float[Array, ""]:

@@ -40,7 +40,7 @@ class Majorants(eqx.Module):
     minorant: Float[Array, " M"]
     excess: Float[Array, ""]
     """The area, over the whole line, between the density and either bound."""
-    second_moment: Float[Array, ""]
+    second_moment: Float[Array, ""] = eqx.field(default_factory=lambda: jnp.array(jnp.inf))
     """That area weighted by (2 pi f)^2, as a mean over the two bounds; infinite at first order."""
 
 
