@@ -1,10 +1,4 @@
-"""Gauss-Newton's predicted rate against the measured one, and the radii of attraction.
-
-python benchmarks/convergence.py           both tables
-python benchmarks/convergence.py --rates   the first alone
-"""
-
-import sys
+"""Gauss-Newton's predicted rate against the measured one, in the paper's default setting."""
 
 import jax
 import numpy as np
@@ -29,21 +23,6 @@ def rates(n_trials: int = 100) -> None:
         print(f"| {snr_db} dB | {cells} |", flush=True)
 
 
-def radii(n_trials: int = 5) -> None:
-    print("| Separation | Basin of convexity | Gradient descent | Gauss-Newton |")
-    for gap in (0.1, 0.2, 0.4, 0.8):
-        scenario, rows = vp.Scenario(locations=1 + gap * np.arange(3), snr_db=15), []
-        for key in jax.random.split(jax.random.key(0), n_trials):
-            data = vp.simulate(key, MODEL, scenario)
-            case = MODEL, data.locations, data.y
-            solvers = vp.GradientDescent(), vp.GaussNewton()
-            attracted = [theory.attraction_radius(key, *case, solver) for solver in solvers]
-            rows.append([theory.measured_radius(*case), *attracted])
-        print(f"| {gap} | " + " | ".join(f"{r:.3f}" for r in np.median(rows, axis=0)), "|")
-
-
 if __name__ == "__main__":
     vp.runtime.configure(cpu_devices=1)
     rates()
-    if "--rates" not in sys.argv:
-        radii()
