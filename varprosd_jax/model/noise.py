@@ -2,16 +2,20 @@
 
 Entry i of `jax.random.uniform` is the Threefry hash of i (Salmon, Moraes, Dror and Shaw, 2011). On
 a CPU, JAX passes over the whole array for each group of rounds; written out, the rounds fuse into
-one pass. `benchmarks/sweeps.py` times the two. Having the counters in hand also lets a matrix of a
+one pass. `benchmarks/sweeps.py` times both. Having the counters in hand also lets a matrix of a
 size that is not known when compiling get the numbers that it would get alone.
 """
+
+import functools
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Int, PRNGKeyArray, UInt32
 
-from ..linalg import phasor
+from ..linalg import cosine
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = np.uint32(0x1BD11BDA)
@@ -31,10 +35,38 @@ def complex_normal(
         n, width = sizes.astype(jnp.uint32)
         index, total, inside = rows * width + columns, n * width, (rows < n) & (columns < width)
     if _hashes_counters(key) and count < 2**31:
-        radius, turn = _uniform(key, jnp.stack([index, index + jnp.uint32(total)]))
+        counters = jnp.stack([index, index + jnp.uint32(total)]).reshape(2, count)
+        radius, turn = _apart(_uniform, key, counters)
     else:
-        radius, turn = jax.random.uniform(key, (2, *shape))
-    return jnp.where(inside, jnp.sqrt(-jnp.log(1 - radius)), 0) * phasor(turn)
+        radius, turn = jax.random.uniform(key, (2, count))
+    return jnp.where(inside, jax.lax.complex(*_apart(_box_muller, radius, turn)).reshape(shape), 0)
+
+
+def _box_muller(radius: Float[Array, " M"], turn: Float[Array, " M"]) -> tuple[Array, Array]:
+    length = jnp.sqrt(-_log(1 - radius))
+    return length * cosine(turn), length * cosine(turn - 0.25)
+
+
+def _log(x: Float[Array, " M"]) -> Float[Array, " M"]:
+    """The logarithm of normal numbers, to a few ulp. XLA's own is scalar in float64 on a CPU."""
+    if x.dtype != np.float64:
+        return jnp.log(x)
+    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - np.float64(0.5**0.5).view(np.int64)) >> 52
+    near_one = jax.lax.bitcast_convert_type(bits - (exponent << 52), x.dtype)
+    s = (near_one - 1) / (near_one + 1)
+    series = functools.reduce(lambda total, n: total * (s * s) + 2 / n, range(21, 0, -2), 0.0)
+    return exponent.astype(jnp.int32) * np.log(2) + s * series  # the series of 2 atanh(s)
+
+
+def _apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function(*arguments)` as a loop of its own, behind a branch that XLA cannot see through.
+
+    Fused with the complex arithmetic that follows, it would not be vectorised.
+    """
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arguments))
+    always = jax.lax.optimization_barrier(jnp.array(True))
+    return jax.lax.cond(always, function, lambda *_: blank, *arguments)
 
 
 def _hashes_counters(key: PRNGKeyArray) -> bool:

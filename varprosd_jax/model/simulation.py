@@ -152,7 +152,7 @@ def draw(
     noise = jnp.sqrt(variance) * complex_normal(noise_key, signal.shape, sizes)
     noise = 2**0.5 * noise.real if model.real_data else noise
     if model.weights is not None:
-        noise /= jnp.sqrt(jnp.where(model.weights > 0, model.weights, 1))[:, None]
+        noise *= jax.lax.rsqrt(jnp.where(model.weights > 0, model.weights, 1))[:, None]
     if scenario.missing is None:
         return Simulation(signal + noise, locations, amplitudes, variance, None, extras)
     weights = jnp.ones(len(signal)) if model.weights is None else model.weights
