@@ -100,21 +100,16 @@ def main(
     with reported_errors():
         if redraw and (overwrite or coordinator):
             raise ValueError("--redraw computes nothing; leave out --overwrite and --coordinator")
-        cluster: dict[str, Any] = {
-            "coordinator": coordinator,
-            "n_processes": n_processes,
-            "process_id": process_id,
-        }
-        start = functools.cache(lambda: vp.runtime.configure(cpu_devices=cpu_devices, **cluster))
+
+        @functools.cache
+        def start() -> None:
+            cluster: dict[str, Any] = {"n_processes": n_processes, "process_id": process_id}
+            vp.runtime.configure(cpu_devices=cpu_devices, coordinator=coordinator, **cluster)
+
         if plugins:
             start()  # A plugin may make arrays, which need the precision and the devices settled.
-        studies = _load(
-            configs,
-            plugins or [],
-            assignments=assignments or [],
-            quick=quick,
-            limit_scale=limit_scale,
-        )
+        options = {"assignments": assignments or [], "quick": quick, "limit_scale": limit_scale}
+        studies = _load(configs, plugins or [], **options)
         if redraw:
             from .present.publish import publish, stored
 

@@ -9,10 +9,8 @@ from rich import progress
 from rich.console import Console
 
 _LOG_SECONDS = 20
-_FAIR_SHARE, _FAIR_COUNT = (
-    0.2,
-    8,
-)  # of the run, or of checkpoints: before either, compiling dominates
+# Compiling dominates until this share of the run, or this many checkpoints, are done.
+_FAIR_SHARE, _FAIR_COUNT = 0.2, 8
 
 
 class Progress:

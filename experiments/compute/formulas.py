@@ -3,24 +3,27 @@
 from typing import Any
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 import varprosd_jax as vp
+from varprosd_jax.model.waveform import waveform
 
 from ..config.settings import band_width
 from ..config.study import Study
 from .scenes import frequencies_of, psf_of, spectrum_of
 
 _CANDIDATES = 200
-_NODES = 2**15
 _BEST: dict[tuple, list[float]] = {}
 
 
 def rho(s: dict[str, Any], study: Study) -> dict[str, float]:
     """rho at this point, and the best of `_CANDIDATES` bandwidths from 1 / span to N / span."""
-    key = (study.plugins.digest, *study.pulses.values(), *(s | {"bandwidth": 0}).items())
+    key = (
+        study.plugins.digest,
+        *study.pulses.values(),
+        *(s | {"bandwidth": 0, "edge_jumps": 0}).items(),
+    )
     if key not in _BEST:
         candidates = np.geomspace(1, s["n_samples"], _CANDIDATES) / band_width(s, s["span"])
         psf, n, scale = _band(s, study, candidates)
@@ -37,7 +40,7 @@ def psd(s: dict[str, Any], study: Study) -> dict[str, float]:
 
 
 def pulse(s: dict[str, Any], study: Study) -> dict[str, float]:
-    return {"pulse": float(_pulse(psf_of(s, study), np.asarray(_reach(s)), np.asarray(s["time"])))}
+    return {"pulse": float(waveform(psf_of(s, study), np.asarray(s["time"])))}
 
 
 def _band(s: dict[str, Any], study: Study, bandwidths: np.ndarray) -> tuple[vp.PSF, int, float]:
@@ -62,21 +65,3 @@ def _rho(psf: vp.PSF, n: int, bandwidth: Float[np.ndarray, " 1"]) -> list[Array]
 @eqx.filter_jit
 def _best(psf: vp.PSF, n: int, bandwidths: Float[np.ndarray, " M"]) -> list[Array]:
     return [vp.theory.bandwidth_by_rho(psf, n, bandwidths, edge_jumps=j) for j in (True, False)]
-
-
-def _reach(settings: dict[str, Any]) -> float:
-    """A frequency beyond which the spectrum adds under a thousandth to the pulse's peak."""
-    if settings["psf"] == "morlet":
-        return settings["center"] + 1000 / np.sqrt(settings["sharpness"])
-    return settings["cutoff"] if settings["psf"] == "lowpass" else 1 / settings["sigma"]
-
-
-@eqx.filter_jit
-def _pulse(
-    psf: vp.PSF, reach: Float[np.ndarray, ""], time: Float[np.ndarray, ""]
-) -> Float[Array, ""]:
-    """The inverse Fourier transform of an even spectrum, by the midpoint rule."""
-    frequencies = (jnp.arange(_NODES) + 0.5) * reach / _NODES
-    return (
-        2 * reach * jnp.mean(psf.spectrum(frequencies) * jnp.cos(2 * jnp.pi * frequencies * time))
-    )

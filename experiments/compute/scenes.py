@@ -10,14 +10,17 @@ import numpy as np
 
 import varprosd_jax as vp
 from varprosd_jax.batch.cases import Case, make_case
+from varprosd_jax.batch.methods import named_estimator
 from varprosd_jax.batch.own import blame
 from varprosd_jax.model.names import NAMED_PSFS
 from varprosd_jax.solvers import NAMED_SOLVERS
 
-from ..config.settings import BASELINES, ESPRITS, PSF_PARAMETERS, band_width
+from ..config.settings import ESPRITS, PSF_PARAMETERS, band_width
 from ..config.study import Study
 
 Settings = dict[str, Any]
+_SCENARIO = ["separation", "span", "amplitudes", "correlation", "missing"]
+_SCENARIO += ("snr_db", "noise_variance")
 
 
 def case_of(s: Settings, study: Study, pad_to: tuple[int, int] | None = None) -> Case:
@@ -37,11 +40,8 @@ def _model(s: Settings, study: Study, size: int | None) -> vp.Model:
 
 
 def frequencies_of(s: Settings, bandwidth: float, size: int | None = None) -> np.ndarray:
-    n = s["n_samples"]
-    return (
-        s.get("band_center", 0)
-        + (np.arange(size or n) - (n - 1) / 2) * band_width(s, bandwidth) / n
-    )
+    steps = np.arange(size or s["n_samples"]) - (s["n_samples"] - 1) / 2
+    return s.get("band_center", 0) + steps * band_width(s, bandwidth) / s["n_samples"]
 
 
 def psf_of(s: Settings, study: Study) -> vp.PSF:
@@ -56,10 +56,9 @@ def spectrum_of(s: Settings, study: Study, frequencies: np.ndarray) -> np.ndarra
         with blame("psf", psf := psf_of(s, study), s["psf"]):
             return np.asarray(_spectrum(psf, frequencies))
     pulse, values = _read(*study.pulses[s["pulse_file"]]), np.zeros(len(frequencies), complex)
+    blank = vp.io.Recording(frequencies, values + 1j, domain="frequency")
     with warnings.catch_warnings(action="ignore", category=vp.io.InputWarning):
-        model, _ = vp.io.prepare(
-            vp.io.Recording(frequencies, values + 1j, domain="frequency"), pulse
-        )
+        model, _ = vp.io.prepare(blank, pulse)
     first = np.abs(frequencies - float(model.grid.frequencies[0])).argmin()
     values[first : first + model.grid.size] = model.spectrum
     return values
@@ -78,21 +77,12 @@ def _spectrum(psf: vp.PSF, frequencies: np.ndarray) -> Any:
 def _scenario(s: Settings) -> vp.Scenario:
     k = s["n_spikes"]
     even = s["span"] / 2 + s["separation"] * (np.arange(k) - (k - 1) / 2)
-    names = (
-        "separation",
-        "span",
-        "amplitudes",
-        "snr_db",
-        "noise_variance",
-        "correlation",
-        "missing",
-    )
     return vp.Scenario(
         k,
         s["n_snapshots"],
         locations=even if s["spacing"] == "even" else None,
         powers=10 ** np.linspace(0, -s.get("power_range_db", 0) / 10, k),
-        **{name: s[name] for name in names if name in s},
+        **{name: s[name] for name in _SCENARIO if name in s},
     )
 
 
@@ -122,15 +112,7 @@ def _solver(s: Settings, study: Study) -> dict[str, Any]:
 
 def _estimator(study: Study, name: str) -> Any:
     own = study.plugins.objects.get(("estimator", name))
-    return _built_in(name) if own is None else own
-
-
-@functools.cache  # A function's identity is the key to its program.
-def _built_in(name: str) -> Any:
-    if name not in BASELINES:
-        return functools.partial(vp.esprit, variant=name.removesuffix("_esprit"))
-    function = getattr(vp.baselines, name.removesuffix("_fb"))
-    return functools.partial(function, forward_backward=True) if name.endswith("_fb") else function
+    return named_estimator(name) if own is None else own
 
 
 def _plugged(study: Study, kind: str, name: str, **arguments: Any) -> Any:

@@ -2,22 +2,24 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
+from varprosd_jax.batch import basins
 from varprosd_jax.batch.statistics import Estimate, share, summarise
 from varprosd_jax.solvers import Status
 
-from ..config.measures import COUNTS
+from ..config.measures import COUNTS, MEASURES
 from ..config.points import Point
 from ..config.study import Study, coordinates
 from ..store import Arrays, Results
-from . import basins, formulas
+from . import formulas
+from .scenes import case_of
 
 _OUTLIER = 4  # times the trial's root CRB
 _EXACT = 1e-9  # of the span; without noise the CRB is 0, and rounding must not count as an outlier
-_DIRECT = {"rho": formulas.rho, "pulse": formulas.pulse, "psd": formulas.psd}
-_DIRECT |= {"basin": basins.basin, "radii": basins.radii, "rate": basins.rate}
+_FORMULAS = {"rho": formulas.rho, "pulse": formulas.pulse, "psd": formulas.psd}
 
 
 def tabulate(study: Study, trials: Arrays) -> Results:
@@ -34,14 +36,18 @@ def evaluate(study: Study) -> tuple[list[dict[str, Any]], Arrays]:
     maps: Arrays = {}
     rows: list[dict[str, Any]] = [{} for _ in study.points]
     for row, point in enumerate(study.points):
-        for measure in point.measures:
-            if measure in _DIRECT:
-                rows[row] |= _DIRECT[measure](point.settings, study)
-            elif measure == "basin_map":
-                columns, arrays = basins.draw_map(point.settings, study)
-                rows[row] |= columns
-                maps |= {f"{row}_{name}": array for name, array in arrays.items()}
+        for measure in (name for name in point.measures if not MEASURES[name].monte_carlo):
+            found = _direct(measure, point.settings, study)
+            rows[row] |= {name: value for name, value in found.items() if not np.ndim(value)}
+            maps |= {f"{row}_{name}": value for name, value in found.items() if np.ndim(value)}
     return rows, maps
+
+
+def _direct(measure: str, settings: dict[str, Any], study: Study) -> dict[str, Any]:
+    if measure in _FORMULAS:
+        return _FORMULAS[measure](settings, study)
+    key = jax.random.fold_in(jax.random.key(study.config.seed), settings["trial"] % 2**32)
+    return getattr(basins, measure)(case_of(settings, study), key)
 
 
 def _summary(point: Point, statistic: str, trials: Arrays) -> dict[str, Any]:
@@ -51,7 +57,7 @@ def _summary(point: Point, statistic: str, trials: Arrays) -> dict[str, Any]:
     columns |= {"statistic": statistic, "trials": value.size}
     columns |= {"failures": np.sum(status != Status.CONVERGED)}
     if name == "stable_rank":
-        return columns
+        return columns | _named("mean_stable_rank", summarise("mean", value))
     allowed = np.maximum(_OUTLIER * trials["crb"], _EXACT * point.settings["span"])
     columns |= {count: np.sum(status == Status[count.upper()]) for count in COUNTS[2:]}
     columns |= _named("outliers", share(value > allowed))

@@ -1,6 +1,5 @@
 """YAML as people expect it: safe, with `1e-3` a number, `no` a word, and no key given twice."""
 
-import contextlib
 import re
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -11,6 +10,7 @@ from .limits import Limits
 from .mistakes import Mistake, Place
 
 _DEEPEST = 20
+_TOO_DEEP = f"nested more than {_DEEPEST} levels deep"
 # YAML 1.2's plain values. PyYAML follows 1.1, in which 010 is 8, 1:30 is 90 and 1e-3 is text.
 _PLAIN_VALUES = {
     "null": r"~|null|Null|NULL|",
@@ -21,8 +21,10 @@ _PLAIN_VALUES = {
 }
 
 
-class _Loader(yaml.SafeLoader):
-    yaml_implicit_resolvers: ClassVar[dict] = {}  # type: ignore[misc]
+class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    """With libyaml, which is ten times as fast, if it is there."""
+
+    yaml_implicit_resolvers: ClassVar[dict] = {}
 
 
 class _Dumper(yaml.SafeDumper):
@@ -63,11 +65,9 @@ def parse(text: str, limits: Limits) -> Document:
         _check_tree(root, limits)
         return Document(_construct(loader, root), root)
     except yaml.MarkedYAMLError as error:
-        raise Mistake(_syntax_message(error)) from None
+        raise Mistake(_syntax_message(error, text)) from None
     except yaml.YAMLError as error:
         raise Mistake(f"not valid YAML: {str(error).splitlines()[0]}") from None
-    except RecursionError:
-        raise Mistake(f"nested more than {_DEEPEST} levels deep") from None
 
 
 def dump(data: Any) -> str:
@@ -77,16 +77,15 @@ def dump(data: Any) -> str:
 
 
 def _check_size(text: str, limits: Limits) -> None:
-    """Count with libyaml, which is fifty times as fast. Mistakes are left to the real parser."""
+    """Before the tree is built, which libyaml does by a recursion that nothing bounds."""
     count = depth = 0
-    with contextlib.suppress(yaml.YAMLError):
-        for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
-            count += isinstance(event, yaml.NodeEvent)
-            limits.check("values in the config", count)
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if depth > _DEEPEST + 1:
-                raise RecursionError
+    for event in yaml.parse(text, _Loader):
+        count += isinstance(event, yaml.NodeEvent)
+        limits.check("values in the config", count)
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > _DEEPEST + 1:
+            raise Mistake(_TOO_DEEP)
 
 
 def _construct(loader: _Loader, root: yaml.Node) -> Any:
@@ -96,12 +95,13 @@ def _construct(loader: _Loader, root: yaml.Node) -> Any:
         raise Mistake(f"a value does not fit its `!!` tag ({error}); remove the tag") from None
 
 
-def _syntax_message(error: yaml.MarkedYAMLError) -> str:
+def _syntax_message(error: yaml.MarkedYAMLError, text: str) -> str:
     mark = error.problem_mark or error.context_mark
     problem = ", ".join(filter(None, [error.context, error.problem]))
-    if "'\\t'" in problem:
+    line = "".join(text.splitlines()[mark.line : mark.line + 1]) if mark else ""
+    if line.lstrip(" ").startswith("\t"):
         problem += "; use spaces, not tabs"
-    elif "'`'" in problem:
+    elif line.lstrip().startswith("`"):
         problem += "; remove the ``` lines around it"
     elif "mapping values are not allowed" in problem:
         problem += "; check the indentation, and put text that holds ': ' in quotes"
@@ -116,7 +116,7 @@ def _check_tree(root: yaml.Node, limits: Limits) -> None:
         seen += 1
         limits.check("values in the config", seen)
         if depth > _DEEPEST:
-            raise Mistake(f"nested more than {_DEEPEST} levels deep")
+            raise Mistake(_TOO_DEEP)
         if isinstance(node, yaml.MappingNode):
             _check_keys(node)
         pending += [(child, depth + 1) for _, child in _children(node).values()]

@@ -31,9 +31,8 @@ def one_of(*choices: str, plugged: str = "", or_else: Any = None) -> BeforeValid
         value = unicodedata.normalize("NFKC", value).lower() if isinstance(value, str) else value
         known = (*choices, *PLUGINS.get().names(plugged))
         if value not in known:
-            more = " (one of your own needs --plugin)" * bool(plugged) or " (or a number)" * bool(
-                number
-            )
+            more = " (or a number)" if number else ""
+            more = " (one of your own needs --plugin)" if plugged else more
             raise Mistake(f"unknown value {shown(value)}; {suggestion(value, known)}{more}")
         return value
 

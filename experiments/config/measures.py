@@ -1,5 +1,6 @@
 """What can be measured at a point: the settings that matter to it, and the columns it fills."""
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -30,7 +31,9 @@ MEASURES = {
         name: Measure(_DATA + METHOD, (name, *_ERRORS), monte_carlo=True)
         for name in ("resolved", "coverage", "order")
     },
-    "stable_rank": Measure(_SCENE, ("stable_rank", "trials", "failures"), monte_carlo=True),
+    "stable_rank": Measure(
+        _SCENE, ("stable_rank", "mean_stable_rank", "trials", "failures"), monte_carlo=True
+    ),
     "rho": Measure(
         (*_PSF, *_GRID, "edge_jumps", "rho_on"), ("rho", "rho_no_jumps", "b_opt", "b_opt_no_jumps")
     ),
@@ -43,8 +46,9 @@ MEASURES = {
 }
 
 
-def settings_of(measures: Iterable[str]) -> set[str]:
-    return {name for measure in measures for name in MEASURES[measure].settings}
+@functools.cache
+def settings_of(measures: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(name for measure in measures for name in MEASURES[measure].settings)
 
 
 def columns_of(measures: Iterable[str]) -> list[str]:

@@ -12,6 +12,7 @@ from .schema import Config, Sweep
 from .settings import RIVALS, SETTINGS, axis_length
 
 QUICK_TRIALS, QUICK_VALUES = 16, 7
+_SAMPLED = [name for name, measure in MEASURES.items() if measure.monte_carlo]
 
 
 def assign(data: dict[str, Any], assignment: str, limits: Limits) -> list[Place]:
@@ -40,7 +41,8 @@ def check_counts(data: dict[str, Any], limits: Limits, quick: bool) -> None:
     points = sum(math.prod(map(float, (top | part).values())) for part in parts or [{}])
     limits.check("points", max([points, sum(top.values()) - len(top)]), "axes")
     measures = [listed(sweep.get("measure") or "error") for sweep in sweeps]
-    if all("error" in m for m in measures) and not (quick or data.get("skip_impossible")):
+    sampled = all(any(name in _SAMPLED for name in names) for names in measures)
+    if sampled and not (quick or data.get("skip_impossible")):
         trials = data.get("trials", Config.model_fields["trials"].default)
         count = min(trials, 2**63) if isinstance(trials, int | float) else 0
         limits.check("trials over all points", points * count, "trials")
@@ -50,7 +52,7 @@ def quickened(config: Config) -> Config:
     """The same study with few trials, and with the long axes of Monte Carlo sweeps thinned."""
 
     def thinned(sweep: Sweep, measures: list[str]) -> dict[str, Any]:
-        if not any(MEASURES[measure].monte_carlo for measure in measures or ["error"]):
+        if not any(name in _SAMPLED for name in measures or ["error"]):
             return {}
         return {"axes": {axis: _thinned(values) for axis, values in sweep.axes.items()}}
 

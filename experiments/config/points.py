@@ -38,21 +38,24 @@ def expand(config: Config, limits: Limits) -> list[Point]:
     parts = config.parts or {"": Sweep()}
     points: list[Point] = []
     used: set[Place] = set()
+    trials = entries = 0
     for name, part in parts.items():
         for point, places in _combinations(config, name, part):
             used.update(places.values())
             _check_size(point.settings, limits)
-            if not (problem := impossibility(point.settings, point.measures)):
-                points.append(point)
-            elif not config.skip_impossible:
+            if problem := impossibility(point.settings, point.measures):
+                if config.skip_impossible:
+                    continue
                 raise _refusal(point, places, *problem)
+            points.append(point)
+            if point.is_sampled:
+                trials += config.trials
+                entries += config.trials * _entries(point.settings)
+                limits.check("trials over all points", trials, "trials")
+                limits.check("matrix entries over all trials", entries, "trials")
     _check_all_used(config, used)
     if not points:
         raise Mistake("every point is impossible; set it to false to see why", "skip_impossible")
-    sampled = [point.settings for point in points if point.is_sampled]
-    limits.check("trials over all points", config.trials * len(sampled), "trials")
-    entries = sum(s["n_samples"] * s["n_snapshots"] for s in sampled)
-    limits.check("matrix entries over all trials", config.trials * entries, "trials")
     return points
 
 
@@ -150,7 +153,11 @@ def _refusal(point: Point, places: dict, problem: str, blamed: tuple[str, ...]) 
     return Mistake(f"at {at}: {problem} (`skip_impossible: true` leaves such points out)", *place)
 
 
+def _entries(s: dict[str, Any]) -> int:
+    return s.get("n_samples", 1) * s.get("n_snapshots", 1)
+
+
 def _check_size(s: dict[str, Any], limits: Limits) -> None:
-    limits.check("entries in one data matrix", s.get("n_samples", 1) * s.get("n_snapshots", 1))
+    limits.check("entries in one data matrix", _entries(s))
     limits.check("spikes", max(s.get("n_spikes", 0), s.get("max_spikes", 0)))
     limits.check("solver steps", s.get("max_steps", 0))

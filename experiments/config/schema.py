@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from .fields import Count, Number, Section, Text, Whole, Words, listed, one_of
 from .measures import MEASURES
 from .mistakes import Mistake, inside, shown, suggestion
-from .settings import LABELLED_AXES, SETTINGS, Axes, Group, check_value
+from .settings import LABELLED_AXES, SETTINGS, Axes, Group, check_values
 
 FORMAT_VERSION = 1
 MARKS = ("b_opt", "b_opt_no_jumps", "minimum")
@@ -21,9 +21,9 @@ class Interval(Section):
     stop: Number | None = Field(None, alias="to")
 
 
-def _wanted(axis: str, value: Any) -> Any:
-    """A value as the table will hold it."""
-    return check_value(axis, value) if axis in SETTINGS else str(value)
+def _wanted(axis: str, values: list) -> list:
+    """Values as the table will hold them."""
+    return check_values(axis, values) if axis in SETTINGS else list(map(str, values))
 
 
 def _where(raw: Any) -> dict[str, Any]:
@@ -37,7 +37,7 @@ def _where(raw: Any) -> dict[str, Any]:
             elif not wanted and wanted != 0:
                 raise Mistake("give a value, a list of values, or {from: ..., to: ...}")
             else:
-                where[axis] = [_wanted(axis, value) for value in listed(wanted)]
+                where[axis] = _wanted(axis, listed(wanted))
     return where
 
 

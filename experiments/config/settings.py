@@ -1,5 +1,6 @@
 """The settings of one point, and the axes along which they vary."""
 
+import functools
 import math
 from typing import Annotated, Any
 
@@ -112,9 +113,9 @@ def overlay(*layers: dict[str, Any]) -> dict[str, Any]:
     """Merge groups of settings; a later one wins over an earlier one and over its rival."""
     merged: dict[str, Any] = {}
     for layer in layers:
-        for name, value in layer.items():
-            merged.pop(RIVALS.get(name, name), None)
-            merged[name] = value
+        for name in layer.keys() & RIVALS.keys():
+            merged.pop(RIVALS[name], None)
+        merged |= layer
     return merged
 
 
@@ -146,14 +147,16 @@ class Range(Section):
         return [float(f"{value:.12g}") for value in values]  # 0.3, not 0.30000000000000004
 
 
-def check_value(name: str, raw: Any) -> Any:
-    """One value of the setting `name`, checked."""
-    if isinstance(raw, list | dict):
-        raise Mistake(f"must be one value, not {shown(raw)}")
-    try:
-        return _group({name: raw})[name]
-    except Mistake as mistake:
-        raise Mistake(str(mistake)) from None
+def check_values(name: str, raw: list) -> list:
+    """Values of the setting `name`, checked."""
+    with inside():
+        return _list_of(name).validate_python(raw)
+
+
+@functools.cache
+def _list_of(name: str) -> TypeAdapter:
+    kind = Settings.model_fields[name].rebuild_annotation()
+    return TypeAdapter(list[kind], config=Settings.model_config)  # type: ignore[valid-type]
 
 
 def _group(raw: Any) -> dict[str, Any]:
@@ -209,11 +212,9 @@ def _values(name: str, raw: Any, limits: Limits) -> list[Any]:
         if spaced.points and name in _WHOLE:
             raw = list(dict.fromkeys(round(value) for value in raw))
     values: dict[Any, None] = {}
-    for index, item in enumerate(listed(raw)):
-        with inside(index):
-            value = check_value(name, item)
+    for index, value in enumerate(check_values(name, listed(raw))):
         if value in values:
-            raise Mistake(f"{shown(item)} is listed twice; remove one", index)
+            raise Mistake(f"{shown(value)} is listed twice; remove one", index)
         values[value] = None
     return list(values)
 

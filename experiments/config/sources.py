@@ -33,19 +33,15 @@ def load_plugins(paths: Sequence[Path], taken: dict[str, tuple[str, ...]]) -> Pl
     objects: dict[tuple[str, str], Any] = {}
     files = dict.fromkeys(path.resolve() for path in paths)
     for path in list(files):
-        before = set(sys.modules)
         for name, value in vars(_run(path)).items():
-            if name.startswith("_") or not (kind := _kind(value)):
-                continue
-            if objects.setdefault((kind, name.lower()), value) is not value or (
-                name.lower() in taken[kind]
-            ):
-                raise ValueError(
-                    f"{path.name}: the name of the {kind} {name!r} is taken; rename it"
-                )
-        for module in sorted(set(sys.modules) - before):
-            source = Path(getattr(sys.modules[module], "__file__", None) or "")
-            if source.is_relative_to(path.parent) and "site-packages" not in source.parts:
+            if not name.startswith("_") and (kind := _kind(value)):
+                first = objects.setdefault((kind, name.lower()), value)
+                if first is not value or name.lower() in taken[kind]:
+                    raise ValueError(f"{path.name}: the name {name!r} is taken; rename that {kind}")
+        for name, module in sorted(sys.modules.items()):
+            source = Path(getattr(module, "__dict__", {}).get("__file__") or "none")
+            home = path.with_name(name.partition(".")[0])
+            if source.with_suffix("").is_relative_to(home) and not name.startswith("varprosd"):
                 files[source] = None
     return Plugins(objects, digest_of(*files))
 
@@ -65,13 +61,10 @@ def _run(path: Path) -> types.ModuleType:
     try:
         exec(compile(source, path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        lines = [
-            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
-        ]
-        where = f" at line {lines[-1]}" if lines else ""
-        raise ValueError(
-            f"the plugin {path.name} failed{where}: {type(error).__name__}: {error}"
-        ) from None
+        frames = traceback.extract_tb(error.__traceback__)
+        where = "".join([f" at line {f.lineno}" for f in frames if f.filename == str(path)][-1:])
+        cause = f"{type(error).__name__}: {error}"
+        raise ValueError(f"the plugin {path.name} failed{where}: {cause}") from None
     return module
 
 

@@ -113,7 +113,7 @@ class _Planner:
     def check_claim(self, claim: Claim) -> None:
         self._rows(claim.where)
         for side, quantity in (("of", claim.of), ("over", claim.over)):
-            if quantity:
+            if quantity and not claim.untestable:
                 with inside(side):
                     self._check_quantity(quantity, claim.where)
 

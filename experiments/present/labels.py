@@ -27,6 +27,7 @@ _NAMES = {
     "b_opt": (r"$B_{\mathrm{opt}}$ from $\rho$", ""),
     "b_opt_no_jumps": (r"$B_{\mathrm{opt}}$ from $\rho$ without edge jumps", ""),
     "outliers": ("Share of outliers", ""),
+    "stable_rank": ("Stable rank", ""),
     "resolved": ("Share resolved", ""),
     "coverage": ("Coverage of 95% intervals", ""),
     "order": ("Share with the right order", ""),
@@ -45,6 +46,7 @@ _VALUES = {"none": "no solver", "gauss_newton": "Gauss-Newton", "lowpass": "low-
 _VALUES |= {"root_music": "root-MUSIC", "root_music_fb": "root-MUSIC (FB)", "nomp": "NOMP"}
 _VALUES |= {"music": "MUSIC", "music_fb": "MUSIC (FB)"}
 _SUFFIXED = ("noise", "amplitudes", "spacing", "errors", "likelihood")
+_PREFIXED = ("step_size", "n_spikes", "psf_scale", "edge_jumps", "rho_on", "band")
 _PROPER = ("ESPRIT", "Gaussian", "Dirac", "Morlet", "Newton", "Levenberg", "Marquardt")
 
 
@@ -86,10 +88,6 @@ def point_label(coordinates: dict[str, Any]) -> str:
 def _coordinate(axis: str, value: Any) -> str:
     if axis == "snr_db":
         return f"SNR = {value:g} dB"
-    bare = isinstance(value, str) and axis not in (
-        "step_size",
-        "n_spikes",
-        "psf_scale",
-        "edge_jumps",
-    )
-    return ("" if bare else f"{short_label(axis)} = ") + value_label(axis, value)
+    if isinstance(value, str):
+        return f"{short_label(axis)} " * (axis in _PREFIXED) + value_label(axis, value)
+    return f"{short_label(axis)} = {value_label(axis, value)}"

@@ -67,8 +67,8 @@ def _normalised(rows: pd.DataFrame, plot: Plot) -> pd.DataFrame:
 def _style(at: dict[str, Any], column: int, name: str, canvas: Canvas) -> dict[str, Any]:
     """The first axis picks the colour and the others the dashes. Open markers show overlaps."""
     first, rest = tuple(at.items())[:1], (*tuple(at.items())[1:], column)
-    if column and not at:  # Without curves to tell apart, the columns get the colours.
-        first, rest = ((name, None),), (0,)
+    if column and not at:  # Without curves to tell apart, the columns get the colours too.
+        first = ((name, None),)
     colour, dashes = canvas.rank("colour", first), canvas.rank("dashes", rest)
     return {
         "color": cycled(COLOURS, colour),

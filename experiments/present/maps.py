@@ -82,12 +82,18 @@ def draw_basin(ax: Axes, rows: pd.DataFrame, maps: Arrays, canvas: Canvas) -> No
     axis, positive, truth, minimiser = (
         maps[f"{rows.index[0]}_{name}"] for name in ("axis", "positive", "truth", "minimiser")
     )
-    ax.pcolormesh(axis, axis, positive.T, cmap="gray", vmin=0, vmax=1, rasterized=True)
-    ax.add_patch(
-        patches.Circle(tuple(truth), rows["radius"].iloc[0], fill=False, color="#D81BC0", lw=1.4)
-    )
-    (square,) = ax.plot(*minimiser, "s", color="#E69F00", markersize=5)
-    (cross,) = ax.plot(*truth, "x", color="#0072B2", markersize=5, markeredgewidth=1.3)
+    radius, views = rows["radius"].iloc[0], [ax]
+    if 0 < radius < axis[-1] / 20:  # too small to see, so a corner shows it enlarged
+        low, high = truth - 2.5 * radius, truth + 2.5 * radius
+        ends = {"xlim": (low[0], high[0]), "ylim": (low[1], high[1]), "xticks": [], "yticks": []}
+        views.append(ax.inset_axes((0.03, 0.03, 0.38, 0.38), **ends))
+        ax.indicate_inset_zoom(views[1], edgecolor="0.6", alpha=1)
+        views[1].spines[:].set_color("0.6")
+    for view in views:
+        view.pcolormesh(axis, axis, positive.T, cmap="gray", vmin=0, vmax=1, rasterized=True)
+        view.add_patch(patches.Circle(tuple(truth), radius, fill=False, color="#D81BC0", lw=1.4))
+    (square,) = views[-1].plot(*minimiser, "s", color="#E69F00", markersize=5)
+    (cross,) = views[-1].plot(*truth, "x", color="#0072B2", markersize=5, markeredgewidth=1.3)
     canvas.explain("Hessian positive definite", patches.Patch(facecolor="white", edgecolor="black"))
     ring = Line2D([], [], ls="none", marker="o", ms=10, mfc="none", mec="#D81BC0", mew=1.4)
     canvas.explain("Largest circle inside", ring)

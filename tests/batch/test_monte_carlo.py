@@ -10,7 +10,7 @@ import pytest
 import varprosd_jax as vp
 from varprosd_jax.batch import numpy_estimator
 from varprosd_jax.batch.cases import make_case
-from varprosd_jax.batch.trials import score, score_worst_noise
+from varprosd_jax.batch.records import error_and_coverage, worst_noise_rank
 
 PAPER = {"init": "modified_esprit", "solver": vp.GaussNewton()}
 KEY = jax.random.key(0)
@@ -78,7 +78,7 @@ def test_adversarial_noise_is_the_worst_of_equal_norm(paper_model, paper_scenari
     noise, size = y[:51, :20] - signal, np.linalg.norm(paper_draw.y - signal)
     assert np.linalg.norm(noise) == pytest.approx(size)
     assert abs(np.vdot(expected, noise).real) == pytest.approx(size * np.linalg.norm(expected))
-    rank = jax.jit(lambda: score_worst_noise(case, KEY))()
+    rank = jax.jit(lambda: worst_noise_rank(case, KEY))()["value"]
     assert rank == pytest.approx((size / np.linalg.norm(noise, 2)) ** 2)
 
 
@@ -94,12 +94,36 @@ def test_the_papers_step_is_two_over_mu_plus_nu(paper_model, paper_scenario):
 def test_built_in_methods_need_no_host_on_a_gpu(paper_model, paper_scenario):
     def lowered(platform="cuda", **options):
         case = make_case(paper_model, paper_scenario(15, missing=0.1), pad_to=(51, 20), **options)
-        traced = jax.jit(jax.vmap(lambda key: score(case, key))).trace(jax.random.split(KEY, 4))
+        traced = jax.jit(jax.vmap(lambda key: error_and_coverage(case, key))).trace(
+            jax.random.split(KEY, 4)
+        )
         return traced.lower(lowering_platforms=(platform,)).as_text()
 
     assert "callback" not in lowered(noise="adversarial")
     assert "callback" not in lowered(estimator=vp.esprit, solver=vp.GradientDescent())
     assert "callback" in lowered("cpu", estimator=numpy_estimator(strongest))
+
+
+def test_auto_is_scored_on_the_order_that_it_finds(paper_model, paper_scenario):
+    scenario, options = paper_scenario(0, powers=[1, 1, 0.05]), {"max_spikes": 5}
+    run = vp.monte_carlo(KEY, paper_model, scenario, 30, n_spikes="auto", **options)
+    truth = draws(paper_model, scenario, 30)
+    fits = vp.estimate_batch(paper_model, np.asarray(truth.y), "auto", **options)
+    np.testing.assert_array_equal(run.order, fits.active.sum(axis=1))
+    assert 0 < np.mean(run.order == 3) < 1 and not run.resolved[run.order != 3].any()
+    gaps = vp.torus_distance(fits.locations[:, None], run.locations[..., None], 51 / 11)
+    plain = run.resolved | (run.order != 3)
+    np.testing.assert_allclose(np.abs(run.errors)[plain], np.nanmin(gaps, 2)[plain], atol=1e-7)
+
+
+def test_a_family_with_extras_meets_its_bound():
+    model = vp.families.tones(np.arange(40.0), real=True, damped=True)
+    truth = {"locations": [0.2], "extras": {"decay": [0.03]}}
+    scenario = vp.Scenario(n_snapshots=4, snr_db=20, missing=0.1, **truth)
+    run = vp.monte_carlo(KEY, model, scenario, 400, init="truth", errors="robust")
+    assert run.rms_error == pytest.approx(run.rms_crb, rel=0.12) and run.covered.mean() > 0.9
+    own = vp.monte_carlo(KEY, model, scenario, 3, estimator=lambda *_: [0.25])
+    np.testing.assert_allclose(own.errors, 0.05)
 
 
 def strongest(model, y, n_spikes, xp=np):

@@ -75,8 +75,16 @@ def test_numbers_and_ranges(study, name, text, expected):
         ("axes: {snr_db: [0], noise_variance: [1]}", "another axis already sets"),
         ("axes:\n\tsnr_db: [0]", "line 2.*not tabs"),
         ("title: !!python/object/apply:os.getcwd []", "not valid YAML"),
+        ("```yaml\n" + AXES + "```", "remove the ``` lines"),
+        ("title: a: b\n" + AXES, "line 1.*in quotes"),
+        ("title: " + "[" * 50_000, "20 levels deep"),
+        ("axes: {snr_db: [0, [1]]}", "axes.snr_db.1: must be one number"),
+        ("axes: {psf: [dirac, [1]]}", "axes.psf.1: unknown value"),
+        ("axes: {snr_db: [0, .inf]}", "axes.snr_db.1: .*finite"),
+        ("axes: {snr_db: [0, 400]}", "axes.snr_db.1: .*300"),
         ("", "expected `key: value` lines"),
     ],
+    ids=lambda text: text[-40:],
 )
 def test_a_mistake_is_named_with_its_place(study, text, message):
     with pytest.raises(ValueError, match=f"my.yaml.*{message}"):
@@ -94,8 +102,10 @@ def test_a_mistake_is_named_with_its_place(study, text, message):
         "parts:\n" + "".join(f" p{i}: {{axes: {{snr_db: {MANY}}}}}\n" for i in range(300)),
         f"axes: {{snr_db: {MANY}}}",
         "axes: {snr_db: [" + "1, " * 300_000 + "]}",
+        f"measure: resolved\naxes: {{snr_db: {MANY}}}",
+        "axes: {snr_db: [" + "0.123456, " * 60_000 + "]}",
     ],
-    ids=["trials", "range", "matrix", "aliases", "bytes", "parts", "all trials", "list"],
+    ids=["trials", "range", "matrix", "aliases", "bytes", "parts", "all", "list", "share", "long"],
 )
 def test_an_absurd_size_is_refused(study, text, monkeypatch):
     monkeypatch.delattr(Range, "values")  # before any range is written out

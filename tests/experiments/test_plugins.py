@@ -1,6 +1,8 @@
 """Users' own estimators, solvers, PSFs and pulse files in a sweep."""
 
+import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -101,3 +103,17 @@ def test_a_broken_plugin_is_named(run, plugin, axes, message):
 def test_a_mended_plugin_runs_without_overwrite(run):
     assert run("{estimator: f}", "def f(m, y, k):\n  return None").exit_code == 2
     assert errors(run("{estimator: f}", "def f(m, y, k):\n  return [0.5]")) < 0.5
+
+
+def test_the_manual_goes_from_an_empty_file_to_a_plot(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (Path(__file__).parents[2] / "docs/your-methods.md").read_text("utf-8")
+    for name, text in re.findall(r"^```\w+\n# (\S+)\n(.*?)^```", page, re.M | re.S):
+        Path(name).write_text(text)
+    assert len(Path("mine.py").read_text().splitlines()) <= 10
+    result = CliRunner().invoke(app, re.search(r"^varprosd-run (.*)", page, re.M)[1])
+    assert result.exit_code == 0, result.output
+    table = pd.read_csv("results/capon/results.csv").set_index(["snr_db", "estimator"]).loc[20]
+    capon, default = table["error"] / table["crb"]
+    assert 1.2 < capon < 20 and default == pytest.approx(1, abs=0.15)
+    assert Path("results/capon/figure.png").read_bytes().startswith(b"\x89PNG")

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 COMMAND = [sys.executable, "-m", "varprosd_experiments"]
-CONFIG = "trials: 4000\nfixed: {solver: none}\naxes: {snr_db: [10, 15, 20]}\n"
+CONFIG = "trials: 2500\nfixed: {solver: none}\naxes: {snr_db: [-5, 5, 10, 15, 20]}\n"
 # It uses every device outside the Monte Carlo loop, where process 0 must not be left alone.
 BASIN = "measure: basin\nfixed: {n_spikes: 1, n_samples: 11}\naxes: {trial: 0}\n"
 
@@ -42,14 +42,7 @@ def cluster(folder, out, *configs):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
-    flags = [
-        *configs,
-        "--coordinator",
-        address,
-        "--n-processes",
-        "2",
-        "--process-id",
-    ]
+    flags = [*configs, "--coordinator", address, "--n-processes", "2", "--process-id"]
     with (  # The hosts have different numbers of cores.
         started(folder, out, *flags, "0", "--cpu-devices", "1") as leader,
         started(folder, out, *flags, "1", "--cpu-devices", "2") as other,

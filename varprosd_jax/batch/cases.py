@@ -15,9 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
-from ..model import Grid, Model, Sampled, Scenario, Simulation, checks
+from ..model import BaseModel, Grid, Model, Sampled, Scenario, Simulation, checks
 from ..model.simulation import draw
-from ..objective.data import require_model
+from ..objective.data import require_model, require_paper_model
 from ..theory import adversarial_noise
 from .mapping import map_trials
 from .methods import Method, make_method
@@ -28,13 +28,13 @@ TABLE = 64
 
 
 class Case(eqx.Module):
-    model: Model
+    model: BaseModel
     scenario: Scenario
     method: Method
     sizes: Int[Array, " 2"] | None  # N and L, if the model and the scenario are padded
     adversarial: bool = eqx.field(static=True)
 
-    def draw(self, key: PRNGKeyArray) -> tuple[Model, Simulation]:
+    def draw(self, key: PRNGKeyArray) -> tuple[BaseModel, Simulation]:
         """One trial's data, and the model with that trial's missing samples."""
         model, truth = self.model, draw(key, self.model, self.scenario, self.sizes)
         if truth.weights is not None:
@@ -43,11 +43,12 @@ class Case(eqx.Module):
 
 
 def make_case(
-    model: Model,
+    model: BaseModel,
     scenario: Scenario,
     *,
     noise: str = "gaussian",
     pad_to: tuple[int, int] | None = None,
+    n_spikes: str | None = None,
     **method: Any,
 ) -> Case:
     """The checked arguments of `monte_carlo`."""
@@ -56,6 +57,10 @@ def make_case(
     scenario.check_fits(model)
     if noise not in NOISES:
         raise ValueError(f"noise must be one of {NOISES}, got {noise!r}")
+    if noise == "adversarial":
+        require_paper_model(model, "adversarial noise")
+    if n_spikes not in (None, "auto"):
+        raise ValueError(f"n_spikes must be 'auto', or left to the scenario, got {n_spikes!r}")
     # With both ways to give the noise filled in, they share a program.
     filled = {"snr_db": np.asarray(np.inf), "noise_variance": np.asarray(0.0)}
     scenario = _replaced(
@@ -66,7 +71,7 @@ def make_case(
         sizes = np.array([model.grid.size, n_snapshots], np.int32)
         n, width = (checks.count("pad_to", *pair) for pair in zip(pad_to, sizes, strict=True))
         model, scenario = _padded(model, n), _replaced(scenario, n_snapshots=width)
-    checked = make_method(model, n_snapshots, **{"n_spikes": scenario.n_spikes} | method)
+    checked = make_method(model, n_snapshots, n_spikes or scenario.n_spikes, **method)
     return Case(model, scenario, checked, sizes, noise == "adversarial")
 
 
@@ -116,7 +121,7 @@ def _replaced(module: Any, **changes: Any) -> Any:
     return changed
 
 
-def _padded(model: Model, size: int) -> Model:
+def _padded(model: Any, size: int) -> Model:
     """The same model on a grid that goes on to `size` samples. Any PSF becomes a sampled one."""
     grid = model.grid if isinstance(model, Model) else None
     if grid is None or not grid.periodic or grid.order is not None or model.real_amplitudes:
@@ -127,11 +132,11 @@ def _padded(model: Model, size: int) -> Model:
     beyond = f[-1] + np.arange(1, extra[1] + 1) / float(grid.period)
     longer = _replaced(Grid(np.append(f, beyond), grid.start), period=grid.period)
     weights = np.ones(grid.size) if model.weights is None else np.asarray(model.weights)
-    spectrum = Sampled(np.pad(np.asarray(model.spectrum), extra))
+    spectrum = Sampled(np.pad(np.asarray(model.spectrum, complex), extra))
     return _replaced(model, psf=spectrum, grid=longer, weights=np.pad(weights, extra))
 
 
-def _with_worst_noise(model: Model, truth: Simulation) -> Simulation:
+def _with_worst_noise(model: Any, truth: Simulation) -> Simulation:
     """The noise that moves the estimate furthest, with the norm of the noise that it replaces."""
     signal = model.signal(truth.locations, truth.amplitudes)
     present = True if model.weights is None else model.weights[:, None] > 0

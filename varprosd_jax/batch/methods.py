@@ -1,5 +1,6 @@
 """What a Monte Carlo trial does with its data. The library's estimator and a user's enter alike."""
 
+import functools
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -7,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact, Int
 
-from ..estimators import Fit
+from .. import baselines
+from ..estimators import Fit, esprit
 from ..estimators.options import given_start, make_plan
 from ..estimators.pipeline import Plan, fit_spikes
 from ..linalg import abs2
-from ..model import Model, Simulation, checks
+from ..model import BaseModel, Simulation, checks
 from ..objective import loss
-from ..objective.data import Padded
+from ..objective.data import Padded, require_paper_model
 from ..solvers import GradientDescent, Solver, Status
 from .own import Estimator, Own, blame
 
@@ -40,9 +42,9 @@ class Method(eqx.Module):
     def uneven(self) -> bool:
         """Whether some trials take far longer than others."""
         plan = self.plan
-        return plan is not None and (plan.init == "global" or plan.solver is not None)
+        return plan is not None and (plan.init in ("global", "auto") or plan.solver is not None)
 
-    def __call__(self, model: Model, truth: Simulation, n_snapshots: Array | None) -> Found:
+    def __call__(self, model: BaseModel, truth: Simulation, n_snapshots: Array | None) -> Found:
         """`n_snapshots` is the true L of padded data."""
         plan, start = self.plan, self.start
         if self.estimator is not None:
@@ -52,7 +54,7 @@ class Method(eqx.Module):
             start = found.locations
         assert plan is not None
         if plan.init == "given" and start is None:
-            start = truth.locations
+            start = jnp.concatenate(list(model.parameters(truth.locations, truth.extras)))
         if self.paper_step is not None:
             step = self.paper_step * _paper_step(model, truth.amplitudes)
             plan = eqx.tree_at(lambda own: own.solver.step_size, plan, step)
@@ -62,9 +64,9 @@ class Method(eqx.Module):
 
 
 def make_method(
-    model: Model,
+    model: BaseModel,
     n_snapshots: int,
-    n_spikes: int,
+    n_spikes: int | str,
     *,
     estimator: Estimator | None = None,
     init: Any = "global",
@@ -75,6 +77,8 @@ def make_method(
     """The checked options of `monte_carlo`. Of `estimate`'s, those that are None are left out."""
     options = {name: value for name, value in options.items() if value is not None}
     word = init if isinstance(init, str) else None
+    if isinstance(n_spikes, str) and (estimator is not None or word != "global"):
+        raise ValueError("n_spikes='auto' takes neither an estimator nor an init")
     if estimator is not None:
         if not callable(estimator):
             raise ValueError(
@@ -84,21 +88,31 @@ def make_method(
             raise ValueError("give estimator or init, not both: a solver starts from the estimator")
         if solver is None and paper_step is None:
             if options:
-                raise ValueError(f"{', '.join(options)} has no effect on your own estimator")
+                raise ValueError(f"{', '.join(options)} would have no effect on your own estimator")
             return Method(Own(estimator), None, None, None)
     step = None if paper_step is None else checks.positive("paper_step", paper_step) * n_snapshots
     if step is not None:
+        require_paper_model(model, "paper_step")
         if not isinstance(solver, GradientDescent) or solver.step_size is not None:
             raise ValueError("paper_step needs solver=GradientDescent(), without a step_size")
         solver = GradientDescent(1.0, max_steps=solver.max_steps, tolerance=solver.tolerance)
     per_trial = estimator is not None or word == "truth"
-    init = np.zeros(n_spikes) if per_trial else init
+    init = np.zeros(int(n_spikes)) if per_trial else init
     plan = make_plan(model, n_snapshots, n_spikes, init=init, solver=solver, **options)
-    start = None if per_trial else given_start(init, n_spikes)
+    start = None if per_trial else given_start(init, plan.n_spikes)
     return Method(None if estimator is None else Own(estimator), plan, start, step)
 
 
-def _paper_step(model: Model, amplitudes: Inexact[Array, "K L"]) -> Float[Array, ""]:
+@functools.cache  # A function's identity is the key to its program.
+def named_estimator(name: str) -> Estimator:
+    """Such as "modified_esprit" or "music"; "music_fb" averages forwards and backwards."""
+    if name.endswith("_esprit"):
+        return functools.partial(esprit, variant=name.removesuffix("_esprit"))
+    function = getattr(baselines, name.removesuffix("_fb"))
+    return functools.partial(function, forward_backward=True) if name.endswith("_fb") else function
+
+
+def _paper_step(model: Any, amplitudes: Inexact[Array, "K L"]) -> Float[Array, ""]:
     """`theory.paper_step_size` over L, in a form that padding leaves as it is.
 
     E_g' T is summed over the samples, whose frequencies count from zero as the paper's do.
@@ -112,10 +126,11 @@ def _scored_part(fit: Fit) -> Found:
     return Found(fit.locations, fit.std_errors, fit.loss, fit.steps, fit.status)
 
 
-def _run_estimator(estimator: Own, model: Model, y: Array, n_spikes: int) -> Found:
+def _run_estimator(estimator: Own, model: BaseModel, y: Array, n_spikes: int) -> Found:
     result = estimator(model, y, n_spikes)
     if isinstance(result, Fit):
         return _scored_part(result)
     status = jnp.where(jnp.isfinite(result).all(), Status.CONVERGED, Status.NON_FINITE)
     unknown = jnp.full(n_spikes, jnp.nan)
-    return Found(result, unknown, loss(model, result, y), jnp.int32(0), jnp.int32(status))
+    misfit = jnp.full((), jnp.nan) if model.extras else loss(model, result, y)
+    return Found(result, unknown, misfit, jnp.int32(0), jnp.int32(status))

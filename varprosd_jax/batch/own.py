@@ -18,7 +18,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..estimators import Fit
-from ..model import Model, checks
+from ..model import BaseModel, Model, checks
 
 Estimator = Callable[[Any, Any, int], Any]
 """`f(model, y, n_spikes)`, which returns K locations in any order, or a `Fit`."""
@@ -47,7 +47,8 @@ def blame(role: str, culprit: Any, name: str = "") -> Iterator[None]:
         cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0].rstrip('.')}"
         hint = _NOT_JAX * (role == "estimator" and isinstance(error, jax.errors.JAXTypeError))
         where = "".join(lines[-1:])
-        raise _Blamed(f"the {role} {name or named.__name__!r} failed{where}: {cause}{hint}") from error
+        culprit = f"the {role} {name or named.__name__!r}"
+        raise _Blamed(f"{culprit} failed{where}: {cause}{hint}") from error
 
 
 class Own:
@@ -62,7 +63,7 @@ class Own:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Own) and other.function is self.function
 
-    def __call__(self, model: Model, y: Array, n_spikes: int) -> Float[Array, " K"] | Fit:
+    def __call__(self, model: BaseModel, y: Array, n_spikes: int) -> Float[Array, " K"] | Fit:
         with blame("estimator", self.function):
             if isinstance(self.function, numpy_estimator):
                 return self.function.on_host(model, y, n_spikes, in_trials=True)
@@ -90,10 +91,10 @@ class numpy_estimator:
         self.function = function
         self.failures: list[Exception] = []
 
-    def __call__(self, model: Model, y: Any, n_spikes: int) -> Any:
+    def __call__(self, model: BaseModel, y: Any, n_spikes: int) -> Any:
         return self.on_host(model, y, n_spikes, in_trials=False)
 
-    def on_host(self, model: Model, y: Any, n_spikes: int, *, in_trials: bool) -> Any:
+    def on_host(self, model: BaseModel, y: Any, n_spikes: int, *, in_trials: bool) -> Any:
         if not isinstance(model, Model):
             raise ValueError("a NumPy estimator takes a Model(psf, grid), not another family")
         grid, dtype = model.grid, jax.dtypes.canonicalize_dtype(float)

@@ -1,22 +1,20 @@
 """Monte Carlo trials: draw, estimate and score, all on the device."""
 
-import dataclasses
-from typing import Any
+from typing import Any, Literal
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from ..linalg import adjoint, matmul, square_root
-from ..model import Model, Scenario, checks, location_errors, min_separation, torus_distance
+from ..model import BaseModel, Scenario, checks, location_errors, min_separation, torus_distance
+from ..model.torus import torus_difference
 from ..solvers import Solver, Status
-from ..theory import adversarial_noise, stable_rank
 from ..theory.design.crb import crb
 from .cases import Case, make_case, map_cases
 from .own import Estimator
 
-_Z_95 = 1.959964
+Z_95 = 1.959964
 
 
 class Trials(eqx.Module):
@@ -28,7 +26,7 @@ class Trials(eqx.Module):
         std_errors: That estimate's standard error; NaN from an estimator that gives none.
         root_crb: The root of the trace of the trial's CRB.
         loss, steps, status: As in `Fit`.
-        resolved: Whether every error is below half the distance of the closest true pair.
+        resolved: Whether K spikes were found, each within half the closest true pair's distance.
         order: The number of spikes found.
     """
 
@@ -68,12 +66,12 @@ class Trials(eqx.Module):
     @property
     def covered(self) -> Bool[np.ndarray, "M K"]:
         """Whether each spike's 95% interval holds its true location."""
-        return np.abs(self.errors) <= _Z_95 * self.std_errors
+        return np.abs(self.errors) <= Z_95 * self.std_errors
 
 
 def monte_carlo(
     key: PRNGKeyArray,
-    model: Model,
+    model: BaseModel,
     scenario: Scenario,
     n_trials: int,
     *,
@@ -81,7 +79,11 @@ def monte_carlo(
     init: Any = "global",
     solver: Solver | None = None,
     smoothing: int | None = None,
-    noise: str = "gaussian",
+    errors: Literal["white", "robust", "auto"] | None = None,
+    likelihood: Literal["deterministic", "stochastic"] | None = None,
+    n_spikes: Literal["auto"] | None = None,
+    max_spikes: int | None = None,
+    noise: Literal["gaussian", "adversarial"] = "gaussian",
     paper_step: float | None = None,
     pad_to: tuple[int, int] | None = None,
     chunk_size: int | None = None,
@@ -95,14 +97,29 @@ def monte_carlo(
         estimator: A JAX function `f(model, y, n_spikes)` that returns the K locations, in place of
             `estimate`; see also `numpy_estimator`. A `solver` refines its answer.
         init: As for `estimate`, or "truth" to start at the true locations.
+        n_spikes: "auto" hides the number of spikes from the estimator, and needs `max_spikes`.
+            Where it finds another number, each true spike is scored by the nearest one found.
         noise: "adversarial" swaps each trial's noise for the worst of the same norm.
         paper_step: Gives `GradientDescent` this multiple of the paper's step 2 / (mu + nu), which
             `theory.paper_step_size` takes from each trial's true amplitudes.
         pad_to: (N, L) to pad the data to, so that all smaller sizes and all PSFs share one compiled
             program. The draws stay the same; an `estimator` sees the zeros.
     """
-    method = {"estimator": estimator, "init": init, "solver": solver, "paper_step": paper_step}
-    case = make_case(model, scenario, noise=noise, pad_to=pad_to, smoothing=smoothing, **method)
+    case = make_case(
+        model,
+        scenario,
+        estimator=estimator,
+        init=init,
+        solver=solver,
+        smoothing=smoothing,
+        errors=errors,
+        likelihood=likelihood,
+        n_spikes=n_spikes,
+        max_spikes=max_spikes,
+        noise=noise,
+        paper_step=paper_step,
+        pad_to=pad_to,
+    )
     trials = np.arange(checks.count("n_trials", n_trials))
     return map_cases(score, key, case, trials, chunk_size=chunk_size)
 
@@ -113,30 +130,29 @@ def score(case: Case, key: PRNGKeyArray) -> Trials:
     found = case.method(model, truth, None if case.sizes is None else case.sizes[1])
     # A window does not wrap, and neither does a circle that is far longer than it.
     period = model.window.period * (1 if model.window.periodic else 16)
-    errors = location_errors(found.locations, truth.locations, period)
+    order = jnp.isfinite(found.locations).sum()
+    counted = case.method.plan is not None and case.method.plan.init == "auto"
+    errors = (_any_errors if counted else location_errors)(found.locations, truth.locations, period)
     matched = torus_distance((truth.locations + errors)[:, None], found.locations[None], period)
     bound = crb(model, truth.locations, truth.amplitudes, truth.noise_variance, extras=truth.extras)
+    gap = min_separation(truth.locations, period)
     return Trials(
         locations=truth.locations,
         errors=errors,
-        std_errors=found.std_errors[jnp.argmin(matched, axis=1)],
+        std_errors=found.std_errors[jnp.argmin(jnp.nan_to_num(matched, nan=jnp.inf), axis=1)],
         root_crb=jnp.sqrt(jnp.sum(jnp.diagonal(bound)[: len(errors)])),
         loss=found.loss,
         steps=found.steps,
         status=found.status,
-        resolved=jnp.abs(errors).max() < min_separation(truth.locations, period) / 2,
-        order=jnp.isfinite(found.locations).sum(),
+        resolved=(jnp.abs(errors).max() < gap / 2) & (order == len(errors)),
+        order=order,
     )
 
 
-def score_locations(case: Case, key: PRNGKeyArray) -> Trials:
-    """The same without error bars or loss, which the compiler then leaves out."""
-    full = score(case, key)
-    return dataclasses.replace(full, std_errors=jnp.full(1, jnp.nan), loss=jnp.full((), jnp.nan))
-
-
-def score_worst_noise(case: Case, key: PRNGKeyArray) -> Float[Array, ""]:
-    """The stable rank of the worst noise. It depends on X through X X^H, so K columns will do."""
-    model, truth = case.draw(key)
-    factor = square_root(matmul(truth.amplitudes, adjoint(truth.amplitudes)))
-    return stable_rank(adversarial_noise(model, truth.locations, factor))
+def _any_errors(found: Float[Array, " M"], truth: Float[Array, " K"], period: Array) -> Array:
+    """`location_errors` if K spikes were found, else to the nearest. Unused places are NaN."""
+    k = len(truth)
+    paired = location_errors(jnp.sort(jnp.append(found, truth * jnp.nan))[:k], truth, period)
+    offsets = torus_difference(found[None], truth[:, None], period)
+    nearest = jnp.argmin(jnp.nan_to_num(jnp.abs(offsets), nan=jnp.inf), axis=1)
+    return jnp.where(jnp.isfinite(found).sum() == k, paired, offsets[jnp.arange(k), nearest])

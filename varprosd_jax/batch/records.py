@@ -1,0 +1,90 @@
+"""What a sweep keeps of each trial, and the trials of many cases in resumable pieces."""
+
+import functools
+from collections.abc import Callable, Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PRNGKeyArray
+
+from ..linalg import adjoint, matmul, square_root
+from ..solvers import Status
+from ..theory import adversarial_noise, stable_rank
+from .cases import TABLE, Case, map_cases
+from .trials import Z_95, score
+
+Record = dict[str, Array]
+
+TYPES = {"value": float, "crb": float, "status": np.int8, "steps": np.int32}
+TYPES |= {"resolved": bool, "coverage": float, "order": np.int32}
+"""The entries that a record may have."""
+
+# A CPU core's share of one piece: under a second of work at the paper's sizes.
+_TRIALS_PER_DEVICE, _ENTRIES_PER_DEVICE, _ACCELERATOR = 1024, 2**22, 16
+
+
+def error_and_coverage(case: Case, key: PRNGKeyArray) -> Record:
+    """`value` is d2. Without a finite result it is the worst possible, and stays in statistics."""
+    found = score(case, key)
+    worst = jnp.sqrt(len(found.errors)) * case.model.window.period / 2
+    record = _guarded(jnp.linalg.norm(found.errors), worst, found.status)
+    covered = jnp.mean(jnp.abs(found.errors) <= Z_95 * found.std_errors, dtype=float)
+    return record | {
+        "crb": found.root_crb,
+        "steps": found.steps,
+        "resolved": jnp.asarray(found.resolved),
+        "order": jnp.asarray(found.order),
+        "coverage": jnp.where(
+            jnp.isnan(found.std_errors).all() & (case.method.plan is None), jnp.nan, covered
+        ),
+    }
+
+
+def error(case: Case, key: PRNGKeyArray) -> Record:
+    """The same without the error bars, which the compiler then leaves out."""
+    return {k: v for k, v in error_and_coverage(case, key).items() if k != "coverage"}
+
+
+def worst_noise_rank(case: Case, key: PRNGKeyArray) -> Record:
+    """`value` is the stable rank. It depends on X through X X^H, so K columns will do."""
+    model, truth = case.draw(key)
+    factor = square_root(matmul(truth.amplitudes, adjoint(truth.amplitudes)))
+    rank = stable_rank(adversarial_noise(model, truth.locations, factor))
+    return _guarded(rank, len(factor), int(Status.CONVERGED)) | {"crb": jnp.full((), jnp.nan)}
+
+
+def _guarded(value: Array, worst: Array | int, status: Array | int) -> Record:
+    finite = jnp.isfinite(value)
+    status = jnp.where(finite, status, int(Status.NON_FINITE))
+    return {"value": jnp.where(finite, value, worst), "status": status}
+
+
+def in_pieces(
+    record: Callable[[Case, PRNGKeyArray], Record],
+    key: PRNGKeyArray,
+    make: Callable[[int], Case],
+    shape: tuple[int, int],
+    done: int = 0,
+    chunk_size: int | None = None,
+) -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]]:
+    """The case, the trial's number and the records for the trials after the first `done`.
+
+    `shape` counts the cases `make(0)`, `make(1)`, ..., which share a program, and each one's
+    trials. The order is fixed, so `done` is all that a resumed run, or another host, needs to know.
+    """
+    (n_cases, n_trials), make = shape, functools.lru_cache(maxsize=1)(make)
+    if done >= (total := n_cases * n_trials):
+        return
+    stride = min(_stride(make(done // n_trials), chunk_size), (TABLE - 1) * n_trials)
+    for start in range(done, total, stride):
+        which, trials = np.divmod(np.arange(start, min(start + stride, total)), n_trials)
+        table = [make(index) for index in range(which[0], which[-1] + 1)]
+        yield which, trials, map_cases(record, key, table, trials, which - which[0], chunk_size)
+
+
+def _stride(case: Case, chunk_size: int | None) -> int:
+    entries = case.model.size * case.scenario.n_snapshots
+    share = max(1, min(_TRIALS_PER_DEVICE, _ENTRIES_PER_DEVICE // entries))
+    share *= 1 if jax.default_backend() == "cpu" else _ACCELERATOR
+    return max(share, chunk_size or 1) * jax.device_count()
