@@ -15,10 +15,12 @@ panels:
   - {x: snr_db, y: [error, crb]}
 claims:
   - claim: Modified ESPRIT stays above the CRB.
+    source: paper
     where: {method: Modified ESPRIT}
     over: {column: crb}
     at_least: 1.25
   - claim: Refined by gradient descent, it nears the CRB from 5 dB up.
+    source: paper
     where: {method: Modified ESPRIT + GD, snr_db: {from: 5}}
     over: {column: crb}
     at_most: 1.25

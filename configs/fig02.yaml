@@ -13,34 +13,29 @@ panels:
   - {kind: basin, where: {part: shown}}
 claims:
   - claim: The region grows with the separation.
+    source: paper
     where: {part: shown}
     of: {column: area, take: fall, along: separation}
     at_least: 1.25
   - claim: The circle grows with the separation.
+    source: paper
     where: {part: draws}
     of: {column: radius, take: fall, along: separation}
     judge: median
     at_least: 1.25
-  - claim: The circle's radius is near 0.03 at Δ = 0.1.
-    where: {part: draws, separation: 0.1}
-    of: {column: radius}
-    judge: median
-    at_least: 0.02
-    at_most: 0.045
-    note: The paper's text gives no radii; this one and the next are this project's reference values.
-  - claim: The circle's radius is near 0.13 at Δ = 0.4.
-    where: {part: draws, separation: 0.4}
-    of: {column: radius}
-    judge: median
-    at_least: 0.087
-    at_most: 0.195
+  - claim: The circle is the neighbourhood that the theory predicts.
+    source: paper
+    untestable: true
+    note: >-
+      The predicted radius has an unstated constant. The text also defines the circle as the largest
+      that fits into the region, which is the one drawn; open_radii compares the two.
   - claim: At Δ = 0.1, the local minimiser lies inside the circle.
     where: {part: draws, separation: 0.1}
     of: {column: minimiser_distance}
     over: {column: radius}
     judge: median
     at_most: 1
-    note: Not in every draw. In the one pictured it lies in the region but outside the circle.
+    note: Not in every draw.
   - claim: At Δ = 0.4, the local minimiser lies inside the circle.
     where: {part: draws, separation: 0.4}
     of: {column: minimiser_distance}

@@ -1,15 +1,16 @@
 title: The PSF characteristic ρ over bandwidth and pulse width
 description: >-
-  ρ of a Gaussian PSF at N = 51. By its definition ρ counts the jumps at the band's edges and falls
-  to a plateau, so its best B is the first within 1% of the minimum. Without the jumps it has a true
-  minimum.
+  ρ of a Gaussian PSF at N = 51, with the B at which it is least. Panel (a) leaves out the jumps at
+  the band's edges, and leads because the bandwidths that the paper quotes fit it best. The definition
+  of ρ counts them, as in (b): ρ then falls to a plateau, and its best B is the first within 1% of it.
 measure: rho
 fixed: {psf: gaussian}
 axes:
+  edge_jumps: [ignored, counted]
   inverse_sigma: {from: 2, to: 100, points: 39, log: true}
   bandwidth: {from: 1, to: 51, points: 41, log: true}
 panels:
-  - {kind: heatmap, x: inverse_sigma, y: bandwidth, color: rho, marks: [b_opt, b_opt_no_jumps]}
+  - {kind: heatmap, x: inverse_sigma, y: bandwidth, color: rho, marks: b_opt}
 claims:
   - claim: The best B never falls as 1/σ grows.
     where: {bandwidth: 1}  # b_opt is the same in every row of a column

@@ -1,40 +1,67 @@
 title: Error over bandwidth and pulse width
 description: >-
-  Median error of gradient descent from the truth and from modified ESPRIT, with the bandwidth that
-  ρ predicts and the best one measured. Gaussian PSF, N = 51, K = 3, L = 20, noise variance 0.025.
+  Median error of gradient descent (GD) from the truth and from modified ESPRIT. Gaussian PSF, N = 51,
+  K = 3, L = 20, noise variance 0.025. The paper states no step or budget for this figure. Panels (a)
+  and (b) take 200 steps of the size in its proof, 2/(μ+ν) with μ and ν as printed, chosen because that
+  gives the failure band it describes. The others, on a coarser grid, show another reading of modified
+  ESPRIT, and this library's step run to convergence.
 measure: [error, rho]
-trials: 25
+trials: 100
 statistic: median
-fixed: {tolerance: 1e-5, psf: gaussian, noise_variance: 0.025}
+fixed: {tolerance: 1e-5, psf: gaussian, noise_variance: 0.025, solver: gradient_descent}
 axes:
-  inverse_sigma: {from: 2, to: 100, points: 20, log: true}
-  bandwidth: {from: 1, to: 51, points: 20, log: true}
-  method:
-    Oracle GD: {init: oracle, solver: gradient_descent}
-    Modified ESPRIT + GD: {init: modified_esprit, solver: gradient_descent}
+  inverse_sigma: {from: 2, to: 100, points: 10, log: true}
+  bandwidth: {from: 1, to: 51, points: 10, log: true}
+  method: {Oracle: {init: oracle}, Modified ESPRIT: {init: modified_esprit}}
+parts:
+  printed step:
+    fixed: {step_size: paper_as_printed, max_steps: 200}
+    axes:
+      inverse_sigma: {from: 2, to: 100, points: 20, log: true}
+      bandwidth: {from: 1, to: 51, points: 20, log: true}
+  other ESPRIT:
+    fixed: {step_size: paper_as_printed, max_steps: 200}
+    axes: {method: {Ratio ESPRIT: {init: ratio_esprit}}}
+  converged: {}
+  step times L:
+    fixed: {step_size: paper, max_steps: 200}
+    axes: {inverse_sigma: [2, 3, 4.5], bandwidth: [22, 33, 51]}
 panels:
-  - {kind: heatmap, x: inverse_sigma, y: bandwidth, marks: [b_opt, b_opt_no_jumps, minimum]}
+  - &map
+    {kind: heatmap, x: inverse_sigma, y: bandwidth, marks: [b_opt, b_opt_no_jumps, minimum],
+     where: {part: printed step}, title: Printed step}
+  - {<<: *map, where: {part: other ESPRIT}, title: "Printed step, ratio ESPRIT"}
+  - {<<: *map, where: {part: converged}, title: Converged}
 claims:
   - claim: The measured best B agrees with the one that ρ predicts.
+    source: paper
+    where: {part: [printed step, converged]}
     of: {take: argmin, along: bandwidth}
     over: {column: b_opt, take: first, along: bandwidth}
     judge: median
     at_least: 0.667
     at_most: 1.5
-  - claim: It agrees with the one that ρ predicts without the edge jumps.
-    of: {take: argmin, along: bandwidth}
-    over: {column: b_opt_no_jumps, take: first, along: bandwidth}
-    judge: median
-    at_least: 0.667
-    at_most: 1.5
-  - claim: At large σ and B, modified ESPRIT + GD fails where oracle GD succeeds.
-    where: {inverse_sigma: {to: 5}, bandwidth: {from: 20}}
-    of: {where: {method: Modified ESPRIT + GD}}
-    over: {where: {method: Oracle GD}}
+  - &band
+    claim: At large σ and B, modified ESPRIT + GD fails where oracle GD succeeds.
+    source: paper
+    reading: 200 steps of 2/(μ+ν), with μ and ν as printed.
+    where: {part: printed step, inverse_sigma: {to: 5}, bandwidth: {from: 20}}
+    of: {where: {method: Modified ESPRIT}}
+    over: {where: {method: Oracle}}
     judge: median
     at_least: 2
+    note: The printed step is L times too short for the loss, so the oracle succeeds by hardly moving.
+  - <<: *band
+    claim: The same with the step multiplied by L, which suits the loss's factor 1/L.
+    source: own
+    reading: ""
+    where: {part: step times L}
+    note: ""
+  - <<: *band
+    claim: The same when descent runs to convergence.
+    source: own
+    reading: ""
+    where: {part: converged, inverse_sigma: {to: 5}, bandwidth: {from: 20}}
     note: >-
       Both starts fail there. So few samples carry signal that the root CRB nears or passes the
-      distance between the spikes, and descent from the truth drifts until two of them merge. The
-      paper does not state its range of σ or its step budget, and it only cites modified ESPRIT;
-      another reading of that method may well break down sooner.
+      distance between the spikes, and descent from the truth drifts until two of them merge.

@@ -3,7 +3,7 @@ description: >-
   Median error of modified ESPRIT + GD for three Gaussian PSFs, with the bandwidth that ρ predicts
   and the best one measured. K = 3, L = 20, noise variance 0.025. Grey cells have B > N.
 measure: [error, rho]
-trials: 25
+trials: 100
 statistic: median
 skip_impossible: true  # the cells with B > N
 fixed: {tolerance: 1e-5, psf: gaussian, init: modified_esprit, solver: gradient_descent, noise_variance: 0.025}
@@ -15,6 +15,7 @@ panels:
   - {kind: heatmap, x: n_samples, y: bandwidth, log_y: true, marks: [b_opt, b_opt_no_jumps, minimum]}
 claims:
   - claim: The measured best B agrees with the one that ρ predicts.
+    source: paper
     of: {take: argmin, along: bandwidth}
     over: {column: b_opt, take: first, along: bandwidth}
     judge: median
@@ -27,6 +28,13 @@ claims:
     at_least: 0.667
     at_most: 1.5
   - claim: At a fixed B, more samples give only marginal gains.
+    source: paper
+    reading: Marginal beside the gain from B, which the paper calls the primary driver.
+    of: {where: {bandwidth: {from: 5, to: 51}}, take: spread, along: n_samples}
+    over: {take: spread, along: bandwidth}
+    judge: median
+    at_most: 0.5
+  - claim: At a fixed B, the error levels off with N.
     where: {bandwidth: {from: 5, to: 51}}
     of: {take: slope, along: n_samples}
     judge: median
