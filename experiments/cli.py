@@ -109,7 +109,8 @@ def main(
         if plugins:
             start()  # A plugin may make arrays, which need the precision and the devices settled.
         options = {"assignments": assignments or [], "quick": quick, "limit_scale": limit_scale}
-        studies = _load(configs, plugins or [], **options)
+        kept = None if overwrite or coordinator else out
+        studies = _load(configs, plugins or [], kept, **options)
         if redraw:
             from .present.publish import publish, stored
 
@@ -127,12 +128,12 @@ def main(
         typer.echo(f"Report: {out / 'index.html'}")
 
 
-def _load(targets: list[str], files: list[Path], **options: Any) -> list["Study"]:
+def _load(targets: list[str], files: list[Path], out: Path | None, **options: Any) -> list["Study"]:
     from .config.loading import find, load
     from .config.settings import BUILT_IN
     from .config.sources import load_plugins
 
-    paths = dict.fromkeys(path for target in targets for path in find(target))
+    paths = dict.fromkeys(path for target in targets for path in find(target, out))
     plugins = load_plugins(files, BUILT_IN)
     studies = [load(path, plugins=plugins, **options) for path in paths]
     name, count = Counter(study.config.name.lower() for study in studies).most_common(1)[0]

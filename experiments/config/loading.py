@@ -1,5 +1,6 @@
 """From names on the command line to checked studies."""
 
+import json
 import re
 import sys
 import unicodedata
@@ -25,13 +26,12 @@ def bundled() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
-def find(target: str) -> list[Path]:
+def find(target: str, out: Path | None = None) -> list[Path]:
     """The config files that a word stands for: a file, a bundled config, or `paper`."""
     known, path = bundled(), Path(target)
-    if target == "paper":
-        return [known[name] for name in PAPER]
-    if target in known:
-        return [known[target]]
+    if target == "paper" or target in known:
+        names = PAPER if target == "paper" else [target]
+        return [(out and _of_first_release(out / name)) or known[name] for name in names]
     if path.is_file():
         return [path]
     if path.is_dir():
@@ -74,6 +74,20 @@ def load(
         raise ValueError(f"{_origin(path, document, assigned, mistake.place)}: {mistake}") from None
     finally:
         PLUGINS.reset(token)
+
+
+def _of_first_release(folder: Path) -> Path | None:
+    """The config of a study that was finished with other bundled configs, and other draws."""
+    try:
+        record = json.loads((folder / "run.json").read_bytes())
+        earlier = record["complete"] and "generator" not in record
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    if not (earlier and (config := folder / "config.yaml").is_file()):
+        return None
+    advice = "--overwrite or another --out computes this release's"
+    print(f"note: {folder} holds an earlier release's study; {advice}", file=sys.stderr)
+    return config
 
 
 def _pulse(name: str, folder: Path) -> tuple[Path, str]:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varprosd_jax.verify import verdicts
+
 from ..config.schema import Claim, Quantity
 from ..config.selection import groups, select, varying
 
@@ -44,12 +46,12 @@ def judge(claim: Claim, table: pd.DataFrame, axes: list[str]) -> dict[str, Any]:
     entry = {"claim": claim.claim, "measured": None, "holds": None, "rule": "", "at": ""}
     entry |= {"range": None, "note": claim.note, "source": claim.source, "reading": claim.reading}
     if claim.untestable:
-        return entry | {"verdict": "cannot be tested"}
+        return entry | {"verdict": verdicts.UNTESTABLE}
     entry |= {"rule": rule(claim)} | _measure(claim, table, axes)
     if entry["holds"]:
-        under = " under a stated reading" * bool(claim.reading)
-        return entry | {"verdict": "misprint" if claim.misprint else f"holds{under}"}
-    failed = "false as printed" if claim.source == "paper" else "does not hold"
+        held = verdicts.UNDER_A_READING if claim.reading else verdicts.HOLDS
+        return entry | {"verdict": verdicts.MISPRINT if claim.misprint else held}
+    failed = verdicts.FALSE_AS_PRINTED if claim.source == "paper" else "does not hold"
     return entry | {"verdict": "not evaluated" if entry["holds"] is None else failed}
 
 

@@ -120,6 +120,17 @@ def test_a_finished_study_of_the_first_release_stays_as_it_is(sample, out):
         assert (sample / name).read_bytes() == (SAMPLE / name).read_bytes()
 
 
+@pytest.mark.parametrize("flags", [[], ["--redraw"]])
+def test_a_bundled_study_of_the_first_release_is_drawn_by_its_own_config(out, flags):
+    folder = shutil.copytree(SAMPLE, out / "fig06")
+    config = folder / "config.yaml"
+    config.write_text(config.read_text().replace("name: sample", "name: fig06"))
+    result = command("fig06", "--out", out, *flags)
+    assert result.exit_code == 0 and "earlier release's study" in result.output
+    assert (folder / "results.csv").read_bytes() == (SAMPLE / "results.csv").read_bytes()
+    assert "A sample of format 1" in (out / "index.html").read_text()
+
+
 def test_an_unfinished_study_of_the_first_release_is_kept_whole(out):
     folder = shutil.copytree(SAMPLE.with_name("format1_unfinished"), out / "unfinished")
 

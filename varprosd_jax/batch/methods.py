@@ -1,5 +1,6 @@
 """What a Monte Carlo trial does with its data. The library's estimator and a user's enter alike."""
 
+import dataclasses
 import functools
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ from ..objective import loss
 from ..objective.data import Padded, require_paper_model
 from ..solvers import GradientDescent, Solver, Status
 from .own import Estimator, Own, blame
+
+_SEARCHES = ("global", "auto")
 
 
 class Found(NamedTuple):
@@ -42,7 +45,7 @@ class Method(eqx.Module):
     def uneven(self) -> bool:
         """Whether some trials take far longer than others."""
         plan = self.plan
-        return plan is not None and (plan.init in ("global", "auto") or plan.solver is not None)
+        return plan is not None and (plan.init in _SEARCHES or plan.solver is not None)
 
     def __call__(self, model: BaseModel, truth: Simulation, n_snapshots: Array | None) -> Found:
         """`n_snapshots` is the true L of padded data."""
@@ -99,6 +102,8 @@ def make_method(
     per_trial = estimator is not None or word == "truth"
     init = np.zeros(int(n_spikes)) if per_trial else init
     plan = make_plan(model, n_snapshots, n_spikes, init=init, solver=solver, **options)
+    if plan.init not in _SEARCHES:  # The scan would serve rivals and causes, which are not scored.
+        plan = dataclasses.replace(plan, scan_points=0)
     start = None if per_trial else given_start(init, plan.n_spikes)
     return Method(None if estimator is None else Own(estimator), plan, start, step)
 
