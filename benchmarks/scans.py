@@ -65,6 +65,7 @@ def write_large_inputs() -> None:
     np.save("longest.npy", np.random.default_rng(0).normal(size=2**25).astype("f4"))
     scipy.io.savemat("large.mat", {"y": np.zeros((2**26, 1))}, do_compression=True)
     Path("cells.csv").write_bytes(b"0.5,1.5\n" * 30_000_000)
+    np.savetxt("rows.csv", np.random.default_rng(0).normal(size=2_200_000), "%.4f")
     Path("cells.s1p").write_bytes(b"# GHz S RI\n" + b"1 0.5 1.5\n" * 25_000_000)
     Path("bytes.csv").touch()
     os.truncate("bytes.csv", 2**29)
@@ -79,6 +80,7 @@ def limits() -> None:
         "long.npy",
         "longest.npy",
         "large.mat",
+        "rows.csv",
         "cells.csv",
         "cells.s1p",
         "bytes.csv",

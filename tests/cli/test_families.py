@@ -101,6 +101,13 @@ def test_a_lossy_cable_and_its_saved_fit(shell):
     )
 
 
+def test_a_band_over_the_limit_is_refused_before_the_trace_is_loaded(shell, monkeypatch):
+    np.savez("long.npz", v=np.ones(2**22, "i1"), dt_us=0.04)
+    monkeypatch.setattr("varprosd_jax.cli.echo_job.read_with", pytest.fail)
+    refusal = shell.run("estimate long.npz --pulse pulse.csv --spikes 1 --band 1 12", exits=2)
+    assert "over the limit of 1,048,576" in refusal.stderr
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..io.preparation.choices import Choices
-from ..io.reading import read_with
+from ..io.reading import read_opening, read_with
 from ..io.recording.recording import Recording
 from .estimate_options import Pulse, Search
 from .options import Reading
@@ -35,7 +35,13 @@ class Job:
     search: Search
 
     def read(self, path: Path) -> Recording:
-        return read_with(path, self.reading.options(separate=self.choices.each))
+        options = self.reading.options(separate=self.choices.each)
+        if long := read_opening(path, options):
+            shape = self.shape(long[0])
+            from ..io.preparation.problem import check_opening
+
+            check_opening(*long, shape, self.choices)
+        return read_with(path, options)
 
     def shape(self, data: Recording) -> "Recording | PSF":
         """The pulse, measured or named. JAX is running afterwards."""

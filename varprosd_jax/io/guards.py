@@ -16,6 +16,7 @@ MAX_TEXT_BYTES = 2**28
 MAX_MATLAB_BYTES = 2**30
 MAX_SAVED_BYTES = 2**30
 MAX_NAMES = 2**14
+STRETCH = 2**14  # samples of a long trace that tell roughly how many frequencies its band holds
 
 
 class InputWarning(UserWarning):

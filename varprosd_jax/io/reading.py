@@ -1,6 +1,8 @@
 """`read`: any supported file to a recording."""
 
+import contextlib
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,11 +11,12 @@ from .formats.hdf5 import list_hdf5
 from .formats.matlab import list_matlab
 from .formats.netcdf import list_netcdf
 from .formats.numpy_files import list_npy, list_npz
+from .formats.stored import Contents, Stored
 from .formats.text.parsing import read_text_table
 from .formats.touchstone import begins_as_touchstone, read_touchstone
 from .formats.variables import table_from_arrays
 from .formats.wav import read_wav
-from .guards import check_file, listing
+from .guards import MAX_FREQUENCIES, MAX_VALUES, STRETCH, check_file, listing
 from .recording.matrix import Matrix, to_matrix
 from .recording.options import ReadOptions
 from .recording.recording import Recording
@@ -114,6 +117,21 @@ def read_with(path: Path, options: ReadOptions) -> Recording:
         raise ValueError(f"{path}: {error}") from None
 
 
+def read_opening(path: Path, options: ReadOptions) -> tuple[Recording, int] | None:
+    """The first rows of a very long array and its length, to judge it by before it is loaded."""
+    with contextlib.suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
+        check_file(path)
+        if options.range or (kind := _format_of(path)) not in _LISTERS or kind == "mat":
+            return None
+        contents = _LISTERS[kind](path)
+        length = max(size for item in contents for size in getattr(item, "shape", ()))
+        if 2 * MAX_FREQUENCIES < length <= MAX_VALUES:
+            cut = [a.shortened(length, STRETCH) if isinstance(a, Stored) else a for a in contents]
+            opening = to_recording(_from_arrays(cut, options), options)
+            return (opening, length) if len(opening.axis) == STRETCH else None
+    return None
+
+
 def read_matrix(path: Path, options: ReadOptions) -> Matrix:
     """Numbers that need no axis, such as an array's snapshots or positions."""
     check_file(path)
@@ -142,17 +160,21 @@ def _format_of(path: Path) -> str:
     return _SUFFIXES.get(suffix, "text")
 
 
+def _from_arrays(contents: Contents, options: ReadOptions) -> Table:
+    return table_from_arrays(
+        contents,
+        variable=options.variable,
+        axis=None if options.axis is None else str(options.axis),
+        where=options.where,
+        domain=options.domain or options.assumed_domain,
+        transpose=options.transpose,
+        separate=options.separate,
+    )
+
+
 def read_table(path: Path, options: ReadOptions) -> Table:
     if (kind := _format_of(path)) in _LISTERS:
-        return table_from_arrays(
-            _LISTERS[kind](path),
-            variable=options.variable,
-            axis=None if options.axis is None else str(options.axis),
-            where=options.where,
-            domain=options.domain or options.assumed_domain,
-            transpose=options.transpose,
-            separate=options.separate,
-        )
+        return _from_arrays(_LISTERS[kind](path), options)
     if options.variable or options.where:
         flag = "--variable" if options.variable else "--where"
         raise ValueError(f"it has columns, not variables; use --columns instead of {flag}")

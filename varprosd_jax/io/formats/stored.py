@@ -28,6 +28,12 @@ class Stored(NamedTuple):
     identity: Hashable = None  # the same for all links to one array
     along: str = ""  # the name of its last dimension
 
+    def shortened(self, length: int, to: int) -> "Stored":
+        """With only the beginning of each dimension that is so long."""
+        shape = tuple(to if size == length else size for size in self.shape)
+        part = tuple(map(slice, shape))
+        return self._replace(shape=shape, load=lambda index: self.load(part)[index])
+
     @property
     def leaf(self) -> str:
         return path_of(self.name)[-1]

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from ...model import PSF, BaseModel, Grid, Model, Sampled
-from ..guards import MAX_FREQUENCIES, warn
+from ..guards import MAX_FREQUENCIES, STRETCH, warn
 from ..recording.recording import Recording
 from ..recording.selection import within
 from ..table.axes import Axis, even_grid_with_gaps, is_even, step_of
@@ -29,16 +29,14 @@ from .spectra import (
 # power per bin, and a measured pulse is mostly its own noise and the gate's side lobes.
 _BAND_EDGE = 0.1
 
-_STRETCH = 2**14
-
 Mask = Bool[np.ndarray, " N"]
 
 
 def spectral_problem(
     data: Recording, pulse: Recording | PSF, choices: Choices
 ) -> tuple[BaseModel, np.ndarray]:
+    check_size_roughly(data, len(data.axis), pulse, choices.band)
     typical = strongest(pulse) if isinstance(pulse, Recording) else pulse
-    _check_size_roughly(data, typical, choices.band)
     frequencies = data.axis if data.domain == "frequency" else transform_frequencies(data)
     keep = _choose_band(frequencies, data, typical, choices.band)
     _check_size(int(keep.sum()))
@@ -136,14 +134,15 @@ def _choose_band(
     return keep
 
 
-def _check_size_roughly(data: Recording, pulse: Recording | PSF, band: Any) -> None:
+def check_size_roughly(data: Recording, length: int, pulse: Recording | PSF, band: Any) -> None:
     """On the coarse grid of a short stretch, before the whole grid fills the memory."""
-    if data.domain == "time" and (ratio := len(data.axis) / _STRETCH) > MAX_FREQUENCIES / _STRETCH:
-        stretch = Recording(data.axis[:_STRETCH], data.values[:_STRETCH, 0])
+    if data.domain == "time" and length > MAX_FREQUENCIES:
+        stretch = Recording(data.axis[:STRETCH], data.values[:STRETCH, 0])
+        pulse = strongest(pulse) if isinstance(pulse, Recording) else pulse
         count = 0  # if the band is too narrow for that grid
         with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
             count = _choose_band(transform_frequencies(stretch), data, pulse, band).sum()
-        _check_size(int((count - 2) * ratio))
+        _check_size(int((count - 2) * length / STRETCH))
 
 
 def _check_size(count: int) -> None:

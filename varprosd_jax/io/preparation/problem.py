@@ -12,7 +12,7 @@ from ..guards import MAX_FREQUENCIES, warn
 from ..recording.recording import Recording
 from ..table.axes import step_of
 from .choices import Choices
-from .in_frequency import spectral_problem
+from .in_frequency import check_size_roughly, spectral_problem
 from .in_time import sampled_pulse, time_problem
 from .pulses import matched_pulse
 from .symptoms import Symptoms, examine
@@ -100,6 +100,15 @@ def prepare_with(data: Recording, pulse: Recording | PSF, choices: Choices) -> P
             noise = _noise_in_time(pulse, shape, choices.pulse_noise)
             return time_problem(data, shape, symptoms, replace(choices, pulse_noise=noise))
     return spectral_problem(data, pulse, choices)
+
+
+def check_opening(
+    opening: Recording, length: int, pulse: Recording | PSF, choices: Choices
+) -> None:
+    """Refuse, from their first rows, traces of a `length` that `prepare` would refuse."""
+    if isinstance(pulse, Recording):
+        pulse = matched_pulse(pulse, opening, remove_offset=True, each=choices.each)
+    check_size_roughly(opening, length, pulse, choices.band)
 
 
 def _noise_in_time(pulse: Recording | PSF, shape: Recording, given: float | None) -> float | None:
