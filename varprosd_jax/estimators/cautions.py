@@ -24,6 +24,16 @@ _PRUNED = (
     "further spikes would lower the residual, but they look like model mismatch and were left out; "
     "the false-alarm rate does not hold for these data, so see the evidence for each order"
 )
+_JOINED = {
+    Cause.JITTER: (
+        "spikes close together were taken for one whose location differs between snapshots "
+        "(jitter), which fits as well; if they are distinct, give their number"
+    ),
+    Cause.SHAPE: (
+        "spikes close together were taken for one that decays, which fits as well; fit its damping "
+        "or attenuation, or give their number if they are distinct"
+    ),
+}
 _CAPPED = "the search for the number of spikes stopped at max_spikes; there may be more"
 
 
@@ -35,6 +45,7 @@ def cautions(fit: "Fit") -> Iterator[str]:
         yield _WEAK
     if fit.evidence is not None:
         found = {_PRUNED: fit.evidence.pruned, _CAPPED: fit.evidence.capped}
+        found |= {text: fit.evidence.joined == int(cause) for cause, text in _JOINED.items()}
         yield from (text for text, where in found.items() if np.any(where))
     for status in map(Status, np.unique(fit.status)):
         if status != Status.CONVERGED:
@@ -88,9 +99,9 @@ def _empty_columns(powers: np.ndarray, fading: float) -> Bool[np.ndarray, "*M L"
     """
     ordered, most = np.sort(powers, axis=-1), powers.shape[-1] // 4
     with np.errstate(divide="ignore", invalid="ignore"):
-        rest = ordered[..., most:]
+        rest = ordered[..., 1:]
         steadiness = np.mean(rest, axis=-1, keepdims=True) ** 2 / np.var(rest, -1, keepdims=True)
         gaps = np.log(ordered[..., 1 : most + 1] / ordered[..., :most])
-        surprise = gaps * np.arange(1, most + 1) * np.clip(steadiness / 4, fading, 3)
+        surprise = gaps * np.arange(1, most + 1) * np.clip(0.8 * steadiness, fading, 3)
     apart = (gaps > np.log(20)) & (surprise > np.log(2000))
     return powers <= np.max(np.where(apart, ordered[..., :most], -1), axis=-1, keepdims=True)

@@ -22,6 +22,7 @@ class Evidence(eqx.Module):
     false_alarm: Float[Array, ""]  # the level that they were held to
     capped: Bool[Array, ""]  # whether `max_spikes` stopped the search
     pruned: Bool[Array, ""]  # whether significant orders were put down to model mismatch
+    joined: Int[Array, ""] | None = None  # the `Cause` for which close spikes were taken as one
 
 
 class Located(eqx.Module):

@@ -125,6 +125,7 @@ def evidence(
         false_alarm=jnp.asarray(false_alarm),
         capped=growth.target == limit,
         pruned=growth.target < order,
+        joined=jnp.zeros((), jnp.int32),
     )
 
 

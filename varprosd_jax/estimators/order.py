@@ -15,9 +15,10 @@ from ..solvers import Solution
 from .fit import Evidence, Fit
 from .growth import Growth, evidence, grow, seed
 from .options import make_plan, most_spikes
-from .pipeline import fit_spikes, search_problem
+from .pipeline import fit_spikes, search_model, search_problem
 from .sharing import padded, trimmed
 from .subspace_starts import snapshot_count
+from .trust.splitting import Choice, Suspicions, reunite, suspicions
 
 DEFAULT_MAX_SPIKES = 200
 
@@ -51,16 +52,19 @@ def choose(
     """The best fit of the order that the data support, that order, and the evidence for it."""
     growth = None
     for capacity in (*_CAPACITIES, limit):
-        growth, found = _grow(model, y, growth, np.int32(limit), false_alarm, capacity, points)
-        if (k := int(growth.target)) <= capacity:
+        results = _grow(model, y, growth, np.int32(limit), false_alarm, capacity, points)
+        growth, choice, suspected = results
+        if int(growth.target) <= capacity:
             break
-    assert growth is not None
+    if suspected := {cause: True for cause, found in suspected.items() if found}:
+        choice = reunite(search_model(model), y, choice, suspected)
     # Cut on the host, where each new length is no program to compile.
-    table, status = (np.asarray(a)[k] for a in (growth.orders.positions, growth.orders.status))
+    solution, k, found = choice.solution, int(np.asarray(choice.active).sum()), choice.evidence
+    positions = np.asarray(solution.positions).reshape(-1, capacity)[:, :k].ravel()
     loss, p_values = np.asarray(found.loss), np.asarray(found.p_values)
     loss, p_values = jax.device_put((loss[~np.isnan(p_values)], p_values[~np.isnan(p_values)]))
     found = dataclasses.replace(found, loss=loss, p_values=p_values)
-    return Solution(table[:, :k].ravel(), growth.steps, status, None), k, found
+    return solution._replace(positions=positions), k, found
 
 
 @functools.partial(tuned_jit, optimize=True)
@@ -72,7 +76,8 @@ def _grow(
     false_alarm: Float[Array, ""],
     capacity: int,
     points: int,
-) -> tuple[Growth, Evidence]:
+) -> tuple[Growth, Choice, Suspicions]:
     problem = search_problem(model, y)
     growth = grow(problem, seed(problem, capacity, smaller), limit, false_alarm, points)
-    return growth, evidence(problem, growth, limit, false_alarm)
+    choice = Choice(growth.solution, growth.active, evidence(problem, growth, limit, false_alarm))
+    return growth, choice, suspicions(search_model(model), y, choice)

@@ -20,6 +20,7 @@ from .search import has_carrier, search
 from .subspace_starts import START_TOLERANCE, esprit_positions
 from .summary import located, summarize
 from .trust.review import Draft, review
+from .trust.splitting import Choice, reunite, suspicions
 
 Start = Float[Array, " K"] | Solution | None
 """Locations to start from, or the result of a search that has been made already."""
@@ -67,8 +68,9 @@ def _solve(
     if plan.init == "auto":
         problem, k = search_problem(model, y), plan.n_spikes
         growth = grow(problem, seed(problem, k), k, plan.false_alarm, plan.scan_points)
-        given, active = growth.solution, growth.active
-        support = evidence(problem, growth, k, plan.false_alarm)
+        support, free = evidence(problem, growth, k, plan.false_alarm), search_model(model)
+        choice = Choice(growth.solution, growth.active, support)
+        given, active, support = reunite(free, y, choice, suspicions(free, y, choice))
     found = _locate(model, y, given, plan, active)
     if plan.likelihood == "stochastic" and plan.n_spikes:
         problem = Problem.of(model, y).compressed().only(active)
@@ -121,11 +123,15 @@ def _search(model: BaseModel, y: Data, given: Float[Array, " K"] | None, plan: P
     return search(problem, start, everything & has_start, k, plan.scan_points, hasty=hasty)[0]
 
 
-def search_problem(model: BaseModel, y: Data) -> Problem:
+def search_model(model: BaseModel) -> BaseModel:
     """In the paper's model, that with complex amplitudes: its loss has no ripple of the carrier."""
-    if isinstance(model, Model):
-        model = Model(model.psf, model.grid, model.weights)
-    return Problem.of(model, y).compressed()
+    if isinstance(model, Model) and model.real_amplitudes:
+        return Model(model.psf, model.grid, model.weights)
+    return model
+
+
+def search_problem(model: BaseModel, y: Data) -> Problem:
+    return Problem.of(search_model(model), y).compressed()
 
 
 def _make_real(

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..linalg import abs2, adjoint, diagonal, solve
-from ..model import BaseModel, Covariance
+from ..model import BaseModel, Covariance, Model
 from ..objective import Factorization, Problem, derivatives
 from ..objective.data import Data, Padded
 from ..solvers import History, Solution, Status
@@ -121,7 +121,8 @@ def summarize(
         diagnosis=Diagnosis(cause, nothing, nothing),
         **bars.white(at),
     )
-    return Draft(fit, bars, _needs(problem, at, fit, cause, plan))
+    rows = model.grid.order if isinstance(model, Model) else None
+    return Draft(fit, bars, _needs(problem, at, fit, cause, plan), rows)
 
 
 def _needs(problem: Problem, at: Factorization, fit: Fit, cause: Array, plan: "Plan") -> Needs:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Inexact
+from jaxtyping import Array, ArrayLike, Bool, Float, Inexact, Int
 
 from ...linalg import abs2, inner, matmul, solve, tuned_jit
 from ...objective import Factorization, Problem
@@ -76,15 +76,23 @@ class _Judge(NamedTuple):
 
 @tuned_jit
 def diagnose(
-    problem: Problem, positions: Float[Array, " P*K"], separate: bool, points: int
+    problem: Problem,
+    positions: Float[Array, " P*K"],
+    separate: bool,
+    points: int,
+    rows: Int[Array, " N"] | None,
 ) -> Diagnosis:
-    """`separate` says whether the data's columns are snapshots, which a covariance's are not."""
+    """`separate` says whether the data's columns are snapshots, which a covariance's are not.
+
+    `rows` has the user's row for each of the problem's, if the two differ.
+    """
     problem, positions = jax.lax.stop_gradient((problem, positions))
     at = problem.factorize(positions)
     judge = _Judge.of(problem, at)
     samples, bins = judge.samples, judge.bins
     echo, overlaps = explanations.missing_echo(problem, positions, at, points)
     dead = explanations.dead_channels(problem, at, samples, _floor(samples))
+    dead = dead if rows is None else dead._replace(value=rows[dead.value])
     verdicts = [
         _noise(at, samples, bins),
         judge(Cause.MISSING_ECHO, echo, jnp.where(overlaps, 0.6, 0.15), 8 * overlaps),

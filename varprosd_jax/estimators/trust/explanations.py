@@ -14,6 +14,7 @@ from ..scan import best_addition
 from .levels import View, ratio
 
 _REFINER = GaussNewton(max_steps=12, tolerance=1e-4)
+_CLEAR = 2.75
 
 
 class Explanation(NamedTuple):
@@ -23,9 +24,9 @@ class Explanation(NamedTuple):
     value: Float[ArrayLike, ""]  # see `Diagnosis`
 
 
-def jitter(problem: Problem, at: Factorization) -> Explanation:
+def jitter(problem: Problem, at: Factorization, deviations: float = _CLEAR) -> Explanation:
     """Each snapshot has its own locations."""
-    found, spread = _wandering(problem, at, at.tangent_rows[: len(at.basis_rows)])
+    found, spread = _wandering(problem, at, at.tangent_rows[: len(at.basis_rows)], deviations)
     return found._replace(value=spread * problem.period)
 
 
@@ -36,12 +37,12 @@ def varying_width(problem: Problem, at: Factorization) -> Explanation:
 
 
 def _wandering(
-    problem: Problem, at: Factorization, rows: Inexact[Array, "J N"]
+    problem: Problem, at: Factorization, rows: Inexact[Array, "J N"], deviations: float = _CLEAR
 ) -> tuple[Explanation, Float[Array, ""]]:
     """A real multiple of each spike's row in each snapshot, and the RMS of these multiples.
 
     Its mark is that it follows the phase of the amplitudes, while noise and other echoes put as
-    much energy a quarter turn away.
+    much energy a quarter turn away. The mark must exceed chance by so many standard `deviations`.
     """
     x, gram = at.amplitudes, at.scalars(inner(rows, rows))
     k = len(x) // (1 + at.paired)
@@ -57,7 +58,7 @@ def _wandering(
     gain, count = jnp.sum(multiples * pulls.real), _count(problem, k) * (at.n_snapshots - 1)
     remainder = at.residual - matmul(rows.T, x * matmul(gather.T, multiples))
     # The log of an F ratio has a variance near 4 / count.
-    in_phase = gain > jnp.sum(turned) * jnp.maximum(jnp.exp(5.5 / jnp.sqrt(count)), 1.5)
+    in_phase = gain > jnp.sum(turned) * jnp.maximum(jnp.exp(2 * deviations / jnp.sqrt(count)), 1.5)
     spread = jnp.sqrt(ratio(jnp.maximum(gain - jnp.sum(turned), 0), jnp.sum(curvatures)))
     return Explanation(remainder, count / 2, in_phase & (count > 0), spread), spread
 

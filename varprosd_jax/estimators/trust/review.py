@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Int
 
 from ...linalg import while_loop
 from ...model import checks
@@ -30,13 +30,14 @@ class Draft(NamedTuple):
     fit: Fit
     bars: Bars
     needs: Needs
+    rows: Int[Array, " N"] | None  # the user's row of each of the problem's, if they differ
 
 
 def review(draft: Draft, points: int) -> Fit:
-    fit, bars, needs = draft
+    fit, bars, needs, rows = draft
 
     def causes(bars: Bars) -> dict:
-        return {"diagnosis": diagnose(bars.problem, bars.positions, bars.separate, points)}
+        return {"diagnosis": diagnose(bars.problem, bars.positions, bars.separate, points, rows)}
 
     def rivals(bars: Bars) -> dict:
         return find_rivals(bars.problem, bars.positions, bars.significant, points)
