@@ -2,14 +2,14 @@
 
 The host hands each device a *chunk* of trials at a time, which bounds memory. The device works
 through it in *blocks*, each one `vmap`. On a CPU a block stays in cache. Within a block, trials
-that are done leave each loop (`linalg.while_loop`). Chunks have one shape and carry their number of blocks, so one
-compiled program serves any number of trials.
+that are done leave each loop (`linalg.while_loop`). Chunks have one shape and carry their number of
+blocks, so one compiled program serves any number of trials.
 """
 
 import collections
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import jax
@@ -18,7 +18,7 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import PyTree
 
-from ..linalg import Static, compiler_options, kept
+from ..linalg import WIDE, Static, compiler_options, kept
 from ..model import checks
 from .transfer import (
     EVERY_DEVICE,
@@ -32,6 +32,7 @@ from .transfer import (
 )
 
 _IN_FLIGHT = 3  # chunks queued ahead, so that no device waits for the host
+_WORTH_A_VIEW = 2**21  # bytes in a chunk; copying fewer costs less than one more call
 
 
 class Sizes(NamedTuple):
@@ -49,7 +50,7 @@ def sizes_for(
     """
     widest, block_bytes, longest, room_bytes = 4096, 2**27, 2**14, 2**30
     if platform == "cpu":
-        widest, block_bytes, longest, room_bytes = 64 if uneven else 16, 2**20, 512, 2**24
+        widest, block_bytes, longest, room_bytes = WIDE if uneven else 16, 2**20, 512, 2**24
     block = 1 << max(1, min(widest, block_bytes // max(trial_bytes, 1))).bit_length() - 1
     room = max(1, min(longest, room_bytes // max(trial_bytes, 1)))
     chunk = room if chunk_size is None else checks.count("chunk_size", chunk_size)
@@ -82,7 +83,8 @@ def map_trials(
     mesh = Mesh(np.array(jax.devices()), ("trials",))
     leaves, structure = jax.tree.flatten(jax.tree.map(np.asarray, trials))
     total, local = len(leaves[0]), local_devices(mesh)
-    trial_bytes = max(trial_bytes, sum(leaf[:1].nbytes for leaf in leaves))
+    own_bytes = sum(leaf[:1].nbytes for leaf in leaves)
+    trial_bytes = max(trial_bytes, own_bytes)
     share = -(-total // mesh.size)
     block, room, chunk = sizes_for(jax.default_backend(), trial_bytes, chunk_size, uneven, share)
     _require_agreement(total, chunk)
@@ -92,14 +94,23 @@ def map_trials(
 
     pending: collections.deque = collections.deque()
     results = None
-    for first in range(0, total, chunk * mesh.size):
-        shares = _shares(first, min(first + chunk * mesh.size, total), mesh.size)
+    viewed = jax.default_backend() == "cpu" and total > chunk and chunk * own_bytes > _WORTH_A_VIEW
+    margin = min(block, chunk) * mesh.size if viewed else 0
+    for first, stop in _rounds(total, chunk * mesh.size, margin):
+        shares = _shares(first, stop, mesh.size)
         n_blocks = [np.array([-(-len(shares[i]) // block)], np.int32) for i in local]
         windows = [scatter(mesh, shares, room, block, leaf) for leaf in leaves]
         pending.append((shares, program(arrays, windows, place(mesh, n_blocks, SPLIT))))
-        while len(pending) > (_IN_FLIGHT if shares[-1].stop < total else 0):
+        while len(pending) > (_IN_FLIGHT if stop < total else 0):
             results = collect(results, total, *pending.popleft())
     return results
+
+
+def _rounds(total: int, most: int, margin: int) -> Iterable[tuple[int, int]]:
+    """The trials of each call. The first and last must be copied, so they are only a `margin`."""
+    margin = min(margin, total // 2)
+    edges = {0, *range(margin, total - margin, most), total - margin, total}
+    return itertools.pairwise(sorted(edges))
 
 
 def _shares(first: int, stop: int, n_devices: int) -> list[range]:

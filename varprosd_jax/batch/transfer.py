@@ -14,6 +14,8 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Int, PyTree, Shaped
 
+from ..linalg import stored
+
 EVERY_DEVICE, SPLIT = PartitionSpec(), PartitionSpec("trials")
 
 _ALIGNMENT = 64  # bytes
@@ -30,7 +32,8 @@ class Window(NamedTuple):
         stride = self.rows[0].size
         start = self.skip[0] + first * stride
         numbers = jax.lax.dynamic_slice_in_dim(self.rows.ravel(), start, size * stride)
-        return numbers.reshape(size, *self.rows.shape[1:])
+        # Fused with the slice, no loop that reads the trials would be vectorised.
+        return stored(numbers.reshape(size, *self.rows.shape[1:]))
 
 
 def scatter(mesh: Mesh, shares: list[range], chunk: int, block: int, trials: np.ndarray) -> Window:
@@ -48,9 +51,11 @@ def _window(trials: np.ndarray, share: range, chunk: int, block: int) -> Window:
     """A view where one fits. Else a copy, its last block filled up with repeats of its trials."""
     dtype, shape = jax.dtypes.canonicalize_dtype(trials.dtype), (chunk + 1, *trials.shape[1:])
     stride, own = math.prod(shape[1:]), trials[share.start : share.stop]
-    skip = own.ctypes.data % _ALIGNMENT // trials.itemsize
-    first = share.start * stride - skip
-    inside = skip <= stride and 0 <= first <= trials.size - (chunk + 1) * stride
+    # The window starts at the share, or as much earlier as it must to end within the array.
+    first = min(share.start, len(trials) - chunk - 1) * stride
+    first -= (trials.ctypes.data + first * trials.itemsize) % _ALIGNMENT // trials.itemsize
+    skip, blocks = share.start * stride - first, -(-len(own) // block)
+    inside = first >= 0 and skip + blocks * block * stride <= (chunk + 1) * stride
     if inside and trials.flags.c_contiguous and dtype == trials.dtype:
         rows = trials.ravel()[first : first + (chunk + 1) * stride].reshape(shape)
         return Window(rows, np.array([skip], np.int32))

@@ -1,5 +1,7 @@
 """Where would one more spike lower the loss most? Answered on a fine grid over the whole window."""
 
+from typing import cast
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
@@ -34,16 +36,17 @@ def gains(
 
     `rest` holds the columns of P Y, and P projects the orthonormal rows `taken` out.
     """
-    pooled = problem.pooled_scan(rest, points) if len(taken) else None
-    rest = rest if pooled is None else rest[:0]
+    # On top of a spike that is there already, the quotient is rounding over rounding.
+    floor = max(1e-6, 100 * epsilon(rest))
+    pooled = problem.pooled_scan(rest, points) if len(taken) and len(rest) >= 8 else None
+    if pooled is not None:
+        novelty = 1 - cast(Array, problem.pooled_scan(taken, points))
+        return weighted_energy(jnp.sqrt(pooled)[None, None], novelty[None, None], floor)[None]
 
     def gain(found: Candidates) -> Float[Array, " points"]:
         on_rest, on_taken = jnp.split(found.products, [len(rest)], axis=1)
-        on_rest = on_rest if pooled is None else jnp.sqrt(pooled)[None, None]
         novelty = found.grams - jnp.sum((on_taken[:, None] * on_taken[None].conj()).real, axis=2)
-        # On top of a spike that is there already, the quotient is rounding over rounding.
-        floor = max(1e-6, 100 * epsilon(novelty)) * jnp.trace(found.grams)
-        return weighted_energy(on_rest, novelty, floor)
+        return weighted_energy(on_rest, novelty, floor * jnp.trace(found.grams))
 
     return problem.scan(jnp.concatenate([rest, taken]), gain, points)
 

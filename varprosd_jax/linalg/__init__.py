@@ -14,7 +14,7 @@ from .cholesky import (
 )
 from .compiler import Static, compiler_options, tuned_jit
 from .eigen import eigh, eigvals
-from .loops import while_loop
+from .loops import WIDE, while_loop
 from .phasor import cosine, phasor
 from .products import (
     abs2,
@@ -23,15 +23,15 @@ from .products import (
     diagonal,
     epsilon,
     inner,
-    interleaved,
     matmul,
     stored,
-    transposed,
 )
 from .programs import kept
+from .style import is_plain, plainly
 from .subspace import dominant_subspace
 
 __all__ = [
+    "WIDE",
     "Static",
     "abs2",
     "adjoint",
@@ -44,17 +44,17 @@ __all__ = [
     "eigvals",
     "epsilon",
     "inner",
-    "interleaved",
+    "is_plain",
     "inverse",
     "inverse_cholesky",
     "kept",
     "matmul",
     "orthonormal_rows",
     "phasor",
+    "plainly",
     "solve",
     "square_root",
     "stored",
-    "transposed",
     "tuned_jit",
     "while_loop",
 ]

@@ -4,9 +4,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Inexact
 
 from .products import TINY, adjoint, diagonal, epsilon, inner, matmul, scaled
+from .style import is_plain
 
 
 @jax.jit
@@ -16,7 +18,7 @@ def inverse_cholesky(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
     A pivot that is negative or lost in rounding gives a zero row of W. That variable then drops
     out of every solve, so a switched-off or duplicated spike causes no NaN.
     """
-    return _by_entries(m) if 0 < len(m) <= TINY else _by_rows(m)
+    return _by_entries(m) if 0 < len(m) <= TINY and not is_plain() else _by_rows(m)
 
 
 def _is_lost(pivot: Inexact[Array, "*k"], entry: Inexact[Array, "*k"]) -> Bool[Array, "*k"]:
@@ -29,26 +31,23 @@ def _reciprocal(pivot: Inexact[Array, "*k"], entry: Inexact[Array, "*k"]) -> Flo
     return jnp.where(lost, 0, 1 / jnp.where(lost, 1, pivot.real))
 
 
-def _normalized(
-    rows: Inexact[Array, "k k"], pivots: Inexact[Array, " k"], m: Inexact[Array, "k k"]
-) -> Inexact[Array, "k k"]:
-    """Each row over the root of its pivot."""
-    lost = _is_lost(pivots, diagonal(m))
-    return scaled(rows, jnp.where(lost, 0, 1 / jnp.sqrt(jnp.where(lost, 1, pivots.real)))[:, None])
+def _reciprocal_root(pivot: Inexact[Array, "*k"], entry: Inexact[Array, "*k"]) -> Float[Array, "*k"]:
+    lost = _is_lost(pivot, entry)
+    return jnp.where(lost, 0, 1 / jnp.sqrt(jnp.where(lost, 1, pivot.real)))
 
 
 def _by_rows(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
-    """Gaussian elimination of [M, I]."""
+    """Gaussian elimination of [M, I], with each row divided by the root of its pivot."""
     size = len(m)
+    index = jnp.arange(size, dtype=jnp.uint32)[:, None]  # unsigned, so that none is wrapped
 
     def eliminate(k: Array, rows: Array) -> Array:
-        reciprocal = _reciprocal(rows[k, k], m[k, k])
-        multipliers = jnp.where(jnp.arange(size) > k, rows[:, k] * reciprocal, 0)
-        return rows - multipliers[:, None] * rows[None, k]
+        scale = _reciprocal_root(rows[k, k], m[k, k])
+        row, column = scale * rows[k][None], scale * rows[:, k][:, None]
+        return jnp.where(index == k, row, rows - jnp.where(index > k, column, 0) * row)
 
     rows = jnp.concatenate([m, jnp.eye(size, dtype=m.dtype)], axis=1)
-    rows = jax.lax.fori_loop(0, size - 1, eliminate, rows) if size else rows
-    return _normalized(rows[:, size:], diagonal(rows[:, :size]), m)
+    return jax.lax.fori_loop(np.uint32(0), np.uint32(size), eliminate, rows)[:, size:] if size else m
 
 
 def _by_entries(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
@@ -66,7 +65,8 @@ def _by_entries(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
                 right[i][j] -= multiplier * right[k][j]
             right[i][k] = -multiplier
     rows = jnp.stack([jnp.asarray(entry, m.dtype) for row in right for entry in row])
-    return _normalized(rows.reshape(m.shape), jnp.stack([left[k][k].real for k in range(size)]), m)
+    pivots = jnp.stack([left[k][k].real for k in range(size)])
+    return scaled(rows.reshape(m.shape), _reciprocal_root(pivots, diagonal(m))[:, None])
 
 
 def inverse(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:

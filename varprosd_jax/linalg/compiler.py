@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
+from jax._src import core
 
 from .programs import kept
+from .style import plainly
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -100,7 +101,8 @@ def tuned_jit(function: Callable[P, T], *, optimize: bool = False) -> Callable[P
     def program(static: Static, large: bool) -> Callable[..., _Result]:
         def run(*arrays: jax.Array) -> _Result:
             args, kwargs = static.fill(arrays)
-            return _Result(function(*args, **kwargs))
+            with plainly(not large):
+                return _Result(function(*args, **kwargs))
 
         run.__name__ = getattr(function, "__name__", "run")  # for logs and profiles
         return kept(run, (call, static.outline, large), lambda: compiler_options(large))
@@ -108,8 +110,7 @@ def tuned_jit(function: Callable[P, T], *, optimize: bool = False) -> Callable[P
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         arrays, static = Static.split((args, kwargs))
-        probe = jnp.zeros(())  # under jit, even that is traced
-        if any(isinstance(array, jax.core.Tracer) for array in (probe, *arrays)):
+        if not core.trace_state_clean():
             return nested(*args, **kwargs)
         large = optimize or sum(array.nbytes for array in arrays) > _SMALL_BYTES
         return program(static, large)(*arrays).tree()

@@ -2,7 +2,7 @@
 
 JAX's own steps every lane of a batch until the slowest is done. This one steps a *window* of
 unfinished lanes. Once half of them are done they leave, and lanes from a queue take their places.
-A CPU has one narrow window. An accelerator starts with all lanes and narrows as they run out.
+An accelerator starts with all lanes and narrows as they run out; a CPU starts with a few.
 """
 
 import math
@@ -14,7 +14,12 @@ import jax.numpy as jnp
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Bool, Int
 
+from .style import plainly
+
 State = TypeVar("State")
+
+WIDE = 32
+"""The width for cheap steps. It takes a CPU's whole block, so that only stragglers are moved."""
 
 _NARROWING = 16  # from one window to the next, each of which compiles the body again
 
@@ -22,7 +27,7 @@ _NARROWING = 16  # from one window to the next, each of which compiles the body 
 def widths_for(platform: str, lanes: int, width: int) -> list[int]:
     """The windows, widest first."""
     if platform == "cpu":
-        return [min(lanes, width)]
+        return [width, 4] if WIDE <= width <= lanes else [min(lanes, width)]
     widths = [lanes]
     while widths[-1] >= 4 * _NARROWING:
         widths.append(widths[-1] // _NARROWING)
@@ -32,12 +37,16 @@ def widths_for(platform: str, lanes: int, width: int) -> list[int]:
 def while_loop(
     unfinished: Callable[[State], Any], step: Callable[[State], State], state: State, width: int = 8
 ) -> State:
-    """`jax.lax.while_loop`. `width` is the window on a CPU: the dearer a step, the narrower."""
+    """`jax.lax.while_loop`. `width` is the window on a CPU: the dearer a step, the narrower.
+
+    A width of 1 is for steps that few lanes take, and so they are traced `plainly`.
+    """
     leaves, structure = jax.tree.flatten(state)
 
     @jax.jit  # one equation, which `vmap` and each window then need not trace again
     def flat_step(leaves: list[Array]) -> list[Array]:
-        return structure.flatten_up_to(step(structure.unflatten(leaves)))
+        with plainly(width == 1):
+            return structure.flatten_up_to(step(structure.unflatten(leaves)))
 
     body = jax.make_jaxpr(flat_step)(leaves)
     if body.in_avals != body.out_avals:  # Python's numbers take the type that a step gives them
@@ -117,13 +126,14 @@ class _Batch(NamedTuple):
         if width == len(leaves[0]):
             return self.lockstep(leaves, until)[0]
         pending, store = self.unfinished(leaves), _Store(leaves)
-        queue, total = jnp.argsort(~pending).astype(jnp.int32), _count(pending)
+        ranks = jnp.cumsum(pending, dtype=jnp.int32)
+        total = ranks[-1]
 
         def turn(carry: tuple) -> tuple:
             tables, lanes, live, taken = carry
             # Places that the queue cannot fill repeat its last lane, and write the same results.
             places = jnp.minimum(taken + jnp.cumsum(~live, dtype=jnp.int32), total)
-            lanes, taken = jnp.where(live, lanes, _take(queue, places - 1)), places[-1]
+            lanes, taken = jnp.where(live, lanes, _first_to_reach(ranks, places)), places[-1]
             if width == 1:  # needs no `vmap`, here or in the loops within
                 own = store.read(tables, lanes[0])
                 own = [a[None] for a in self.lane.finish(self.take(lanes[0]).fixed, own)]
@@ -168,6 +178,11 @@ class _Store:
 
 def _take(array: Array, lanes: Int[Array, "*width"]) -> Array:
     return array.at[lanes].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _first_to_reach(ranks: Int[Array, " lanes"], places: Int[Array, " width"]) -> Array:
+    method = "compare_all" if len(ranks) <= 2 * WIDE else "scan_unrolled"
+    return jnp.searchsorted(ranks, places, method=method).astype(jnp.int32)
 
 
 def _count(flags: Bool[Array, " lanes"]) -> Int[Array, ""]:

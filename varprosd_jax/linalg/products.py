@@ -6,12 +6,15 @@ are done in real arithmetic, which XLA vectorises. Large ones are left alone.
 
 import functools
 import operator
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact, Int, Shaped
+
+from .style import is_plain
 
 TINY = 4
 """Up to this dimension, a call to a matrix-product routine costs more than the arithmetic."""
@@ -34,13 +37,10 @@ def stored(a: Shaped[Array, "*shape"]) -> Shaped[Array, "*shape"]:
     return jax.lax.optimization_barrier(a)
 
 
-def transposed(a: Float[Array, "m n"]) -> Float[Array, "n m"]:
-    """A true copy. XLA would fold `a.T` into a product, which then takes several times as long."""
-    return stored(stored(a.ravel()).reshape(a.shape).T.ravel()).reshape(a.shape[::-1])
-
-
 def argmax(a: Float[Array, "*shape"]) -> Int[Array, ""]:
     """`jnp.argmax` by two reductions, which unlike its own are vectorised."""
+    if is_plain():
+        return jnp.argmax(a)
     a = stored(a.ravel())
     return jnp.min(jnp.where(a < jnp.max(a), a.size - 1, jnp.arange(a.size)))
 
@@ -62,18 +62,43 @@ def diagonal(a: Inexact[Array, "k k"]) -> Inexact[Array, " k"]:
 def matmul(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array, "m n"]:
     """a @ b. The precision is set because GPUs otherwise round float32 to ten bits."""
     (m, k), n = a.shape, b.shape[1]
-    if 0 < k <= TINY and max(m, n) > TINY:
+    if is_plain() or not k:
+        return _dot(a, b)
+    both_complex = jnp.iscomplexobj(a) and jnp.iscomplexobj(b)
+    if both_complex and k <= _FEW < min(m, n):
+        parts = jnp.concatenate([a.real, a.imag], axis=1)
+        return _as_complex(_dot(parts, _interleaved(jnp.concatenate([b, 1j * b]))))
+    if k <= TINY and max(m, n) > TINY:
         terms = (a[:, i, None] * b[None, i] for i in range(k))
         product = functools.reduce(operator.add, terms)
         return stored(product) if min(m, n) <= _FEW else product  # a large one is better not kept
-    if 0 < k <= TINY:
+    if k <= TINY:
         return jnp.sum(a[:, :, None] * b[None], axis=1)
-    oblong = 0 < m <= _FEW < max(k, n) or 0 < m <= _LONG <= max(k, n)
-    if jnp.iscomplexobj(a) and jnp.iscomplexobj(b) and oblong:
-        return times_interleaved(a, interleaved(b))
-    if not (jnp.iscomplexobj(a) or jnp.iscomplexobj(b)) and TINY < n <= m and m > 4 * _FEW:
-        return _dot(a, jnp.pad(b, ((0, 0), (0, -n % _FEW))))[:, :n]  # part of a vector is slow
+    if both_complex and (0 < m <= _FEW < max(k, n) or 0 < m <= _LONG <= max(k, n)):
+        return multiplier(b)(a)
     return _dot(a, b)
+
+
+def multiplier(
+    b: Complex[Array, "k n"],
+) -> Callable[[Complex[Array, "m k"]], Complex[Array, "m n"]]:
+    """The function A -> A B for a few rows A. It makes one real copy of B for all its calls."""
+    if is_plain():
+        return lambda a: _dot(a, b)
+    if len(b) < b.shape[1]:  # either way, the product's rows are as long as can be
+        planes = jnp.where(np.array([[[True]], [[False]]]), b.real[None], b.imag[None])
+        return functools.partial(_times_planes, planes.reshape(-1, b.shape[1]))
+    return functools.partial(_times_interleaved, _interleaved(b))
+
+
+def _times_planes(b: Float[Array, "2*k n"], a: Complex[Array, "m k"]) -> Complex[Array, "m n"]:
+    real_form = jnp.block([[a.real, -a.imag], [a.imag, a.real]])
+    return jax.lax.complex(*jnp.split(_dot(real_form, b), 2))
+
+
+def _times_interleaved(b: Float[Array, "k 2*n"], a: Complex[Array, "m k"]) -> Complex[Array, "m n"]:
+    real, imag = jnp.split(_as_complex(_dot(jnp.concatenate([a.real, a.imag]), b)), 2)
+    return jax.lax.complex(real.real - imag.imag, real.imag + imag.real)
 
 
 def inner(a: Inexact[Array, "j n"], b: Inexact[Array, "k n"]) -> Inexact[Array, "j k"]:
@@ -83,23 +108,17 @@ def inner(a: Inexact[Array, "j n"], b: Inexact[Array, "k n"]) -> Inexact[Array, 
     return matmul(a.conj(), b.T)
 
 
-def interleaved(z: Complex[Array, "*m n"]) -> Float[Array, "*m 2*n"]:
+def _interleaved(z: Complex[Array, "*m n"]) -> Float[Array, "*m 2*n"]:
     """Each real part followed by its imaginary one, as they lie in memory: the cheapest copy."""
     is_real = np.array([True, False]).reshape((1,) * z.ndim + (2,))  # faster than `stack`
     pairs = jnp.where(is_real, z.real[..., None], z.imag[..., None])
     return pairs.reshape(*z.shape[:-1], 2 * z.shape[-1])
 
 
-def as_complex(x: Float[Array, "*m n"]) -> Complex[Array, "*m n//2"]:
-    """The inverse of `interleaved`."""
+def _as_complex(x: Float[Array, "*m n"]) -> Complex[Array, "*m n//2"]:
+    """The inverse of `_interleaved`."""
     pairs = x.reshape(*x.shape[:-1], x.shape[-1] // 2, 2)
     return jax.lax.complex(pairs[..., 0], pairs[..., 1])
-
-
-def times_interleaved(a: Complex[Array, "m k"], b: Float[Array, "k n"]) -> Complex[Array, "m n//2"]:
-    """A B, from the interleaved B and one real product."""
-    real, imag = jnp.split(as_complex(_dot(jnp.concatenate([a.real, a.imag]), b)), 2)
-    return jax.lax.complex(real.real - imag.imag, real.imag + imag.real)
 
 
 def _dot(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array, "m n"]:

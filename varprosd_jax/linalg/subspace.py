@@ -1,17 +1,15 @@
 """The span of the leading singular vectors, by subspace iteration.
 
-Each sweep multiplies rows that span Y's row space by Y^H Y. The products are real ones, on one
-real copy of Y.
+Each sweep multiplies rows that span Y's row space by Y^H Y.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex
 
 from .cholesky import inverse_cholesky
-from .loops import while_loop
-from .products import abs2, epsilon, inner, interleaved, matmul, times_interleaved, transposed
+from .loops import WIDE, while_loop
+from .products import abs2, epsilon, inner, matmul, multiplier
 
 _MAX_SWEEPS = 100
 
@@ -24,18 +22,15 @@ def dominant_subspace(
     Data of that very rank are solved by the first sweep. If the next singular value is too close
     for the sweeps to tell it apart, the result is a mixture that explains the data almost as well.
     """
-    y_parts, tolerance = interleaved(y), max(tolerance, 100 * epsilon(y))
+    times_y, times_transpose = multiplier(y), multiplier(y.T)
+    tolerance = max(tolerance, 100 * epsilon(y))
 
     def left_of(right: Complex[Array, "rank l"]) -> Complex[Array, "rank n"]:
-        """(Y R^H)^T. Re(y r*) and Im(y r*) are real inner products of y with r and with ir."""
-        parts = transposed(
-            matmul(y_parts, transposed(interleaved(jnp.concatenate([right, 1j * right]))))
-        )
-        return jax.lax.complex(parts[:rank], parts[rank:])
+        return times_transpose(right.conj())
 
     def sweep(state: tuple[Array, ...]) -> tuple[Array, ...]:
         right, last_turn, _, count = state
-        product = times_interleaved(left_of(right).conj(), y_parts)
+        product = times_y(left_of(right).conj())
         # Normalising twice, as after each product, keeps a weak direction from being lost.
         halfway = _normalized(product, inner(right, product))
         new = _normalized(halfway, inner(halfway, halfway))
@@ -51,8 +46,8 @@ def dominant_subspace(
     # A fixed generic start: a structured one is orthogonal to some structured signal.
     generic = np.exp(2j * np.pi * np.random.default_rng(0).random((y.shape[1], rank)))
     start = jnp.asarray(np.linalg.qr(generic)[0].T, y.dtype)
-    state: tuple[Array, ...] = (start, jnp.zeros((), y_parts.dtype), jnp.array(False), jnp.array(0))
-    return left_of(while_loop(unfinished, sweep, state, width=16)[0])
+    state: tuple[Array, ...] = (start, jnp.zeros((), y.real.dtype), jnp.array(False), jnp.array(0))
+    return left_of(while_loop(unfinished, sweep, state, width=WIDE)[0])
 
 
 def _normalized(rows: Complex[Array, "k l"], gram: Complex[Array, "k k"]) -> Complex[Array, "k l"]:

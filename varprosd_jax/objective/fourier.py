@@ -2,9 +2,10 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact, Int
 
-from ..linalg import abs2, epsilon, interleaved, matmul, phasor, stored, transposed
+from ..linalg import abs2, epsilon, is_plain, matmul, phasor, stored
 from ..model import Model
 from .columns import Columns, fourier_columns
 from .data import Data, snapshots
@@ -57,13 +58,17 @@ class FourierProblem(Problem):
     def pooled_scan(
         self, rows: Complex[Array, "L N"], points: int
     ) -> Float[Array, " points"] | None:
-        """One FFT of the rows' summed autocorrelation, in place of one for each row."""
-        count, size = rows.shape
-        if not self.periodic or count < 8 or size > _MOST_FOR_POOLING:
+        """The sum has 2N - 1 harmonics, so 2N values fix it, and real products give those."""
+        size = rows.shape[1]
+        if not self.periodic or is_plain() or size > _MOST_FOR_POOLING:
             return None
-        ahead, behind = _lag_sums(stored(rows.T * self.response.conj()[:, None]))
-        lags = jax.lax.complex(ahead + behind, ahead - behind)
-        return jnp.maximum(jnp.fft.ifft(lags, points, norm="forward").real - ahead[0], 0)
+        steps, half = np.arange(size + 1) / (2 * size), np.arange(size // 2, size) - (size - 1) / 2
+        waves = phasor(jnp.asarray(steps[:, None] * half[None], self.frequencies.dtype))
+        cosines, sines = stored(fold(self.response.conj(), rows.T)).reshape(2, len(half), -1)
+        even, odd = matmul(waves.real, cosines), matmul(waves.imag, sines)
+        ahead, behind = (jnp.sum(a**2, axis=1) for a in (even + odd, even - odd))
+        harmonics = jnp.fft.rfft(jnp.concatenate([ahead, behind[-2:0:-1]]), norm="forward")
+        return jnp.maximum(jnp.fft.irfft(harmonics[:size], points, norm="forward"), 0)
 
     def candidate(self, index: Int[Array, ""] | int, points: int) -> Float[Array, " 1"]:
         return jnp.full(1, index / points, self.frequencies.dtype)
@@ -89,19 +94,21 @@ class FourierProblem(Problem):
         return phasor(self.carrier * self.to_locations(positions)) / self.gain
 
 
-def _lag_sums(m: Complex[Array, "N L"]) -> tuple[Float[Array, " N"], Float[Array, " N"]]:
-    """The sums along the diagonals of Re C + Im C for C = M M^H: those below, and those above.
+def fold(g: Inexact[Array, " N"], y: Inexact[Array, "N M"]) -> Float[Array, "2 H 2 M"]:
+    """The coefficients of the cosines and sines in sum_n g_n y_n exp(2j pi f_n t), as (Re, Im).
 
-    Re C is symmetric and Im C antisymmetric, so this one real matrix holds both.
+    It is written in real arithmetic, with no reshaping, so that XLA makes one vectorised loop.
     """
-    size, parts = len(m), stored(interleaved(m))
-    real, imag = jnp.split(transposed(parts).reshape(-1, 2, size), 2, axis=1)
-    turned = real + jnp.array([[[-1], [1]]], parts.dtype) * imag  # (1 + i) M
-    padded = stored(jnp.pad(matmul(parts, turned.reshape(-1, size))[::-1], ((0, 0), (0, size))))
-    # Read as rows that are one entry shorter, each diagonal is a column. A product sums those
-    # fastest, and ones that depend on the data keep `vmap` from transposing the whole batch.
-    sums = matmul(1 + 0 * padded[:1, :size], padded.ravel()[:-size].reshape(size, -1))[0]
-    return sums[size - 1 :: -1], sums[size - 1 :]
+    half = (len(y) + 1) // 2
+    share = jnp.where(np.arange(half) < len(y) % 2, 0.5, 1)  # f = 0 pairs with itself
+
+    def side(g: Array, y: Array, sign: int) -> Array:
+        # exp(+-ix) = cos x +- i sin x, and Im z = Re(-iz)
+        units = jnp.array([[1, -1j], [sign * 1j, sign]])
+        c = (units[:, None] * (share * g)[None, :, None])[..., None]
+        return c.real * y.real[None, :, None] - c.imag * y.imag[None, :, None]
+
+    return side(g[-half:], y[-half:], 1) + side(g[half - 1 :: -1], y[half - 1 :: -1], -1)
 
 
 def problem(model: Model, y: Data) -> FourierProblem:

@@ -16,10 +16,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float, Inexact
+from jaxtyping import Array, Complex, Float
 
-from ..linalg import abs2, adjoint, cosine, diagonal, epsilon, inner, inverse, matmul
-from .fourier import FourierProblem
+from ..linalg import abs2, adjoint, cosine, diagonal, epsilon, inner, inverse, matmul, stored
+from .fourier import FourierProblem, fold
 
 
 class Quadratic(NamedTuple):
@@ -46,8 +46,8 @@ class Moments(eqx.Module):
         upper = f[len(f) // 2 :]
         self.frequencies = jnp.tile(upper, 2)
         self.phases = jnp.asarray(np.repeat([0, 0.25], len(upper)), f.dtype)
-        self.data = _fold(response.conj(), problem.y)
-        self.powers = _fold(abs2(response), jnp.stack([f**0, f, f**2], axis=1))
+        self.data = fold(response.conj(), problem.y)
+        self.powers = fold(abs2(response), jnp.stack([f**0, f, f**2], axis=1))
         self.n_snapshots = problem.n_snapshots
         self.precision = epsilon(f) + jnp.max(jnp.abs(f + f[::-1]))
 
@@ -118,22 +118,5 @@ class Moments(eqx.Module):
 def _combined(
     matrix: Float[np.ndarray, "J K"], positions: Float[Array, " K"]
 ) -> Float[Array, " J"]:
-    """A true product, since XLA would fuse indexing into the cosines and not vectorise them."""
-    return jnp.matmul(matrix.astype(positions.dtype), positions, precision="highest")
-
-
-def _fold(g: Inexact[Array, " N"], y: Inexact[Array, "N M"]) -> Float[Array, "2 H 2 M"]:
-    """The coefficients of the cosines and sines in sum_n g_n y_n exp(2j pi f_n t), as (Re, Im).
-
-    It is written in real arithmetic, with no reshaping, so that XLA makes one vectorised loop.
-    """
-    half = (len(y) + 1) // 2
-    share = jnp.where(np.arange(half) < len(y) % 2, 0.5, 1)  # f = 0 pairs with itself
-
-    def side(g: Array, y: Array, sign: int) -> Array:
-        # exp(+-ix) = cos x +- i sin x, and Im z = Re(-iz)
-        units = jnp.array([[1, -1j], [sign * 1j, sign]])
-        c = (units[:, None] * (share * g)[None, :, None])[..., None]
-        return c.real * y.real[None, :, None] - c.imag * y.imag[None, :, None]
-
-    return side(g[-half:], y[-half:], 1) + side(g[half - 1 :: -1], y[half - 1 :: -1], -1)
+    """Stored, since XLA would fuse indexing into the cosines and not vectorise them."""
+    return stored(jnp.sum(matrix.astype(positions.dtype) * positions[None], axis=1))

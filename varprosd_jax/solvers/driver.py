@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..linalg import epsilon, while_loop
+from ..linalg import WIDE, epsilon, while_loop
 from ..objective import Problem
 from .solver import Shortcut, Solver, Step
 from .status import Status
@@ -130,4 +130,4 @@ def _hurry(rules: _Rules, shortcut: Shortcut, loop: _Loop) -> _Loop:
     def unfinished(carry: tuple[_Loop, Array]) -> Bool[Array, ""]:
         return rules.unfinished(carry[0]) & carry[1]
 
-    return while_loop(unfinished, advance, (loop, jnp.array(True)), width=16)[0]
+    return while_loop(unfinished, advance, (loop, jnp.array(True)), width=WIDE)[0]
