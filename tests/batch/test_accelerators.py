@@ -54,8 +54,8 @@ def test_float32_is_as_accurate_as_the_noise_allows(paper_model, paper_scenario,
 def test_buffers_follow_the_batch():
     data_set = 1024 * 64 * 16
     for chunk_size in (None, 10**6):
-        assert sizes_for("gpu", data_set, chunk_size, False, 2) == (2, 2, 2)
+        assert sizes_for("gpu", data_set, chunk_size, 2) == (2, 2, 2)
     for share in (1, 3, 100, 1000, 10**5):
-        block, room, chunk = sizes_for("gpu", data_set, None, False, share)
+        block, room, chunk = sizes_for("gpu", data_set, None, share)
         assert room < 2 * share and room % block == 0 and room * data_set <= 2**30
         assert chunk >= min(share, 1024)

@@ -92,8 +92,7 @@ def map_cases(
     shared = (score, jax.random.key_data(key), str(jax.random.key_impl(key)), table)
     numbers = (trials.astype(np.uint32), None if slots is None else slots.astype(np.int32))
     size = 16 * first.model.size * first.scenario.n_snapshots
-    options = {"chunk_size": chunk_size, "trial_bytes": size, "uneven": first.method.uneven}
-    scores = map_trials(_trial, shared, numbers, **options)  # type: ignore[arg-type]
+    scores = map_trials(_trial, shared, numbers, chunk_size=chunk_size, trial_bytes=size)
     if first.method.estimator is not None:
         first.method.estimator.raise_failure()
     return scores

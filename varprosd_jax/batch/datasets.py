@@ -85,7 +85,7 @@ def _each(
     shared, trials = (estimator, common, plan), (ys, own, _starts(init, len(ys), plan.n_spikes))
     if checks.is_traced(common, plan, trials):
         return jax.vmap(lambda trial: _one(shared, trial))(trials)
-    return map_trials(_one, shared, trials, chunk_size=chunk_size, uneven=True)
+    return map_trials(_one, shared, trials, chunk_size=chunk_size)
 
 
 def _one(

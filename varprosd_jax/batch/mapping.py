@@ -18,7 +18,7 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import PyTree
 
-from ..linalg import WIDE, Static, compiler_options, kept
+from ..linalg import WIDE, Static, compiler_options, is_plain, kept
 from ..model import checks
 from .transfer import (
     EVERY_DEVICE,
@@ -41,16 +41,14 @@ class Sizes(NamedTuple):
     chunk: int  # the trials that it is sent at once
 
 
-def sizes_for(
-    platform: str, trial_bytes: int, chunk_size: int | None, uneven: bool, share: int
-) -> Sizes:
+def sizes_for(platform: str, trial_bytes: int, chunk_size: int | None, share: int) -> Sizes:
     """The sizes for a device that has `share` trials to do.
 
     A CPU wants blocks that fit its cache; an accelerator wants them as wide as memory allows.
     """
     widest, block_bytes, longest, room_bytes = 4096, 2**27, 2**14, 2**30
     if platform == "cpu":
-        widest, block_bytes, longest, room_bytes = WIDE if uneven else 16, 2**20, 512, 2**24
+        widest, block_bytes, longest, room_bytes = WIDE, 2**20, 512, 2**24
     block = 1 << max(1, min(widest, block_bytes // max(trial_bytes, 1))).bit_length() - 1
     room = max(1, min(longest, room_bytes // max(trial_bytes, 1)))
     chunk = room if chunk_size is None else checks.count("chunk_size", chunk_size)
@@ -69,14 +67,13 @@ def map_trials(
     *,
     chunk_size: int | None = None,
     trial_bytes: int = 0,
-    uneven: bool = False,
 ) -> PyTree:
     """`function(shared, trial)` for each entry along the leading axis of `trials`, as NumPy arrays.
 
     Arrays in `shared` are traced and its other leaves are static. `chunk_size` is the most trials
     that a device holds at once; `trial_bytes` is the size of one trial's data, if the function
-    makes them. `uneven` says that some trials take far longer than others, in loops of
-    `linalg.while_loop`; wider blocks then give those loops more to pack.
+    makes them.
+    Within `linalg.plainly`, a CPU takes the trials one at a time, which compiles sooner.
     On a cluster every process passes the same arguments, reads only its own trials, and gets all
     the results.
     """
@@ -86,11 +83,11 @@ def map_trials(
     own_bytes = sum(leaf[:1].nbytes for leaf in leaves)
     trial_bytes = max(trial_bytes, own_bytes)
     share = -(-total // mesh.size)
-    block, room, chunk = sizes_for(jax.default_backend(), trial_bytes, chunk_size, uneven, share)
+    block, room, chunk = sizes_for(jax.default_backend(), trial_bytes, chunk_size, share)
     _require_agreement(total, chunk)
     arrays, static = Static.split(shared)
     arrays = [place(mesh, [array] * len(local), EVERY_DEVICE) for array in arrays]
-    program = _program(function, static, structure, mesh, block)
+    program = _program(function, static, structure, mesh, block, is_plain())
 
     pending: collections.deque = collections.deque()
     results = None
@@ -130,11 +127,15 @@ def _require_agreement(total: int, chunk: int) -> None:
 
 
 @functools.lru_cache(maxsize=128)
-def _program(function: Callable, static: Static, structure: Any, mesh: Mesh, block: int) -> Any:
+def _program(
+    function: Callable, static: Static, structure: Any, mesh: Mesh, block: int, plain: bool
+) -> Any:
     @jax.jit
     def run_block(arrays: PyTree, windows: list[Window], first: jax.Array) -> PyTree:
         shared = static.fill(arrays)
         trials = jax.tree.unflatten(structure, [window.block(first, block) for window in windows])
+        if plain and jax.default_backend() == "cpu":
+            return jax.lax.map(functools.partial(function, shared), trials)
         return jax.vmap(functools.partial(function, shared))(trials)
 
     def run_chunk(arrays: PyTree, windows: list[Window], n_blocks: jax.Array) -> PyTree:
@@ -152,4 +153,4 @@ def _program(function: Callable, static: Static, structure: Any, mesh: Mesh, blo
     specs = (EVERY_DEVICE, SPLIT, SPLIT)
     sharded = jax.shard_map(run_chunk, mesh=mesh, in_specs=specs, out_specs=SPLIT, check_vma=False)
     identity = function, static.outline, structure.unflatten(range(structure.num_leaves)), block
-    return kept(sharded, identity, compiler_options)
+    return kept(sharded, (identity, plain), compiler_options)

@@ -41,12 +41,6 @@ class Method(eqx.Module):
     start: Float[Array, " K"] | None  # without it or an estimator, a given start is the truth
     paper_step: Float[Array, ""] | None  # times L
 
-    @property
-    def uneven(self) -> bool:
-        """Whether some trials take far longer than others."""
-        plan = self.plan
-        return plan is not None and (plan.init in _SEARCHES or plan.solver is not None)
-
     def __call__(self, model: BaseModel, truth: Simulation, n_snapshots: Array | None) -> Found:
         """`n_snapshots` is the true L of padded data."""
         plan, start = self.plan, self.start

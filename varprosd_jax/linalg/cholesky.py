@@ -31,7 +31,9 @@ def _reciprocal(pivot: Inexact[Array, "*k"], entry: Inexact[Array, "*k"]) -> Flo
     return jnp.where(lost, 0, 1 / jnp.where(lost, 1, pivot.real))
 
 
-def _reciprocal_root(pivot: Inexact[Array, "*k"], entry: Inexact[Array, "*k"]) -> Float[Array, "*k"]:
+def _reciprocal_root(
+    pivot: Inexact[Array, "*k"], entry: Inexact[Array, "*k"]
+) -> Float[Array, "*k"]:
     lost = _is_lost(pivot, entry)
     return jnp.where(lost, 0, 1 / jnp.sqrt(jnp.where(lost, 1, pivot.real)))
 
@@ -47,7 +49,9 @@ def _by_rows(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
         return jnp.where(index == k, row, rows - jnp.where(index > k, column, 0) * row)
 
     rows = jnp.concatenate([m, jnp.eye(size, dtype=m.dtype)], axis=1)
-    return jax.lax.fori_loop(np.uint32(0), np.uint32(size), eliminate, rows)[:, size:] if size else m
+    return (
+        jax.lax.fori_loop(np.uint32(0), np.uint32(size), eliminate, rows)[:, size:] if size else m
+    )
 
 
 def _by_entries(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:

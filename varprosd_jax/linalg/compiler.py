@@ -10,7 +10,7 @@ import jax
 from jax._src import core
 
 from .programs import kept
-from .style import plainly
+from .style import is_plain, plainly
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -98,14 +98,14 @@ def tuned_jit(function: Callable[P, T], *, optimize: bool = False) -> Callable[P
     nested = eqx.filter_jit(function)
 
     @functools.lru_cache(maxsize=256)
-    def program(static: Static, large: bool) -> Callable[..., _Result]:
+    def program(static: Static, large: bool, plain: bool) -> Callable[..., _Result]:
         def run(*arrays: jax.Array) -> _Result:
             args, kwargs = static.fill(arrays)
-            with plainly(not large):
+            with plainly(plain):
                 return _Result(function(*args, **kwargs))
 
         run.__name__ = getattr(function, "__name__", "run")  # for logs and profiles
-        return kept(run, (call, static.outline, large), lambda: compiler_options(large))
+        return kept(run, (call, static.outline, large, plain), lambda: compiler_options(large))
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -113,7 +113,7 @@ def tuned_jit(function: Callable[P, T], *, optimize: bool = False) -> Callable[P
         if not core.trace_state_clean():
             return nested(*args, **kwargs)
         large = optimize or sum(array.nbytes for array in arrays) > _SMALL_BYTES
-        return program(static, large)(*arrays).tree()
+        return program(static, large, is_plain() or not large)(*arrays).tree()
 
     return call
 

@@ -18,7 +18,7 @@ from .style import plainly
 
 State = TypeVar("State")
 
-WIDE = 32
+WIDE = 16
 """The width for cheap steps. It takes a CPU's whole block, so that only stragglers are moved."""
 
 _NARROWING = 16  # from one window to the next, each of which compiles the body again

@@ -50,6 +50,7 @@ class Gaussian(PSF):
     def __init__(self, sigma: ArrayLike):
         self.sigma = checks.positive("sigma", sigma)
 
+    @jax.jit  # or each operation would be a program to compile
     def spectrum(self, frequencies: Float[Array, " N"]) -> Float[Array, " N"]:
         return jnp.exp(-2 * (jnp.pi * self.sigma * frequencies) ** 2)
 
@@ -71,6 +72,7 @@ class Morlet(PSF):
         self.sharpness = checks.positive("sharpness", sharpness)
         self.gain = checks.positive("gain", gain)
 
+    @jax.jit
     def spectrum(self, frequencies: Float[Array, " N"]) -> Float[Array, " N"]:
         def lobe(center: Array) -> Array:
             return self.gain / (self.sharpness * (frequencies - center) ** 2 + 1)

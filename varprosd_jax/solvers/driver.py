@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..linalg import WIDE, epsilon, while_loop
+from ..linalg import WIDE, epsilon, is_plain, while_loop
 from ..objective import Problem
 from .solver import Shortcut, Solver, Step
 from .status import Status
@@ -114,7 +114,7 @@ def _begin(
 
 
 def _shortcut(problem: Problem, start: Float[Array, " K"], solver: Solver) -> Shortcut | None:
-    return solver.shortcut(problem) if len(start) <= _MOST_FOR_SHORTCUT else None
+    return solver.shortcut(problem) if len(start) <= _MOST_FOR_SHORTCUT and not is_plain() else None
 
 
 def _hurry(rules: _Rules, shortcut: Shortcut, loop: _Loop) -> _Loop:

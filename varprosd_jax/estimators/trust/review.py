@@ -48,7 +48,8 @@ def review(draft: Draft, points: int) -> Fit:
         (needs.rivals, rivals, ("ambiguous", "rivals", "rival_odds")),
     ):
         unchanged = {name: getattr(fit, name) for name in names}
-        fit = dataclasses.replace(fit, **only_if(needed, check, bars, unchanged))
+        if (found := only_if(needed, check, bars, unchanged)) is not unchanged:
+            fit = dataclasses.replace(fit, **found)
     return fit
 
 
