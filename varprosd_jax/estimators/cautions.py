@@ -46,7 +46,7 @@ def cautions(fit: "Fit") -> Iterator[str]:
     if fit.evidence is not None:
         found = {_PRUNED: fit.evidence.pruned, _CAPPED: fit.evidence.capped}
         found |= {text: fit.evidence.joined == int(cause) for cause, text in _JOINED.items()}
-        yield from (text for text, where in found.items() if np.any(where))
+        yield from (text for text, where in found.items() if np.asarray(where).any())
     for status in map(Status, np.unique(fit.status)):
         if status != Status.CONVERGED:
             yield f"the fit did not converge: {status.message}"
@@ -66,7 +66,7 @@ def _about_the_residual(fit: "Fit") -> Iterator[str]:
 
 
 def _about_rivals(fit: "Fit") -> Iterator[str]:
-    if fit.rivals is None or fit.rival_odds is None or not np.any(fit.ambiguous):
+    if fit.rivals is None or fit.rival_odds is None or not np.asarray(fit.ambiguous).any():
         return
     odds = np.ravel(fit.rival_odds)
     worst, count = np.nanargmax(odds), np.count_nonzero(fit.ambiguous)

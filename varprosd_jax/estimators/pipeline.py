@@ -43,11 +43,11 @@ class Plan(eqx.Module):
 
 def fit_spikes(model: BaseModel, y: Data, given: Start, plan: Plan) -> Fit:
     """`given` is the start; a global search takes it in place of ESPRIT's."""
-    return review(_draft(model, y, given, plan), plan.scan_points)
+    return review(draft_fit(model, y, given, plan), plan.scan_points)
 
 
 @tuned_jit
-def _draft(model: BaseModel, y: Data, given: Start, plan: Plan) -> Draft:
+def draft_fit(model: BaseModel, y: Data, given: Start, plan: Plan) -> Draft:
     solution, active, support = _solve(model, y, given, plan)
     draft = summarize(model, y, Problem.of(model, y).only(active), solution, plan)
     return draft._replace(fit=dataclasses.replace(draft.fit, evidence=support))
