@@ -12,12 +12,12 @@ K = 3
 Estimator = Callable[[Complex], Real]
 
 
-def _ours(f: Real, g: Real, paper: bool, whole: bool, devices: int | None = None) -> Estimator:
+def _ours(f: Real, g: Real, paper: bool, whole: bool) -> Estimator:
     import jax
 
     import varprosd_jax as vp
 
-    vp.runtime.configure(cpu_devices=devices)
+    vp.runtime.configure()
     jax.config.update("jax_enable_compilation_cache", False)
     model = vp.Model(vp.Sampled(g), vp.Grid(f))
     options = {"init": "modified_esprit", "solver": vp.GaussNewton()} if paper else {}
@@ -32,10 +32,6 @@ def ours(f: Real, g: Real) -> Estimator:
 
 def ours_whole_fit(f: Real, g: Real) -> Estimator:
     return _ours(f, g, paper=True, whole=True)
-
-
-def ours_on_one_device(f: Real, g: Real) -> Estimator:
-    return _ours(f, g, paper=True, whole=False, devices=1)
 
 
 def ours_default(f: Real, g: Real) -> Estimator:

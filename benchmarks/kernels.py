@@ -25,8 +25,8 @@ def microseconds(function: Callable, *arguments: object) -> float:
         return jax.lax.map(lambda block: jax.vmap(function)(*block), arguments)
 
     program = jax.jit(over_blocks, compiler_options=linalg.compiler_options())
-    _, timing = timed(lambda: jax.block_until_ready(program(arguments)), budget=0.5)
-    return 1e6 * timing.seconds / np.prod(BLOCKS)
+    _, seconds = timed(lambda: jax.block_until_ready(program(arguments)), budget=0.5)
+    return 1e6 * seconds / np.prod(BLOCKS)
 
 
 def closed_forms(problem: Problem, positions: jax.Array) -> tuple[jax.Array, ...]:

@@ -6,27 +6,23 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 
-class Timing(NamedTuple):
-    seconds: float  # the median of the warm runs
-    startup: float  # what the first run took beyond that: compiling, for JAX
-    cores: float  # processor time over wall time
+def clocked(function: Callable[..., Any], *arguments: Any) -> tuple[Any, np.ndarray]:
+    """A call's result, and its seconds on the clock and of processor time."""
+    start = np.array([time.perf_counter(), time.process_time()])
+    return function(*arguments), np.array([time.perf_counter(), time.process_time()]) - start
 
 
-def timed(function: Callable[[], Any], budget: float = 3.0) -> tuple[Any, Timing]:
-    """A function's result, and its timing over warm runs that fill `budget` seconds."""
-    start = time.perf_counter()
-    result = function()
-    first, processor = time.perf_counter() - start, time.process_time()
-    times: list[float] = []
-    while not times or sum(times) < budget:
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    seconds, cores = sorted(times)[len(times) // 2], (time.process_time() - processor) / sum(times)
-    return result, Timing(seconds, max(first - seconds, 0), cores)
+def timed(function: Callable[[], Any], budget: float = 3.0) -> tuple[Any, float]:
+    """A function's result, and the median time of the warm runs that fill `budget` seconds."""
+    result, times = function(), []
+    while sum(times) < budget:
+        times.append(clocked(function)[1][0])
+    return result, float(np.median(times))
 
 
 def peak_megabytes() -> float:

@@ -1,17 +1,15 @@
 """`varprosd demo`: one simulated estimate, and Monte Carlo trials against the CRB."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .errors import reported_errors
+from .running import running
 
 if TYPE_CHECKING:
-    from .. import Fit, Model, Scenario, Simulation, Trials
-
-_SNRS = (-5, 0, 5, 10, 15, 20)
-_EXAMPLE = (0.35, 0.5, 0.9)  # the first two blur into one bump
+    from .. import Fit, Model, Simulation, Trials
 
 
 def demo(
@@ -22,21 +20,25 @@ def demo(
     """Estimate simulated spikes, then compare Monte Carlo errors with the Cramér-Rao bound."""
     import jax
 
-    from .. import Gaussian, Grid, Model, Scenario, estimate, runtime, simulate
+    from .. import Gaussian, Grid, Model, estimate, runtime
     from ..io.atomic import atomic_path
-    from ..plot.demo import plot_demo
+    from .demo_trials import example, run_trials
 
-    with reported_errors(), atomic_path(plot) as temporary:
+    with running({}), atomic_path(plot) as temporary, ThreadPoolExecutor() as pool:
         if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise ValueError(f"--plot must end in .png, .pdf or .svg, got {plot.name!r}")
         runtime.configure()
         key, model = jax.random.key(seed), Model(Gaussian(0.1), Grid.centered(51, 51 / 11))
         typer.echo("Three spikes under a Gaussian pulse (sigma 0.1): 51 frequencies, 20 snapshots.")
         typer.echo("The first run spends some seconds compiling.", err=True)
-        truth = simulate(key, model, Scenario(locations=_EXAMPLE, snr_db=15))
+        pending = pool.submit(run_trials, key, model, trials)  # XLA compiles it on another core
+        truth = example(seed, model)
         fit = estimate(model, truth.y, n_spikes=3)
         _print_estimate(truth, fit)
-        runs = _run_trials(key, model, trials)
+        from ..plot.demo import plot_demo
+
+        runs = pending.result()
+        _print_trials(runs, trials)
         plot_demo(model, truth, fit, runs).savefig(temporary, dpi=130)
     typer.echo(f"\nWrote {plot}")
 
@@ -49,26 +51,10 @@ def _print_estimate(truth: "Simulation", fit: "Fit") -> None:
         typer.echo("{:8.4f}{:10.4f}{:12.4f}".format(*row))
 
 
-def _run_trials(key: Any, model: "Model", n_trials: int) -> dict[str, dict[float, "Trials"]]:
-    from .. import GaussNewton, monte_carlo
-
-    methods: dict[str, dict[str, Any]] = {
-        "default estimator": {},
-        "paper's pipeline": {"init": "modified_esprit", "solver": GaussNewton()},
-    }
-    runs: dict[str, dict[float, Trials]] = {name: {} for name in methods}
+def _print_trials(runs: dict[str, dict[float, "Trials"]], n_trials: int) -> None:
     typer.echo(f"\nRMS error of {n_trials} random trials at each SNR (outliers in brackets)")
-    typer.echo(f"{'SNR':>8}{'CRB':>10}" + "".join(f"{name:>20}" for name in methods))
-    for snr in _SNRS:
-        cells = ""
-        for name, options in methods.items():
-            run = runs[name][snr] = monte_carlo(key, model, _scenario(snr), n_trials, **options)
-            cells += f"{run.rms_error:12.4f}{f'({run.outliers.mean():.1%})':>8}"
-        typer.echo(f"{snr:5} dB{run.rms_crb:10.4f}{cells}")
-    return runs
-
-
-def _scenario(snr_db: float) -> "Scenario":
-    from .. import Scenario
-
-    return Scenario(n_spikes=3, separation=0.1, span=1.0, snr_db=snr_db)
+    typer.echo(f"{'SNR':>8}{'CRB':>10}" + "".join(f"{name:>20}" for name in runs))
+    for snr in next(iter(runs.values())):
+        row = [by_snr[snr] for by_snr in runs.values()]
+        cells = (f"{run.rms_error:12.4f}{f'({run.outliers.mean():.1%})':>8}" for run in row)
+        typer.echo(f"{snr:5} dB{row[0].rms_crb:10.4f}{''.join(cells)}")
