@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import scipy.signal
 from typer.testing import CliRunner
 
 import varprosd_jax as vp
@@ -13,7 +14,10 @@ BACKWALL = [-0.0038, 12.4887]
 NOTCH = [-6.7193, 0.0039, 5.7677, 12.4987]
 MICROSTRIP = [0.0029, 0.2468, 0.4624]
 
-PULSE = "--pulse ultrasound/pulse.csv"
+LEAVING_ONE_OUT = [2.2e-9, 4.6e-9]  # the back wall's standard errors, by refitting 24 times
+
+BLOCK = "ultrasound/contact_notch_aluminium.mat"
+WALL, BAND = "--columns 9-32 --range 8e-6 30e-6", "--band 2.5e6 7e6"
 LINE, SHORT = "microstrip/P1-MSL_Stepped_140-P2.s2p", "microstrip/P1-MSL_Short_50.s1p"
 
 
@@ -28,42 +32,50 @@ def estimate(arguments):
     return json.loads(result.stdout)
 
 
-@pytest.mark.parametrize(
-    ("name", "delays", "residual"), [("backwall", BACKWALL, 0.333), ("notch", NOTCH, 0.267)]
-)
-def test_ultrasound(name, delays, residual):
-    options = f"--domain time --band 2.5 7 --spikes {len(delays)}"
-    found = estimate(f"ultrasound/{name}.csv {PULSE} {options}")
-    np.testing.assert_allclose(found["locations"], delays, atol=0.01)
-    assert found["relative_residual"] == pytest.approx(residual, abs=1e-3)
+@pytest.fixture
+def echoes(tmp_path):
+    """Fits of the pulse-echo traces, in µs. The pulse is the reference's, which has soft edges."""
+    gated = vp.io.read(BLOCK, where="tx=rx", columns="1-8", range=(12.36e-6, 13.72e-6))
+    pulse = gated.values.mean(axis=1) * scipy.signal.windows.tukey(35, 0.4)
+    np.savez(tmp_path / "pulse.npz", time_us=1e6 * gated.axis, pulse=pulse)
+    return lambda options: estimate(f"{BLOCK} --where tx=rx --pulse {tmp_path}/pulse.npz {options}")
+
+
+def assert_microseconds(seconds, expected, within):
+    np.testing.assert_allclose(1e6 * np.array(seconds), expected, atol=within)
+
+
+def test_the_back_wall_and_its_errors(echoes):
+    found = echoes(f"{WALL} {BAND} --spikes 2")
+    assert_microseconds(found["locations"], BACKWALL, 1e-4)
+    assert found["relative_residual"] == pytest.approx(0.333, abs=1e-3)
+    np.testing.assert_allclose(found["std_errors"], LEAVING_ONE_OUT, rtol=0.2)
     assert found["errors"] == "robust"
 
 
-def test_the_back_wall_without_a_band():
-    found = estimate(f"ultrasound/backwall.csv {PULSE} --spikes 2")
-    np.testing.assert_allclose(found["locations"], BACKWALL, atol=0.02)
+def test_the_notch(echoes):
+    found = echoes(f"--columns 49-60 --range 5e-6 30e-6 {BAND} --spikes 4")
+    assert_microseconds(found["locations"], NOTCH, 1e-4)
+    assert found["relative_residual"] == pytest.approx(0.267, abs=1e-3)
 
 
-def test_the_back_wall_from_the_original_matlab_file():
-    path = "ultrasound/contact_notch_aluminium.mat"
-    options = "--where tx=rx --columns 9-32 --range 7.99e-6 1 --band 2.5e6 7e6 --spikes 2"
-    found = estimate(f"{path} {PULSE} {options}")
-    np.testing.assert_allclose(np.array(found["locations"]) * 1e6, BACKWALL, atol=0.01)
+def test_the_back_wall_without_a_band(echoes):
+    found = echoes(f"{WALL} --spikes 2")
+    assert_microseconds(found["locations"], BACKWALL, 0.02)
+    assert found["fitted_in"] == "frequency"
 
 
-def test_the_pulse_echo_scan_from_the_original_matlab_file():
-    path = "ultrasound/contact_notch_aluminium.mat"
-    options = "--where tx=rx --range 5e-6 1 --band 2.5e6 7e6 --spikes 2 --each"
-    fits = estimate(f"{path} {PULSE} {options}")["fits"]
-    delays = 1e6 * np.array([fit["locations"] for fit in fits])
+def test_the_pulse_echo_scan(echoes):
+    fits = echoes(f"--range 5e-6 30e-6 {BAND} --spikes 2 --each")["fits"]
+    delays = np.array([fit["locations"] for fit in fits])
     assert delays.shape == (64, 2)
-    np.testing.assert_allclose(np.median(delays[8:32], axis=0), BACKWALL, atol=0.01)
-    np.testing.assert_allclose(np.median(delays[48:60, 0]), NOTCH[0], atol=0.03)
+    assert_microseconds(np.median(delays[8:32], axis=0), BACKWALL, 0.01)
+    assert_microseconds(np.median(delays[48:60, 0]), NOTCH[0], 0.03)
 
 
-def test_auto_stops_at_the_two_back_wall_echoes():
-    found = estimate(f"ultrasound/backwall.csv {PULSE} --band 2.5 7 --spikes auto")
-    np.testing.assert_allclose(found["locations"], BACKWALL, atol=0.01)
+def test_auto_stops_at_the_two_back_wall_echoes(echoes):
+    found = echoes(f"{WALL} {BAND} --spikes auto")
+    assert_microseconds(found["locations"], BACKWALL, 0.01)
     assert any("model mismatch" in warning for warning in found["warnings"])
 
 

@@ -107,6 +107,8 @@ def _read_snapshots(path: Path, reading: Reading, n_sensors: int | None) -> "np.
 
     values, _, has_times = read_matrix(path, reading.options())
     only_columns_fit = len(values) != n_sensors == values.shape[1]
+    if has_times and values.shape[1] == 1:
+        raise ValueError(f"{path} holds the samples of one sensor; directions need at least 2")
     if has_times or (only_columns_fit and reading.transpose is None):
         return values.T
     if n_sensors is None and reading.transpose is None and len(values) > values.shape[1] > 1:

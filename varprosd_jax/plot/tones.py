@@ -44,12 +44,20 @@ def plot_tones(
     _draw_spectra(spectra, times, data - baseline, fitted)
     spectra.set(xlabel=label("Frequency", units and units.frequency))
     frequencies, errors = np.asarray(tones.frequencies), np.asarray(tones.std_errors)
+    _zoom(spectra, frequencies, cell=1 / np.ptp(times))
     mirrored = len(tones.fit.locations) - len(frequencies)
     rivals = None if tones.fit.rivals is None else np.asarray(tones.fit.rivals)[mirrored:]
     found = Spikes(frequencies, errors, np.asarray(tones.amplitudes), tones.fit, "tones", rivals)
     draw_spikes(lines, found, spectra.get_xlim(), spectra.get_xlabel())
     finish(figure, title)
     return figure
+
+
+def _zoom(axes: Axes, frequencies: np.ndarray, cell: float) -> None:
+    """Tones far below the sample rate would crowd against zero."""
+    reach = 3 * np.abs(frequencies[np.isfinite(frequencies)]).max(initial=0) + 10 * cell
+    if len(frequencies) and 2 * reach < axes.get_xlim()[1]:
+        axes.set_xlim(np.clip(axes.get_xlim(), -reach, reach))
 
 
 def _fitted(times: np.ndarray, data: np.ndarray, tones: Tones) -> tuple[np.ndarray, np.ndarray]:
