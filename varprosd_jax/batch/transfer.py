@@ -70,17 +70,21 @@ def _window(trials: np.ndarray, share: range, chunk: int, block: int) -> Window:
 
 def local_devices(mesh: Mesh) -> list[int]:
     """The places in the mesh of this process's devices."""
-    return [
-        i for i, device in enumerate(mesh.devices) if device.process_index == jax.process_index()
-    ]
+    own = jax.process_index()
+    return [i for i, device in enumerate(mesh.devices) if device.process_index == own]
 
 
 def place(mesh: Mesh, pieces: list[Any], spec: PartitionSpec) -> jax.Array:
     """The global array that has one of `pieces` on each of this process's devices."""
-    devices = mesh.devices[local_devices(mesh)]
-    local = [jax.device_put(piece, device) for piece, device in zip(pieces, devices, strict=True)]
-    shape = (len(local[0]) * mesh.size, *local[0].shape[1:]) if spec == SPLIT else local[0].shape
-    return jax.make_array_from_single_device_arrays(shape, NamedSharding(mesh, spec), local)
+    first, sharding = pieces[0], NamedSharding(mesh, spec)
+    if spec != SPLIT:
+        return jax.make_array_from_callback(first.shape, sharding, lambda _: first)
+    size, by_place = len(first), dict(zip(local_devices(mesh), pieces, strict=True))
+    return jax.make_array_from_callback(
+        (size * mesh.size, *first.shape[1:]),
+        sharding,
+        lambda index: by_place[(index[0].start or 0) // size],
+    )
 
 
 def all_gather(values: np.ndarray) -> np.ndarray:
@@ -100,7 +104,7 @@ def collect(results: PyTree, total: int, shares: list[range], outputs: PyTree) -
     if jax.process_count() > 1:
         outputs = multihost_utils.process_allgather(outputs, tiled=True)
     for whole, output in zip(jax.tree.leaves(results), jax.tree.leaves(outputs), strict=True):
-        pieces = np.split(np.asarray(output), len(shares))
+        pieces = np.asarray(output).reshape(len(shares), len(output) // len(shares), *output.shape[1:])
         for share, piece in zip(shares, pieces, strict=True):
             whole[share.start : share.stop] = piece[: len(share)]
     return results

@@ -96,7 +96,7 @@ class Fit(eqx.Module):
     @property
     def errors(self) -> str:
         """The kind of the error bars, "white" or "robust"; "mixed" for a batch that has both."""
-        if not np.any(self.robust):
+        if not np.asarray(self.robust).any():
             return "white"
         return "robust" if np.all(self.robust) else "mixed"
 

@@ -23,6 +23,7 @@ from .products import (
     diagonal,
     epsilon,
     inner,
+    less_product,
     matmul,
     stored,
 )
@@ -48,6 +49,7 @@ __all__ = [
     "inverse_cholesky",
     "is_plain",
     "kept",
+    "less_product",
     "matmul",
     "orthonormal_rows",
     "phasor",

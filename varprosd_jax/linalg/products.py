@@ -64,19 +64,27 @@ def matmul(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array,
     (m, k), n = a.shape, b.shape[1]
     if is_plain() or not k:
         return _dot(a, b)
-    both_complex = jnp.iscomplexobj(a) and jnp.iscomplexobj(b)
-    if both_complex and k <= _FEW < min(m, n):
-        parts = jnp.concatenate([a.real, a.imag], axis=1)
-        return _as_complex(_dot(parts, _interleaved(jnp.concatenate([b, 1j * b]))))
     if k <= TINY and max(m, n) > TINY:
         terms = (a[:, i, None] * b[None, i] for i in range(k))
         product = functools.reduce(operator.add, terms)
         return stored(product) if min(m, n) <= _FEW else product  # a large one is better not kept
     if k <= TINY:
         return jnp.sum(a[:, :, None] * b[None], axis=1)
-    if both_complex and (0 < m <= _FEW < max(k, n) or 0 < m <= _LONG <= max(k, n)):
+    oblong = 0 < m <= _FEW < max(k, n) or 0 < m <= _LONG <= max(k, n)
+    if jnp.iscomplexobj(a) and jnp.iscomplexobj(b) and oblong:
         return multiplier(b)(a)
     return _dot(a, b)
+
+
+def less_product(
+    c: Inexact[Array, "m n"], a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]
+) -> Inexact[Array, "m n"]:
+    """C - A B. For a thin A it is one real product, and a real copy of C."""
+    (m, k), n = a.shape, b.shape[1]
+    if is_plain() or not (all(map(jnp.iscomplexobj, (a, b, c))) and 0 < k <= _FEW < min(m, n)):
+        return c - matmul(a, b)
+    parts = jnp.concatenate([a.real, a.imag], axis=1)
+    return _as_complex(_interleaved(c) - _dot(parts, _interleaved(jnp.concatenate([b, 1j * b]))))
 
 
 def multiplier(

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact
 
-from ..linalg import abs2, adjoint, inner, matmul, orthonormal_rows
+from ..linalg import abs2, adjoint, inner, less_product, matmul, orthonormal_rows, stored
 from .columns import Columns
 
 
@@ -97,12 +97,12 @@ class Factorization(eqx.Module):
     @property
     def residual(self) -> Complex[Array, "N L"]:
         """P Y."""
-        return self.y - matmul(self.basis_rows.T, self.coordinates)
+        return less_product(self.y, self.basis_rows.T, self.coordinates)
 
     @property
     def row_energies(self) -> Float[Array, " N"]:
         """The residual's energy at each frequency; |Y|^2 - |Q^H Y|^2 would cancel at high SNR."""
-        return jnp.sum(abs2(self.residual), axis=1)
+        return stored(jnp.sum(abs2(self.residual), axis=1))
 
     @property
     def tangents(self) -> Complex[Array, "N K"]:
