@@ -32,6 +32,12 @@ def test_batches_lower_to_plain_xla(paper_model, options):
         assert products and all("HIGHEST" in product for product in products)
 
 
+def test_many_spikes_need_no_library_either(paper_model):
+    ys = jax.ShapeDtypeStruct((8, 51, 20), complex)
+    traced = jax.jit(lambda ys: vp.locate_batch(paper_model, ys, 12, **PAPER)).trace(ys)
+    assert not library_calls(lowered(traced, "cuda"))
+
+
 def test_the_check_would_see_an_svd():
     assert library_calls(lowered(jax.jit(jnp.linalg.svd).trace(np.ones((8, 51, 20))), "cuda"))
 

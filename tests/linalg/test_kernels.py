@@ -1,5 +1,7 @@
 """The small kernels against NumPy's LAPACK."""
 
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -7,6 +9,13 @@ from scipy.linalg import subspace_angles
 from scipy.optimize import linear_sum_assignment
 
 from varprosd_jax import linalg
+from varprosd_jax.linalg.eigen import eigvals_by_roots
+
+
+@pytest.fixture(params=[False, True], ids=["tuned", "plain"])
+def either_form(request):
+    with linalg.plainly(request.param):
+        yield
 
 
 def random(*shape, seed=0):
@@ -15,14 +24,14 @@ def random(*shape, seed=0):
 
 
 @pytest.mark.parametrize("size", [1, 3, 4, 7])
-def test_inverse(size):
+def test_inverse(size, either_form):
     a = random(size, 12)
     m = a @ a.conj().T
     np.testing.assert_allclose(jax.jit(linalg.inverse)(m), np.linalg.inv(m), atol=1e-13)
 
 
 @pytest.mark.parametrize("size", [3, 7])
-def test_a_repeated_variable_drops_out(size):
+def test_a_repeated_variable_drops_out(size, either_form):
     a = random(size, 12)
     a[1] = a[0]
     m, rest = a @ a.conj().T, np.arange(size) != 1
@@ -31,7 +40,7 @@ def test_a_repeated_variable_drops_out(size):
     np.testing.assert_allclose(found[rest][:, rest], np.linalg.inv(m[rest][:, rest]), atol=1e-13)
 
 
-def test_qr_is_orthonormal_at_a_condition_number_of_a_million():
+def test_qr_is_orthonormal_at_a_condition_number_of_a_million(either_form):
     a = np.linalg.qr(random(30, 3))[0] * [1, 1e-3, 1e-6] @ np.linalg.qr(random(3, 3))[0]
     q = np.asarray(jax.jit(linalg.orthonormal_rows)(a.T)[0]).T
     np.testing.assert_allclose(q.conj().T @ q, np.eye(3), atol=1e-14)
@@ -52,6 +61,26 @@ def test_eigenvalues(size):
         assert gaps[linear_sum_assignment(gaps)].max() < 1e-10
 
 
+@pytest.mark.parametrize("size", [9, 40])
+def test_large_eigenvalues_as_accelerators_find_them(size):
+    """Generic matrices, and ESPRIT's: on an arc of the unit circle, with a close pair."""
+    arc = np.diag(np.exp(1j * np.append(np.linspace(0, 2, size - 1), 1e-4)))
+    bases = np.eye(size) + random(5, size, size) / size
+    matrices = np.concatenate([random(5, size, size), bases @ arc @ np.linalg.inv(bases), [arc]])
+    for found, m in zip(jax.jit(jax.vmap(eigvals_by_roots))(matrices), matrices, strict=True):
+        gaps = np.abs(np.asarray(found)[:, None] - np.linalg.eigvals(m))
+        assert gaps[linear_sum_assignment(gaps)].max() < 1e-10
+
+
+@pytest.mark.parametrize("sizes", [(3, 3, 3), (3, 30, 12), (3, 12, 30), (30, 3, 12), (9, 0, 9)])
+def test_products(sizes, either_form):
+    m, k, n = sizes
+    a, b, c = random(m, k), random(k, n, seed=1), random(m, n, seed=2)
+    close = functools.partial(np.testing.assert_allclose, rtol=0, atol=1e-13)
+    close(jax.jit(linalg.matmul)(a, b), a @ b)
+    close(jax.jit(linalg.less_product)(c, a, b), c - a @ b)
+
+
 @pytest.mark.parametrize("size", [1, 2, 5])
 def test_symmetric_eigenvectors(size):
     m = random(size, size).real
@@ -61,18 +90,26 @@ def test_symmetric_eigenvectors(size):
     np.testing.assert_allclose(vectors * values @ vectors.T, m, atol=1e-13)
 
 
-def test_dominant_subspace():
-    y = random(30, 3) @ random(3, 10, seed=1) + 0.3 * random(30, 10, seed=2)
+@pytest.mark.parametrize("shape", [(30, 10), (10, 30)])
+def test_dominant_subspace(shape, either_form):
+    y = random(shape[0], 3) @ random(3, shape[1], seed=1) + 0.3 * random(*shape, seed=2)
     rows = jax.jit(lambda y: linalg.dominant_subspace(y, 3, 1e-9))(y)
     assert subspace_angles(np.asarray(rows).T, np.linalg.svd(y)[0][:, :3]).max() < 1e-8
 
 
-def test_polynomial_sines_are_as_accurate_as_the_library():
+def test_polynomial_sines_are_as_accurate_as_the_library(either_form):
     turns = np.linspace(-0.5, 0.5, 4097)
     for whole in (0, 2**20):
         exact = np.exp(2j * np.pi * turns)
         np.testing.assert_allclose(linalg.phasor(turns + whole), exact, rtol=0, atol=2e-15)
         np.testing.assert_allclose(linalg.cosine(turns + whole), exact.real, rtol=0, atol=2e-15)
+
+
+def test_a_tiny_loop_may_store_a_value():
+    def halve(x):
+        return jax.lax.while_loop(lambda x: x > 1, lambda x: linalg.stored(x / 2), x)
+
+    assert linalg.tuned_jit(halve)(np.array(6.0)) == 0.75
 
 
 def test_tuned_jit_works_alone_and_inside_transformations():

@@ -26,7 +26,9 @@ def platform(request, monkeypatch):
     monkeypatch.setattr(loops, "widths_for", lambda _, *sizes: widths_for(request.param, *sizes))
 
 
-@pytest.mark.parametrize(("shape", "width"), [((), 8), ((5,), 8), ((99,), 1), ((3, 70), 4)])
+@pytest.mark.parametrize(
+    ("shape", "width"), [((), 8), ((5,), 8), ((99,), 1), ((16,), 16), ((99,), 16), ((3, 70), 4)]
+)
 def test_equals_the_loop_of_jax(platform, shape, width):
     def run(loop, **options):
         def function(start, factor):

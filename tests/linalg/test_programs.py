@@ -1,5 +1,6 @@
 """The cache that skips tracing: found again, never stale, and mended when damaged."""
 
+import functools
 import os
 import shutil
 import subprocess
@@ -67,14 +68,42 @@ def spectrum(frequencies):
     return frequencies
 
 
+@functools.cache  # which pickle saves by its name alone
+def wrapped():
+    return 0
+
+
 class Pulse(vp.Dirac):
     pass
 
 
-@pytest.mark.parametrize("foreign", [spectrum, lambda: 0, Pulse(), vp.Custom(spectrum)])
+@pytest.mark.parametrize(
+    "foreign", [spectrum, wrapped, lambda: 0, jax.jit(spectrum), Pulse(), vp.Custom(spectrum)]
+)
 def test_code_from_elsewhere_is_never_a_key(folder, foreign):
     assert programs._entry((linalg.abs2, vp.Dirac()), ())
     assert programs._entry((linalg.abs2, foreign), ()) is None
+
+
+def test_another_processor_or_version_has_other_entries(folder, monkeypatch):
+    entries = {programs._entry(1, ())}
+    monkeypatch.setattr(programs, "_PROCESSOR", folder / "cpuinfo")
+    for features in ("sse2", "sse2 avx2"):
+        programs._PROCESSOR.write_text(f"model : 1\nflags : {features}\n", encoding="utf-8")
+        entries.add(programs._entry(1, ()))
+    for library in ("jax", "jaxlib", "equinox", "numpy"):
+        monkeypatch.setattr(f"{library}.__version__", "99")
+        entries.add(programs._entry(1, ()))
+    assert len(entries - {None}) == 7
+
+
+def test_an_edit_under_a_running_process_closes_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(programs, "_PACKAGE", tmp_path)
+    (tmp_path / "a.py").touch()
+    os.utime(tmp_path / "a.py", (0, 0))
+    assert programs._source()
+    (tmp_path / "a.py").write_text("edited = True", encoding="utf-8")
+    assert programs._source() is None
 
 
 def test_shapes_options_and_settings_have_their_own_entries(folder):

@@ -104,7 +104,9 @@ def collect(results: PyTree, total: int, shares: list[range], outputs: PyTree) -
     if jax.process_count() > 1:
         outputs = multihost_utils.process_allgather(outputs, tiled=True)
     for whole, output in zip(jax.tree.leaves(results), jax.tree.leaves(outputs), strict=True):
-        pieces = np.asarray(output).reshape(len(shares), len(output) // len(shares), *output.shape[1:])
+        pieces = np.asarray(output).reshape(
+            len(shares), len(output) // len(shares), *output.shape[1:]
+        )
         for share, piece in zip(shares, pieces, strict=True):
             whole[share.start : share.stop] = piece[: len(share)]
     return results

@@ -21,8 +21,10 @@ _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     # Short sums are several times faster as plain loops than as library calls or trees.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-    # The second pass would drop the barriers of `stored` before they can stop a fusion.
-    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander",
+    # The second pass would drop the barriers of `stored` before they can stop a fusion, and the
+    # third fails on a loop that has one.
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander,"
+    "small-while-loop-hoisting",
     # Level 1 vectorises too. The higher ones take half as long again, and gain nothing.
     "xla_backend_optimization_level": 1,
 }

@@ -15,7 +15,6 @@ import pickle
 import platform
 import sys
 import time
-import types
 import uuid
 from collections.abc import Callable
 from pathlib import Path
@@ -28,6 +27,7 @@ from jax.experimental import serialize_executable
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = ("jax", "jaxlib", "equinox", "numpy")
 _IMPORTED = time.time()
+_PROCESSOR = Path("/proc/cpuinfo")
 _KEPT_SECONDS = 30 * 24 * 3600  # since an entry was last used
 
 _folder: Path | None = None
@@ -86,8 +86,8 @@ class _OwnCode(pickle.Pickler):
     """Refuses the names of functions and classes whose source is not in the key."""
 
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, type | types.FunctionType | types.BuiltinFunctionType):
-            home = (value.__module__ or "").partition(".")[0]
+        if callable(value):  # wrappers too, since some are pickled by name
+            home = (getattr(value, "__module__", None) or "").partition(".")[0]
             if home not in (_PACKAGE.name, "builtins", "functools", *_LIBRARIES):
                 raise pickle.PicklingError(home)
         return NotImplemented
@@ -111,23 +111,28 @@ def _entry(identity: Any, shapes: Any) -> Path | None:
     return _folder / hashlib.sha256(text.getvalue()).hexdigest()
 
 
-@functools.cache
 def _source() -> bytes | None:
     """A digest of the package, unless it has changed on disk under the running process."""
-    digest, paths = hashlib.sha256(), sorted(_PACKAGE.rglob("*.py"))
     try:
-        for path in paths:
-            digest.update(f"\0{path.relative_to(_PACKAGE)}\0".encode() + path.read_bytes())
+        paths = tuple(sorted(_PACKAGE.rglob("*.py")))
         unchanged = paths and all(path.stat().st_mtime < _IMPORTED for path in paths)
+        return _digest(paths) if unchanged else None
     except OSError:
         return None
-    return digest.digest() if unchanged else None
+
+
+@functools.cache
+def _digest(paths: tuple[Path, ...]) -> bytes:
+    digest = hashlib.sha256()
+    for path in paths:
+        digest.update(f"\0{path.relative_to(_PACKAGE)}\0".encode() + path.read_bytes())
+    return digest.digest()
 
 
 def _machine() -> list[str]:
     """Versions and hardware. A home folder may be shared by hosts with different processors."""
     processor = [platform.machine(), platform.node()]
-    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open(encoding="utf-8") as lines:
+    with contextlib.suppress(OSError), _PROCESSOR.open(encoding="utf-8") as lines:
         first = iter(lines.readline, "")
         features = next((line for line in first if line.startswith(("flags", "Features"))), None)
         processor[1] = features or processor[1]
