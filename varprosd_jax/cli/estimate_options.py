@@ -149,7 +149,8 @@ class Echoes:
     def choices(self, **more: Any) -> "Choices":
         from ..io.preparation.choices import Choices
 
-        return Choices(**dataclasses.asdict(self) | {"weights": read_weights(self.weights)} | more)
+        more["weights"] = read_weights(self.weights)
+        return Choices(**dataclasses.asdict(self) | more)
 
 
 @dataclasses.dataclass(frozen=True)

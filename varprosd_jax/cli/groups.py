@@ -23,7 +23,9 @@ def panel(title: str) -> Callable[..., Any]:
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer each dataclass among the arguments as its fields, and gather them again."""
     own = inspect.signature(command).parameters
-    groups = {n: p.annotation for n, p in own.items() if dataclasses.is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        n: p.annotation for n, p in own.items() if dataclasses.is_dataclass(p.annotation)
+    }
     flat = [
         parameter.replace(kind=parameter.KEYWORD_ONLY)
         for name in own

@@ -40,7 +40,7 @@ def fit_rows(fit: "Fit", labels: Sequence[Row]) -> list[Row]:
     """The labels, each with its fit: from a batch, or from one fit if there is one label."""
     from ..solvers import Status
 
-    spikes = {
+    spikes: dict[str, Any] = {
         "locations": fit.locations,
         "std_errors": standard_errors(fit),
         "rms_amplitudes": rms(fit.amplitudes),
@@ -78,7 +78,9 @@ def _warnings(fit: "Fit", count: int) -> list[list[str]]:
         return [[with_flags(text) for text in fit.warnings]] * count
     leaves, structure = jax.tree.flatten(jax.device_get(fit))
     fits = ([leaf[i] if np.ndim(leaf) else leaf for leaf in leaves] for i in range(count))
-    return [[with_flags(text) for text in structure.unflatten(own).warnings] for own in fits]
+    return [
+        [with_flags(text) for text in jax.tree.unflatten(structure, own).warnings] for own in fits
+    ]
 
 
 def csv_text(rows: Sequence[Row]) -> str:

@@ -45,7 +45,7 @@ def rebuild(description: Any, path: str, arrays: Mapping[str, Any]) -> Any:
             return each(items)
         case {"tuple": items}:
             return tuple(each(items).values())
-    kind = {own.__name__: own for own in _own_modules(eqx.Module)}[description["module"]]
+    kind: type = {own.__name__: own for own in _own_modules(eqx.Module)}[description["module"]]
     return _filled(kind, each(description["fields"]))
 
 

@@ -120,11 +120,10 @@ def _sampled(model: Model) -> Sampled:
 def _load(path: Path) -> dict[str, Any]:
     check_file(path)
     with parsing("a saved fit", path):
-        size = sum(map(declared_bytes, npz_headers(path).values()))
+        size = sum(map(declared_bytes, (names := npz_headers(path)).values()))
     check_bytes(size, MAX_SAVED_BYTES, "save_fit writes no such file", subject=path)
     with parsing("a saved fit", path), path.open("rb") as file:
         archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
-        names = [name[:-4] for name in archive.zip.namelist() if name.endswith(".npy")]
         version = int(archive["format_version"]) if "format_version" in names else None
         arrays = {name: archive[name] for name in names if version in (1, FORMAT_VERSION)}
     if version is None:

@@ -34,8 +34,8 @@ def scan_figure(
     if (unsure := np.isfinite(locations) & doubtful).any():
         axes.scatter(rows[unsure], locations[unsure], size, "0.5", marker="x", label="doubtful")
     if failed.any():
-        places, style = np.flatnonzero(failed) + 1, {"transform": axes.get_xaxis_transform()}
-        axes.vlines(places, 0, 0.04, color=SPIKE_COLOR, label="failed", **style)
+        places, at_foot = np.flatnonzero(failed) + 1, axes.get_xaxis_transform()
+        axes.vlines(places, 0, 0.04, color=SPIKE_COLOR, label="failed", transform=at_foot)
     axes.set_title("Delays, with 95% intervals", loc="left")
     axes.set(xlabel=row_name, ylabel=label("Delay", unit), xlim=(0, len(locations) + 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

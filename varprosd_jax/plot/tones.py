@@ -57,7 +57,7 @@ def _zoom(axes: Axes, frequencies: np.ndarray, cell: float) -> None:
     """Tones far below the sample rate would crowd against zero."""
     reach = 3 * np.abs(frequencies[np.isfinite(frequencies)]).max(initial=0) + 10 * cell
     if len(frequencies) and 2 * reach < axes.get_xlim()[1]:
-        axes.set_xlim(np.clip(axes.get_xlim(), -reach, reach))
+        axes.set_xlim(*np.clip(axes.get_xlim(), -reach, reach))
 
 
 def _fitted(times: np.ndarray, data: np.ndarray, tones: Tones) -> tuple[np.ndarray, np.ndarray]:

@@ -47,18 +47,22 @@ def spectral_problem(
         frequencies, places = _grid_with_gaps(frequencies)
         y, weights, fixed = (_spread(rows, places) for rows in (y, weights, fixed))
     start = _default_start(data, typical) if choices.start is None else choices.start
-    model: BaseModel = Model(
+    model = Model(
         _psf(pulse, frequencies, choices.pulse_noise),
         Grid(frequencies, start, choices.window),
         weights=None if np.all(weights == 1) else weights.T.squeeze(),
         real_amplitudes=choices.real_amplitudes,
     )
-    if choices.attenuation or fixed.size:
-        from ...families import echoes
-
-        model = echoes(model, attenuation=choices.attenuation, fixed=fixed if fixed.size else None)
     y = np.where(np.isnan(y), 0, y)
-    return model, y.T if choices.each else y
+    return _extended(model, choices, fixed), y.T if choices.each else y
+
+
+def _extended(model: Model, choices: Choices, fixed: np.ndarray) -> BaseModel:
+    if not choices.attenuation and not fixed.size:
+        return model
+    from ...families import echoes
+
+    return echoes(model, attenuation=choices.attenuation, fixed=fixed if fixed.size else None)
 
 
 def _psf(pulse: Recording | PSF, frequencies: Axis, noise: float | None) -> PSF:

@@ -58,7 +58,7 @@ def any_spectrum(pulse: Recording | PSF, frequencies: Axis) -> Spectrum:
 
 
 @tuned_jit
-def _psf_spectrum(psf: PSF, frequencies: Axis) -> Any:
+def _psf_spectrum(psf: PSF, frequencies: Any) -> Any:
     return psf.spectrum(frequencies)
 
 

@@ -83,7 +83,7 @@ def usable_rows(
     table: Table, rows: np.ndarray, columns: list[int], domain: Domain, options: ReadOptions
 ) -> np.ndarray:
     """A trace keeps its missing samples as NaN; a spectrum can only lose the whole row."""
-    bad = ~np.isfinite(table.values)[np.ix_(rows, columns)]
+    bad = ~np.isfinite(table.values)[rows[:, None], columns]
     if not bad.any():
         return rows
     places = np.argwhere(bad)
@@ -114,7 +114,7 @@ def joined_columns(
     options: ReadOptions,
     has_axis_column: bool,
 ) -> tuple[np.ndarray, Sequence[str]]:
-    values = table.values[np.ix_(rows, columns)]
+    values = table.values[rows[:, None], columns]
     values[np.isinf(values)] = np.nan  # Instruments write infinity for a sample out of range.
     return snapshots(
         values,

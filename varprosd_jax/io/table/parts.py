@@ -132,7 +132,7 @@ def _from_both_forms(
     if not cartesian:
         return from_magnitudes(values, names, unit, assumed)
     first, first_names = _joined(values, names, cartesian)
-    rest = np.delete(np.arange(len(names)), np.ravel(cartesian))
+    rest = np.delete(np.arange(len(names)), np.ravel(cartesian)).tolist()
     if not polar_pairs(others := [names[i] for i in rest]):
         warn(f"left out, as not part of a pair: {listing(others)}")
         return first, first_names
