@@ -1,6 +1,6 @@
 """Each hand-written kernel against the routine that it replaces: python benchmarks/kernels.py
 
-Times are for one problem of the paper's size, within blocks of 16 as in a batch.
+Processor times are for one problem of the paper's size, within blocks of 16 as in a batch.
 """
 
 import functools
@@ -25,7 +25,9 @@ def microseconds(function: Callable, *arguments: object) -> float:
         return jax.lax.map(lambda block: jax.vmap(function)(*block), arguments)
 
     program = jax.jit(over_blocks, compiler_options=linalg.compiler_options())
-    _, seconds = timed(lambda: jax.block_until_ready(program(arguments)), budget=0.5)
+    _, seconds = timed(
+        lambda: jax.block_until_ready(program(arguments)), budget=0.3, processor=True
+    )
     return 1e6 * seconds / np.prod(BLOCKS)
 
 
@@ -37,6 +39,10 @@ def closed_forms(problem: Problem, positions: jax.Array) -> tuple[jax.Array, ...
 def by_qr(rows: jax.Array) -> tuple[jax.Array, jax.Array]:
     q, r = jnp.linalg.qr(rows.T)
     return q.T, jnp.linalg.inv(r)
+
+
+def by_ffts(y: jax.Array) -> jax.Array:
+    return jnp.sum(linalg.abs2(jnp.fft.ifft(y.T, 256)), axis=0)
 
 
 def rows() -> Iterator[list[str]]:
@@ -51,6 +57,7 @@ def rows() -> Iterator[list[str]]:
     cases = [
         ("`phasor`", linalg.phasor, "`exp`", lambda t: jnp.exp(2j * jnp.pi * t), turns),
         ("`cosine`", linalg.cosine, "`cos`", lambda t: jnp.cos(2 * jnp.pi * t), turns),
+        ("`matmul`", lambda y: linalg.matmul(y.T[:3], y), "`@`", lambda y: y.T[:3] @ y, y),
         ("`inverse`", linalg.inverse, "`inv`", jnp.linalg.inv, gram),
         ("`orthonormal_rows`", linalg.orthonormal_rows, "`qr`, `inv`", by_qr, atoms.mT),
         ("`eigvals`", linalg.eigvals, "`eigvals`", jnp.linalg.eigvals, atoms[:, :, 24:27]),
@@ -70,6 +77,8 @@ def rows() -> Iterator[list[str]]:
     fast = microseconds(Moments.quadratic, jax.vmap(jax.vmap(Moments))(problems), positions)
     slow = microseconds(closed_forms, problems, positions)
     yield ["`Moments.quadratic`", f"{fast:.2f}", "the closed forms", f"{slow:.2f}"]
+    fast = microseconds(lambda problem: problem.pooled_scan(problem.y.T, 256), problems)
+    yield ["`pooled_scan`", f"{fast:.2f}", "an FFT for each row", f"{microseconds(by_ffts, y):.2f}"]
 
 
 if __name__ == "__main__":

@@ -17,11 +17,11 @@ def clocked(function: Callable[..., Any], *arguments: Any) -> tuple[Any, np.ndar
     return function(*arguments), np.array([time.perf_counter(), time.process_time()]) - start
 
 
-def timed(function: Callable[[], Any], budget: float = 3.0) -> tuple[Any, float]:
+def timed(function: Callable[[], Any], budget: float, processor: bool = False) -> tuple[Any, float]:
     """A function's result, and the median time of the warm runs that fill `budget` seconds."""
     result, times = function(), []
     while sum(times) < budget:
-        times.append(clocked(function)[1][0])
+        times.append(clocked(function)[1][int(processor)])
     return result, float(np.median(times))
 
 

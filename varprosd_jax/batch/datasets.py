@@ -35,8 +35,8 @@ def estimate_batch(
 
     The fit holds NumPy arrays with a leading axis M. A `Sampled` PSF, the model's weights and
     `init` may have that axis too. A data set with NaN gets the status `NON_FINITE` and harms no
-    other. `chunk_size` is the most data sets that a device holds at once, and does not change the
-    results. Under `jit` or `grad` this is a plain `vmap`.
+    other. `chunk_size` is the most data sets that a device holds at once, and changes the results
+    only by rounding. Under `jit` or `grad` this is a plain `vmap`.
 
     With `n_spikes="auto"`, every fit has `max_spikes` places. `fit.active` marks those in use, and
     the others' locations are NaN.
