@@ -45,8 +45,8 @@ def rebuild(description: Any, path: str, arrays: Mapping[str, Any]) -> Any:
             return each(items)
         case {"tuple": items}:
             return tuple(each(items).values())
-    kind: type = {own.__name__: own for own in _own_modules(eqx.Module)}[description["module"]]
-    return _filled(kind, each(description["fields"]))
+    kinds: dict[str, type] = {own.__name__: own for own in _own_modules(eqx.Module)}
+    return _filled(kinds[description["module"]], each(description["fields"]))
 
 
 def _below(path: str, key: object) -> str:
