@@ -49,7 +49,8 @@ def draw(case: str, trials: int, snapshots: int, snr_db: float = 15, spikes: int
     if case == "Poisson counts":
         return counts(rng, truth, snapshots)
     x = normal(rng, trials, spikes, snapshots)
-    x = x if snapshots > 1 else x / abs(x)
+    if snapshots == 1 or "equal shots" in case:
+        x = (x / abs(x))[..., :1] * np.ones(snapshots)
     atoms, pulse, variance = PULSE[:, None] * shifts(truth), PULSE, 0.0
     signal, noise = atoms @ x, normal(rng, trials, N, snapshots)
     deviation = np.sqrt(np.mean(abs(signal) ** 2) / 10 ** (snr_db / 10))
@@ -66,8 +67,12 @@ def draw(case: str, trials: int, snapshots: int, snr_db: float = 15, spikes: int
             signal *= shifts(0.012 * rng.normal(size=(trials, snapshots)))
         case "clutter":
             noise += 2 * PULSE[:, None] * normal(rng, *noise.shape)
-        case "noisy pulse" | "noisy pulse, level given":
-            pulse = PULSE + 0.08 * normal(rng, trials, N)
+        case "clutter near the echoes":
+            for place in np.linspace(0, 2, 21) + 0.1 * rng.random(21):
+                echo = PULSE * np.exp(-2j * np.pi * F * place)
+                noise += 0.8 * echo[:, None] * normal(rng, trials, 1, snapshots)
+        case "noisy pulse" | "noisy pulse, equal shots" | "noisy pulse, level given":
+            pulse, deviation = PULSE + 0.08 * normal(rng, trials, N), deviation / 2.2
             variance = 0.08**2 * ("given" in case)
         case "missing echo":
             extra = PULSE[:, None] * shifts(rng.uniform(2.3, 4.3, (trials, 1)))
@@ -87,9 +92,9 @@ def draw(case: str, trials: int, snapshots: int, snr_db: float = 15, spikes: int
 
 
 def counts(rng: np.random.Generator, truth: np.ndarray, snapshots: int) -> Data:
-    """Histograms of 128 bins, with 150 counts at a peak on a background of 20; bins 2 to 52."""
+    """Histograms of 128 bins, with 300 counts at a peak on a background of 10; bins 2 to 52."""
     t, f = np.arange(128) * PERIOD / 128, np.arange(2, 2 + N) / PERIOD
-    rate = 20 + 150 * np.exp(-(((t[:, None] - truth[:, None]) / 0.07) ** 2) / 2).sum(-1)
+    rate = 10 + 300 * np.exp(-(((t[:, None] - truth[:, None]) / 0.07) ** 2) / 2).sum(-1)
     spectra = np.fft.fft(rng.poisson(rate[..., None] * np.ones(snapshots)), axis=1)[:, 2 : 2 + N]
     pulses = np.tile(np.exp(-2 * (np.pi * 0.07 * f) ** 2) + 0j, (len(truth), 1))
     return Data(vp.Model(vp.Sampled(pulses), vp.Grid(f)), spectra, truth)
@@ -125,11 +130,12 @@ def silently_wrong(data: Data, fits: vp.Fit) -> float:
 
 def coverage(trials: int) -> None:
     cases = ["white noise", "coloured noise", "sloping noise", "correlated noise", "jitter"]
-    cases += ["clutter", "heavy tails", "noisy pulse", "noisy pulse, level given", "Poisson counts"]
+    cases += ["clutter", "clutter near the echoes", "heavy tails", "Poisson counts"]
+    cases += ["noisy pulse", "noisy pulse, equal shots"]
     for snapshots in (16, 1):
         rows = []
         for case in cases:
-            if snapshots == 1 and case == "jitter":
+            if snapshots == 1 and case in ("jitter", "noisy pulse, equal shots"):
                 continue
             data = draw(case, trials, snapshots)
             white, robust, auto = (fit(data, errors=e) for e in ("white", "robust", "auto"))
@@ -143,6 +149,11 @@ def coverage(trials: int) -> None:
             rows.append([case, *(f"{share:.1%}" for share in shares), f"{width:.2f}"])
         heads = ["White", "Robust", "Auto", "Silent misses", "With auto", "Warned", "Width"]
         print_table([[f"{snapshots} snapshot(s)", *heads], *rows])
+        data = draw("noisy pulse, level given", trials, snapshots)
+        fits = fit(data, errors="auto")
+        shares = covered(data, fits), silently_wrong(data, fits), warned(fits).mean()
+        heads = ["Auto, given the pulse's noise", "Silent misses", "Warned"]
+        print_table([heads, [f"{share:.1%}" for share in shares]])
 
 
 WORDS = ("jitter", "missing", "shape", "coloured", "dead channel", "covariance")
@@ -150,9 +161,11 @@ WORDS = ("jitter", "missing", "shape", "coloured", "dead channel", "covariance")
 
 def causes(trials: int) -> None:
     cases = ["jitter", "missing echo", "wider pulse", "decay", "coloured noise", "sloping noise"]
-    cases += ["correlated noise", "dead channel", "dead snapshot", "covariance", "white noise"]
+    cases += ["correlated noise", "dead channel", "dead snapshot", "covariance"]
+    unnamed = ["white noise", "clutter", "clutter near the echoes", "heavy tails", "noisy pulse"]
+    unnamed += ["Poisson counts"]
     rows = []
-    for case in [*cases, "clutter", "heavy tails", "noisy pulse", "Poisson counts"]:
+    for case in [*cases, *unnamed]:
         texts = [" ".join(one.warnings) for one in each(fit(draw(case, trials, 16), errors="auto"))]
         rows.append([case, *(f"{np.mean([w in text for text in texts]):.1%}" for w in WORDS)])
     print_table([["Trials of", *WORDS], *rows])
@@ -186,15 +199,15 @@ def rounding(trials: int) -> None:
         tone = vp.families.tones(t, real=True)
         for snr_db in (20, 60, 100, 140, 300):
             row = [f"{snr_db} dB"]
-            for snapshots in (16, 1):
+            for snapshots, errors in ((16, "robust"), (1, "white")):
                 data = draw("white noise", trials, snapshots, snr_db)
-                row += [covered(data, fit(data, errors=e)) for e in ("white", "robust")]
+                row.append(covered(data, fit(data, errors=errors)))
             f, phases = rng.uniform([[100], [0]], [[3900], [7]], (2, trials))[..., None]
             noise = rng.normal(size=(trials, len(t))) * 10 ** (-snr_db / 20) / 2**0.5
             fits = vp.estimate_batch(tone, np.cos(2 * np.pi * f * t + phases) + noise, 1)
             row.append(np.mean(abs(fits.locations - f) < 1.96 * fits.std_errors))
             rows.append([row[0], *(f"{share:.1%}" for share in row[1:])])
-    print_table([["SNR", "16, white", "16, robust", "1, white", "1, robust", "Tone"], *rows])
+    print_table([["SNR", "16 snapshots, robust", "One, white", "Tone, white"], *rows])
 
 
 def correlated_sources(trials: int) -> Data:

@@ -22,11 +22,13 @@ def array_output(spacing):
     return np.exp(2j * np.pi * carrier * (0 - extra_path / speed)) @ SIGNALS
 
 
+@pytest.mark.filterwarnings("ignore:a location is ambiguous")
 @pytest.mark.parametrize("spacing", [0.5, 0.2, 0.7])
 def test_directions_and_their_signals(spacing):
     found = vp.estimate_directions(array_output(spacing), 2, spacing=spacing)
     np.testing.assert_allclose(found.angles, ANGLES, atol=1e-6)
     np.testing.assert_allclose(found.amplitudes, SIGNALS, atol=1e-7)
+    assert found.fit.ambiguous.tolist() == [spacing > 0.6, False]
 
 
 def test_directions_from_a_covariance_with_a_dead_element():

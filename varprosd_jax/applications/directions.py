@@ -1,5 +1,6 @@
 """Directions of arrival."""
 
+import dataclasses
 import warnings
 from typing import Any, Literal
 
@@ -9,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from .. import families
-from ..estimators import Fit, FitWarning, estimate
+from ..estimators import Cause, Fit, FitWarning, estimate
 from ..model import BaseModel, Covariance, Dirac, Grid, Model, checks
 
 _USUAL_SPACINGS = (0.1, 2.0)  # in wavelengths
@@ -26,10 +27,12 @@ class Directions(eqx.Module):
     amplitudes: Inexact[Array, "K *L"] | None  # each source's signal at element 0, or at the origin
     fit: Fit
     doubts: tuple[str, ...] = eqx.field(static=True, default=())  # of the array's description
+    sines: bool = eqx.field(static=True, default=False, repr=False)  # whether `fit` is in sines
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.doubts + self.fit.warnings
+        """Those of the fit speak in degrees."""
+        return self.doubts + (_in_degrees(self.fit) if self.sines else self.fit).warnings
 
 
 def estimate_directions(
@@ -46,7 +49,8 @@ def estimate_directions(
     With signals that turn as exp(+j omega t), a sensor at (x, y) receives
     `amplitude * exp(2j pi (x sin(angle) + y cos(angle)))`. A `spacing` puts element n at
     x = n spacing, so a positive angle lies towards the last element. Beyond a spacing of half a
-    wavelength directions alias, and the one nearest broadside is given.
+    wavelength directions alias, and the one nearest broadside is given. If another is
+    possible too, it is marked in `fit.ambiguous`.
 
     Args:
         snapshots: Complex baseband, (elements, snapshots) or (elements,), or a `Covariance`.
@@ -58,9 +62,12 @@ def estimate_directions(
     data = snapshots.matrix if isinstance(snapshots, Covariance) else snapshots
     model, gap = array_model(checks.snapshot_length("snapshots", data), spacing, positions, weights)
     _require_complex(data, isinstance(snapshots, Covariance))
-    fit = estimate(model, snapshots, n_sources, **options)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        fit = estimate(model, snapshots, n_sources, **options)
     angles, errors, beyond = fit.locations, fit.std_errors, False
     if positions is None:
+        fit = _with_aliases(fit, gap)
         # At close spacings noise can push an end-fire source to a sine beyond 1.
         radians = jnp.arcsin(jnp.clip(fit.locations, -1, 1))
         angles = jnp.degrees(radians)
@@ -68,10 +75,36 @@ def estimate_directions(
         if not checks.is_traced(fit):
             excess = np.abs(fit.locations) - 1 - 1e-6 - 5 * np.asarray(fit.std_errors)
             beyond = bool(np.any((excess > 0) & np.asarray(fit.significant)))
-    doubts = _doubts(gap, beyond)
-    for message in doubts:
+    found = Directions(angles, errors, fit.amplitudes, fit, _doubts(gap, beyond), positions is None)
+    for message in found.doubts if checks.is_traced(fit) else found.warnings:
         warnings.warn(message, FitWarning, stacklevel=2)
-    return Directions(angles, errors, fit.amplitudes, fit, doubts)
+    return found
+
+
+@eqx.filter_jit
+def _with_aliases(fit: Fit, spacing: float) -> Fit:
+    """A sine fits exactly as well 1 / spacing away, outside the window, if that is a direction."""
+    aliases = fit.locations - jnp.where(fit.locations < 0, -1, 1) / spacing
+    real = fit.significant & (jnp.abs(aliases) < 1 + 3 * fit.std_errors)
+    marks = {"ambiguous": True, "rivals": aliases, "rival_odds": 1}
+    changes = {name: jnp.where(real, new, getattr(fit, name)) for name, new in marks.items()}
+    return dataclasses.replace(fit, **changes)
+
+
+def _in_degrees(fit: Fit) -> Fit:
+    """The fields that warnings quote, on the host."""
+
+    def degrees(sines: Any) -> Any:
+        return np.degrees(np.arcsin(np.clip(np.asarray(sines), -1, 1)))
+
+    assert fit.diagnosis is not None
+    cause, value = np.asarray(fit.diagnosis.cause), np.asarray(fit.diagnosis.value)
+    # Jitter becomes the angle that it would be at broadside.
+    value = np.where(np.isin(cause, (Cause.MISSING_ECHO, Cause.JITTER)), degrees(value), value)
+    diagnosis = dataclasses.replace(fit.diagnosis, value=value)
+    return dataclasses.replace(
+        fit, locations=degrees(fit.locations), rivals=degrees(fit.rivals), diagnosis=diagnosis
+    )
 
 
 def array_model(size: int, spacing: Any, positions: Any, weights: Any) -> tuple[BaseModel, float]:

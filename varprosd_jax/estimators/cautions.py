@@ -69,10 +69,9 @@ def _about_rivals(fit: "Fit") -> Iterator[str]:
     if fit.rivals is None or fit.rival_odds is None or not np.asarray(fit.ambiguous).any():
         return
     odds = np.ravel(fit.rival_odds)
-    worst, count = np.nanargmax(odds), np.count_nonzero(fit.ambiguous)
-    which = "a location is" if count == 1 else f"{count} locations are"
+    worst = np.flatnonzero(odds == np.nanmax(odds))[-1]  # of a real tone's two, the positive one
     yield (
-        f"{which} ambiguous: the spike at {np.ravel(fit.locations)[worst]:.6g} could be at "
+        f"a location is ambiguous: the spike at {np.ravel(fit.locations)[worst]:.6g} could be at "
         f"{np.ravel(fit.rivals)[worst]:.6g} (a side peak, a skipped cycle or an alias), with odds "
         f"of {odds[worst]:.2g} to 1, which its standard error does not cover. A wider band, less "
         "noise or a narrower window would decide"
@@ -98,10 +97,11 @@ def _empty_columns(powers: np.ndarray, fading: float) -> Bool[np.ndarray, "*M L"
     The m weakest then lie a factor r below the next with a chance of about r^(-m shape).
     """
     ordered, most = np.sort(powers, axis=-1), powers.shape[-1] // 4
+    trust = 1.2 * np.exp(-5 / (powers.shape[-1] - 2))  # a few powers can be steady by chance
     with np.errstate(divide="ignore", invalid="ignore"):
         rest = ordered[..., 1:]
         steadiness = np.mean(rest, axis=-1, keepdims=True) ** 2 / np.var(rest, -1, keepdims=True)
         gaps = np.log(ordered[..., 1 : most + 1] / ordered[..., :most])
-        surprise = gaps * np.arange(1, most + 1) * np.clip(0.8 * steadiness, fading, 3)
-    apart = (gaps > np.log(20)) & (surprise > np.log(2000))
+        surprise = gaps * np.arange(1, most + 1) * np.clip(trust * steadiness, fading, 3)
+    apart = (gaps > np.log(20)) & (surprise > np.log(1000 / fading**2))
     return powers <= np.max(np.where(apart, ordered[..., :most], -1), axis=-1, keepdims=True)

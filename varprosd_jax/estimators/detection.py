@@ -5,7 +5,7 @@ import functools
 import jax.numpy as jnp
 from jax.scipy.special import erfc, gammaln
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float, Inexact
+from jaxtyping import Array, Bool, Float, Inexact
 
 from ..linalg import abs2, diagonal, epsilon
 from ..objective import Factorization, Problem
@@ -62,10 +62,13 @@ def whiteness(
     chances = [_equal_energies(problem, at), _uncorrelated(problem, at, variance)]
     if separate and at.y.shape[1] > 1 and len(at.basis_rows):
         chances.append(_agreeing(problem, at, variance, n_spikes))
-    exact = rest <= 1e3 * epsilon(rest) * at.explained
-    return jnp.where(
-        exact, 1, jnp.minimum(len(chances) * functools.reduce(jnp.minimum, chances), 1)
-    )
+    chance = len(chances) * functools.reduce(jnp.minimum, chances)
+    return jnp.where(is_exact(at), 1, jnp.minimum(chance, 1))
+
+
+def is_exact(at: Factorization) -> Bool[Array, ""]:
+    """Whether the residual is too small to be told from rounding."""
+    return jnp.sum(at.row_energies) <= 1e3 * epsilon(at.explained) * at.explained
 
 
 def _agreeing(

@@ -58,8 +58,8 @@ _TEXTS = {
         "The fit gives their mean; align the snapshots, or fit each on its own"
     ),
     Cause.MISSING_ECHO: (
-        f"an echo seems to be missing near {{value:.6g}}, {_SHARE}. It can pull the others aside; "
-        "ask for one more spike"
+        f"an echo, tone or source seems to be missing near {{value:.6g}}, {_SHARE}. It can pull "
+        "the others aside; ask for one more"
     ),
     Cause.SHAPE: (
         f"the pulse changes shape or decays, {_SHARE}. That can bias the locations; calibrate the "

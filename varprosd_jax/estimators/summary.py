@@ -18,14 +18,14 @@ from .detection import log_false_alarm, residual_freedom, whiteness
 from .diagnosis import Cause, Diagnosis
 from .fit import Fit, Located
 from .trust.bars import Bars
-from .trust.levels import chance_of_peaks
+from .trust.levels import chance_of_flat_spectrum, chance_of_peaks
 from .trust.review import Draft, Needs
 from .trust.rivals import has_side_peaks
 
 if TYPE_CHECKING:
     from .pipeline import Plan
 
-_ROBUST_LEVEL = 0.02
+_ROBUST_LEVEL = 0.03
 """The p-value below which "auto" takes robust error bars. They cost little, so it is lenient."""
 
 
@@ -94,7 +94,7 @@ def summarize(
     energy, values = rest + at.explained, _values(problem, positions, finite)
     bars = Bars(problem, positions, significant, plan.likelihood == "stochastic", separate)
     bars = bars.with_pulse_noise(model, at)
-    white = jax.lax.stop_gradient(whiteness(problem, at, n_spikes, separate))
+    white = _whiteness(*jax.lax.stop_gradient((problem, at)), n_spikes, separate)
     cause = jnp.where(white < WHITENESS_LEVEL, Cause.UNKNOWN, Cause.NONE)
     cause = jnp.where(_is_hermitian(y), Cause.COVARIANCE, cause).astype(jnp.int32)
     nothing = jnp.full((), jnp.nan, rest.dtype)
@@ -123,6 +123,13 @@ def summarize(
     )
     rows = model.grid.order if isinstance(model, Model) else None
     return Draft(fit, bars, _needs(problem, at, fit, cause, plan), rows)
+
+
+def _whiteness(problem: Problem, at: Factorization, n_spikes: Any, separate: bool) -> Array:
+    chance = whiteness(problem, at, n_spikes, separate)
+    if at.y.shape[1] > 1 and not problem.real_data:
+        return chance
+    return jnp.minimum(2 * jnp.minimum(chance, chance_of_flat_spectrum(problem, at)), 1)
 
 
 def _needs(problem: Problem, at: Factorization, fit: Fit, cause: Array, plan: "Plan") -> Needs:

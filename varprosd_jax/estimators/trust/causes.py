@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Inexact, Int
+from jaxtyping import Array, ArrayLike, Float, Inexact, Int
 
 from ...linalg import abs2, inner, matmul, solve, tuned_jit
-from ...objective import Factorization, Problem
+from ...objective import Factorization, FourierProblem, Problem
 from ..detection import leverages, taken_rows
 from ..diagnosis import Cause, Diagnosis
 from . import explanations, levels
@@ -54,7 +54,7 @@ class _Judge(NamedTuple):
         rest, left = jnp.sum(self.samples.energies), jnp.sum(abs2(found.remainder))
         fair = rest - left - found.freedom * self.floor > least * self.excess
         if cause != Cause.DEAD_CHANNEL:  # which is a colour itself
-            needed = found.freedom + 4 * jnp.sqrt(found.freedom) + 8
+            needed = explanations.beyond_chance(found.freedom)
             fair &= self._gain_in_colour(found.remainder) > needed
         merit = (jnp.sum(self.samples.kept) - found.freedom) * jnp.log(rest / left)
         merit -= 1.5 * found.freedom + cost
@@ -94,13 +94,13 @@ def diagnose(
     dead = explanations.dead_channels(problem, at, samples, _floor(samples))
     dead = dead if rows is None else dead._replace(value=rows[dead.value])
     verdicts = [
-        _noise(at, samples, bins),
+        _noise(problem, at, samples, bins),
         judge(Cause.MISSING_ECHO, echo, jnp.where(overlaps, 0.6, 0.15), 8 * overlaps),
-        judge(Cause.SHAPE, explanations.changed_shape(problem, at), 0.4, 0),
+        judge(Cause.SHAPE, explanations.changed_shape(problem, at), 0.7, 0),
         judge(Cause.DEAD_CHANNEL, dead, 0.4, 0),
     ]
     if separate and at.y.shape[1] > 1:
-        verdicts.append(judge(Cause.SHAPE, explanations.varying_width(problem, at), 0.4, 0))
+        verdicts.append(judge(Cause.SHAPE, explanations.varying_width(problem, at), 0.7, 0))
         jitter = judge(Cause.JITTER, explanations.jitter(problem, at), 0.25, 0)
         # A second spike mimics jitter and its curvature too, but only jitter has that mark.
         ahead = (jitter.merit > 0) & (jitter.share > 0.6 * verdicts[1].share) & overlaps
@@ -116,23 +116,24 @@ def _floor(view: View) -> Float[Array, ""]:
     return ordered[(jnp.sum(view.usable) - 1) // 2] / (1 - 1 / (9 * jnp.max(view.room))) ** 3
 
 
-def _noise(at: Factorization, samples: View, bins: View) -> _Verdict:
+def _noise(problem: Problem, at: Factorization, samples: View, bins: View) -> _Verdict:
     """Noise is coloured if its level has a smooth trend, and clutter if that follows the signal."""
     signal = at.atom_rows * jnp.linalg.norm(at.amplitudes, axis=1, keepdims=True)
     powers = jnp.sum(abs2(jnp.stack([signal, levels.spectrum(signal)])), axis=1)
     both = jax.tree.map(lambda *parts: jnp.stack(parts), samples, bins)
-    strengths, spans, follows = jax.vmap(_trend)(both, powers)
+    strengths, spans, follows, leans = jax.vmap(_trend)(both, powers)
     strengths *= 1 if jnp.iscomplexobj(at.y) else jnp.array([1, 0.5])  # the spectrum is mirrored
-    best = jnp.argmax(strengths)
-    cause = jnp.where(
-        (strengths[best] > 5) & (spans[best] > 1.5), Cause.COLOURED_NOISE, Cause.UNKNOWN
-    )
-    cause = jnp.where(follows[best], Cause.CLUTTER, cause)
+    best, trends = jnp.argmax(strengths), (strengths > 5) & (spans > 1.5)
+    cause = jnp.where(trends[best], Cause.COLOURED_NOISE, Cause.UNKNOWN)
+    # Where each spike has a place of its own, to rise near those places is mark enough.
+    placed = int(isinstance(problem, FourierProblem))
+    clutter = follows[best] | (trends & leans)[placed]
+    cause = jnp.where(clutter, Cause.CLUTTER, cause)
     return _Verdict(cause, jnp.zeros(()), jnp.nan, spans[best])
 
 
-def _trend(view: View, signal: Float[Array, " N"]) -> tuple[Array, Array, Bool[Array, ""]]:
-    """A smooth fit to the log levels: its F ratio, its span, and if the signal fits as well."""
+def _trend(view: View, signal: Float[Array, " N"]) -> tuple[Array, Array, Array, Array]:
+    """A smooth fit to the log levels: its F ratio and span; if the signal fits as well, or half."""
     used = view.usable & (view.levels > 0)
     logs, size = jnp.log(jnp.where(used, view.levels / view.mean, 1)), len(used)
     degree = min(max(size // 4, 1), 6)
@@ -152,4 +153,4 @@ def _trend(view: View, signal: Float[Array, " N"]) -> tuple[Array, Array, Bool[A
         jnp.max(smooth, where=used, initial=-jnp.inf),
         jnp.min(smooth, where=used, initial=jnp.inf),
     )
-    return strength, jnp.exp(ends[0] - ends[1]), follows
+    return strength, jnp.exp(ends[0] - ends[1]), follows, 2 * like_signal < flat + rough

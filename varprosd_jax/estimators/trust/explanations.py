@@ -1,6 +1,6 @@
 """Small additions to the model, each fitted to a residual to see how much of it goes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ from ...linalg import abs2, inner, matmul, orthonormal_rows, solve
 from ...objective import Factorization, Problem
 from ...solvers import GaussNewton, minimize
 from ..detection import taken_rows
-from ..scan import best_addition
+from ..scan import best_addition, gains
 from .levels import View, ratio
 
 _REFINER = GaussNewton(max_steps=12, tolerance=1e-4)
@@ -89,10 +89,35 @@ def missing_echo(
     gaps = places[:, None] - table[0][None]
     gaps = jnp.abs(gaps - jnp.round(gaps) if problem.periodic else gaps)
     gaps = jnp.where(wider.active, jnp.min(gaps, axis=1, where=active[None], initial=1), -1)
-    place = problem.start + places[jnp.argmax(gaps)] * problem.period
+    place, after = places[jnp.argmax(gaps)], wider.factorize(found)
     freedom = problem.n_snapshots * problem.spike_freedom + 0.5 * len(table)
     overlaps = jnp.max(gaps) < 2 * problem.width
-    return Explanation(wider.factorize(found).residual, freedom, True, place), overlaps
+    gain = jnp.sum(at.row_energies) - jnp.sum(after.row_energies)
+    stands_out = gain > beyond_chance(freedom) * _level_beside(wider, after, place, points)
+    value = problem.start + place * problem.period
+    return Explanation(after.residual, freedom, stands_out, value), overlaps
+
+
+def beyond_chance(freedom: Any) -> Array:
+    """A gain that unit noise seldom gives so many complex degrees of freedom, even in a search."""
+    return freedom + 4 * jnp.sqrt(freedom) + 8
+
+
+def _level_beside(problem: Problem, at: Factorization, place: Array, points: int) -> Array:
+    """The residual's level on the louder side of a place, as a radar's detector takes it.
+
+    An echo stands out from it, and the highest peak of clutter does not. A geometric mean is little
+    raised by a second echo.
+    """
+    profile = gains(problem, at.residual.T, taken_rows(problem, at), points)[0]
+    offsets = jnp.arange(points) / points - place
+    offsets = (offsets - jnp.round(offsets) * problem.periodic) / problem.width
+    sides = jnp.abs(offsets[None] - jnp.array([[-5], [5]])) < 5
+    logs = jnp.log(jnp.where(profile > 0, profile, 1))
+    used = sides & (profile > 0)[None]
+    means = ratio(jnp.sum(logs[None] * used, axis=1), jnp.sum(used, axis=1), -jnp.inf)
+    shape = problem.n_snapshots * problem.spike_freedom
+    return jnp.exp(jnp.max(means)) / (shape - 0.5 + 0.07 / shape)  # a gamma's geometric mean
 
 
 def dead_channels(problem: Problem, at: Factorization, view: View, floor: Array) -> Explanation:

@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Inexact
 
 from ...linalg import abs2, matmul
 from ...objective import Factorization, Problem
-from ..detection import chi_squared_tail, leverages, taken_rows
+from ..detection import chi_squared_tail, is_exact, leverages, taken_rows
 
 
 def ratio(a: Array, b: Array, otherwise: float = 0) -> Array:
@@ -84,6 +84,25 @@ def along_the_signal(
     kept = jnp.maximum(1 - leverages(problem, at), 0.1)
     along = abs2(jnp.sum(signal.conj() * at.residual, axis=1)) / kept
     return signal, along, (at.row_energies / kept - along) / jnp.maximum(at.n_snapshots - 1, 1)
+
+
+def chance_of_flat_spectrum(problem: Problem, at: Factorization) -> Float[Array, ""]:
+    """The p-value of the residual's spectrum being flat, by its highest bin and by all (Bartlett).
+
+    The correlation of neighbouring samples, which `whiteness` tests, says little of one snapshot,
+    and nothing of a real tone at a quarter of the sample rate.
+    """
+    bins = by_spectrum(problem, at.residual, taken_rows(problem, at))
+    ratios, shape = ratio(bins.levels, bins.mean), problem.n_snapshots
+    # A real spectrum is mirrored, and missing samples tie neighbouring bins together.
+    distinct = problem.sample_freedom * problem.n_samples / len(ratios)
+    count = jnp.sum(bins.usable) * distinct
+    inner_bins = np.arange(len(ratios)) * 2 % len(ratios) > 0  # the other two may be real
+    peak = jnp.max(ratios, where=inner_bins, initial=0)
+    highest = len(ratios) * chi_squared_tail(2 * shape * peak, 2 * shape)
+    gaps = jnp.where(ratios > 0, ratios - 1 - jnp.log(jnp.where(ratios > 0, ratios, 1)), 0)
+    uneven = chi_squared_tail(2 * shape * distinct * jnp.sum(gaps) / (1 + 1 / (6 * shape)), count)
+    return jnp.where(is_exact(at), 1, 2 * jnp.minimum(highest, uneven))
 
 
 def chance_of_peaks(problem: Problem, at: Factorization) -> Float[Array, ""]:

@@ -35,7 +35,7 @@ def has_side_peaks(problem: Problem, points: int) -> Bool[Array, ""]:
 def find_rivals(
     problem: Problem, positions: Float[Array, " P*K"], significant: Bool[Array, " K"], points: int
 ) -> dict[str, Array]:
-    """Each spike is moved to two likely places in turn, and all are refitted from there.
+    """Each spike is moved to three likely places in turn, and all are refitted from there.
 
     The odds are the ratio of the two fits' likelihoods in white noise.
     """
@@ -43,12 +43,15 @@ def find_rivals(
     table, at = problem.table(positions), problem.factorize(positions)
     rest, slots = jnp.sum(at.row_energies), jnp.arange(len(significant))
 
+    def crowd(places: Array, center: Array) -> Array:
+        return jnp.sum(_distance(problem, places, center) < problem.width / 2, where=problem.active)
+
     def attempt(spike: Array, place: Array) -> tuple[Array, Array]:
         found = minimize(problem, table.at[0, spike].set(place).ravel(), _REFINER, batched=False)
         moved = problem.table(problem.wrap(found.positions))[0]
-        # A spike that slid back, or swapped with another, leaves no place empty.
-        others = moved if problem.active is None else jnp.where(problem.active, moved, moved[spike])
-        emptied = jnp.min(_distance(problem, others, table[0, spike])) > problem.width / 2
+        # A spike that slid back, or swapped with another, leaves as many at its place as before.
+        emptied = crowd(moved, table[0, spike]) < crowd(table[0], table[0, spike])
+        emptied &= _distance(problem, moved[spike], table[0, spike]) > problem.width / 2
         inside = problem.periodic | ((moved[spike] >= 0) & (moved[spike] <= 1))
         loss = jnp.sum(problem.factorize(found.positions).row_energies)
         return moved[spike], jnp.where(emptied & inside & jnp.isfinite(loss), loss, jnp.inf)
@@ -72,19 +75,25 @@ def find_rivals(
 def _starts(
     problem: Problem, positions: Float[Array, " P*K"], spike: Array, points: int
 ) -> Float[Array, " starts"]:
-    """The two highest other peaks of what the spike could explain, the others staying put."""
+    """The highest other peak of what the spike could explain, and a high one on either side."""
     own = problem.table(positions)[0]
     others = jnp.arange(len(own)) != spike
     without = problem.only(others if problem.active is None else others & problem.active)
     at = without.factorize(positions)
     profile = jnp.max(gains(problem, at.residual.T, taken_rows(problem, at), points), axis=0)
     places, heights = _peaks(problem, profile, own[spike])
-    starts = places[jax.lax.top_k(heights, 2)[1]]
+    highest = places[jnp.argmax(heights)]
     if not (isinstance(problem, FourierProblem) and problem.real):
-        return starts
+        # The grid can misjudge a height by more than the cycles of a carrier differ.
+        offsets = places - own[spike]
+        offsets -= jnp.round(offsets) * problem.periodic
+        sides = jnp.stack([offsets < 0, offsets > 0]) * heights[None]
+        high = sides > 0.95 * jnp.max(sides, axis=1, keepdims=True)
+        nearest = jnp.argmin(jnp.where(high, jnp.abs(offsets)[None], jnp.inf), axis=1)
+        return jnp.append(highest, places[nearest])
     # This scan sees the envelope alone. Real amplitudes change sign with each half cycle.
     half_cycle = jnp.where(has_carrier(problem), 0.5 / problem.centroid, 4 * problem.width)
-    return jnp.append(starts[0], own[spike] + half_cycle * jnp.array([-1, 1]))
+    return jnp.append(highest, own[spike] + half_cycle * jnp.array([-1, 1]))
 
 
 def _peaks(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
-from ...linalg import abs2, diagonal, inner, matmul, orthonormal_rows
+from ...linalg import abs2, diagonal, inner, matmul, orthonormal_rows, solve
 from ...objective import Factorization, FourierProblem, Problem
 from ..detection import leverages, taken_rows
 from . import levels
@@ -127,15 +127,36 @@ def _levels(
         level *= _hidden(samples, weights, ratio(level, samples.mean))
     level *= _widening(per_entry * at.n_snapshots * _freedom(weights * samples.kept[None]))
 
-    # Unequal samples are evened out first, and the fit with them, or they would count twice.
-    scale = jnp.sqrt(ratio(jnp.ones(()), samples.smoothed(), 1))[None]
-    taken = orthonormal_rows(taken_rows(problem, at) * scale, real=problem.real)[0]
-    rows = at.residual.T * scale
-    rows -= matmul(at.scalars(inner(taken, rows)).T, taken)
+    rows, taken = _evened(problem, at, samples)
     weights = influence.by_spectrum()
     bins = levels.by_spectrum(problem, rows.T, taken, fitted(weights))
     excess = ratio(_local(bins, weights), 1.1 * bins.mean)
-    return level, jnp.maximum(excess * _hidden(bins, weights, excess), 1)
+    return level, jnp.maximum(excess * _hidden(bins, weights, excess), _trough(bins, weights))
+
+
+def _evened(
+    problem: Problem, at: Factorization, samples: View
+) -> tuple[Inexact[Array, "L N"], Inexact[Array, "J N"]]:
+    """The residual and basis of a fit weighted to even out the samples, lest these count twice."""
+    scale = jnp.sqrt(ratio(jnp.ones(()), samples.smoothed(), 1))[None]
+    taken = orthonormal_rows(taken_rows(problem, at) * scale, real=problem.real)[0]
+    rest, tangents = (
+        rows - matmul(at.scalars(inner(taken, rows)).T, taken)
+        for rows in (at.residual.T * scale, at.tangent_rows * scale)
+    )
+    x = at.per_tangent(at.amplitudes)
+    curvature = at.per_parameter(inner(tangents, tangents) * inner(x, x), 2).real
+    pulls = at.per_parameter(jnp.sum(x.conj() * inner(tangents, rest), axis=1).real)
+    gather = at.per_parameter(jnp.eye(len(x), dtype=pulls.dtype))
+    steps = matmul(gather.T, solve(curvature, pulls)[:, None])
+    return rest - matmul((steps * x).T, tangents), taken
+
+
+def _trough(view: View, weights: Float[Array, "P*K N"]) -> Float[Array, " P*K"]:
+    """The level around each spike over the mean level, where that is clearly below 1; else 1."""
+    around = _local(view._replace(energies=view.smoothed() * view.kept), weights)
+    around, freedom = ratio(around, view.mean, 1), jnp.sum(view.kept) / 6
+    return jnp.where(around < jnp.exp(-3 / freedom**0.5), around * _widening(2 * freedom), 1)
 
 
 def _local(view: View, weights: Float[Array, "P*K N"]) -> Float[Array, " P*K"]:
@@ -147,13 +168,13 @@ def _hidden(view: View, weights: Float[Array, "P*K N"], excess: Array) -> Float[
     """A factor for noise that peaks under a spike, as photon counts do.
 
     The fit absorbs the middle of such a peak and leaves its flanks, which understate it. So where
-    the fit took a fair share, the spikes' mean excess counts again. It is a rule of thumb, which
+    the fit took a fair share, the spikes' mean excess counts twice more. It is a rule of thumb, which
     benchmarks/coverage.py puts to the test.
     """
     took = 1 - ratio(*matmul(jnp.stack([view.kept, view.room]), weights.T), otherwise=1)
     in_use = jnp.sum(weights, axis=1) > 0
     mean = ratio(jnp.sum(jnp.where(in_use, excess, 0)), jnp.sum(in_use))
-    return jnp.clip(mean, 1, 3) ** jnp.clip((took - 0.1) / 0.1, 0, 1)
+    return jnp.clip(mean / 1.2, 1, 2.5) ** (2 * jnp.clip((took - 0.1) / 0.1, 0, 1))
 
 
 def _shared(
