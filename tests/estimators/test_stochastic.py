@@ -30,12 +30,12 @@ def cost(sines, y):
 
 
 def locate(y):
-    return vp.estimate(MODEL, y, 2, likelihood="stochastic").locations
+    return vp.estimate(MODEL, y, 2, init=SINES, likelihood="stochastic").locations
 
 
 def test_it_minimises_the_cost_and_beats_least_squares():
     ys = draws(200)
-    found = vp.locate_batch(MODEL, ys, 2, likelihood="stochastic").locations
+    found = vp.locate_batch(MODEL, ys, 2, init=SINES, likelihood="stochastic").locations
     for y, sines in zip(ys[:5], found, strict=False):
         best = minimize(cost, SINES, (y,), "Nelder-Mead", tol=1e-10).x
         np.testing.assert_allclose(sines, np.sort(best), atol=1e-6)

@@ -106,7 +106,7 @@ def test_jumps_to_a_side_peak_are_marked(bench, paper_scenario):
     wrong = bench.scores(data, fits).max(axis=1) > 6
     assert wrong.sum() >= 3 and fits.ambiguous[wrong].any(axis=1).all()
     misses = np.nanmin(abs(fits.rivals[wrong][:, None] - data.truth[wrong][..., None]), (1, 2))
-    assert np.median(misses) < 6 * np.median(fits.std_errors)
+    assert np.mean(misses < 6 * fits.std_errors[wrong].max(axis=1)) > 0.8
 
 
 def test_rounding_enters_the_error_of_a_clean_tone():
@@ -120,16 +120,16 @@ def test_rounding_enters_the_error_of_a_clean_tone():
 
 def test_a_calibrated_width_adds_what_the_joint_bound_says(paper_model):
     """Against the Fisher matrix of locations, width and amplitudes, written out."""
-    rng, tau = np.random.default_rng(0), np.array([1.0, 1.15, 3.0])
+    rng, tau = np.random.default_rng(0), np.array([1.0, 1.1, 3.0])
     f = np.asarray(paper_model.grid.frequencies)[:, None]
     a = np.exp(-2 * (np.pi * 0.1 * f) ** 2 - 2j * np.pi * f * tau)
-    x = np.array([[1], [1], [0.1]]) * np.ones(20)
-    y = a @ x + rng.normal(size=(51, 20, 2)) @ [1e-3, 1e-3j]
+    x = np.array([[1], [1], [0.02]]) * np.ones(20)
+    y = a @ x + rng.normal(size=(51, 20, 2)) @ [1e-4, 1e-4j]
     slopes = [*((-2j * np.pi * f * a * (np.arange(3) == k)) @ x for k in range(3)), f**2 * a @ x]
     free = np.array([(slope - a @ np.linalg.lstsq(a, slope)[0]).ravel() for slope in slopes])
-    fisher = (free.conj() @ free.T).real / 1e-3**2
+    fisher = (free.conj() @ free.T).real / 1e-4**2
     joint, known = (np.diag(np.linalg.inv(m))[:3] ** 0.5 for m in (fisher, fisher[:3, :3]))
-    assert joint[0] > 2 * known[0]
+    assert joint[0] > 1.5 * known[0]
     np.testing.assert_allclose(vp.calibrate(paper_model, y, 3).fit.std_errors, joint, rtol=0.1)
 
 

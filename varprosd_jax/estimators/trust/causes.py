@@ -123,11 +123,12 @@ def _noise(problem: Problem, at: Factorization, samples: View, bins: View) -> _V
     both = jax.tree.map(lambda *parts: jnp.stack(parts), samples, bins)
     strengths, spans, follows, leans = jax.vmap(_trend)(both, powers)
     strengths *= 1 if jnp.iscomplexobj(at.y) else jnp.array([1, 0.5])  # the spectrum is mirrored
-    best, trends = jnp.argmax(strengths), (strengths > 5) & (spans > 1.5)
+    best, trends = jnp.argmax(strengths), (strengths > 6) & (spans > 1.5)
     cause = jnp.where(trends[best], Cause.COLOURED_NOISE, Cause.UNKNOWN)
-    # Where each spike has a place of its own, to rise near those places is mark enough.
+    # Clutter and counts also come and go among the spikes' places. Leaning is then mark enough.
     placed = int(isinstance(problem, FourierProblem))
-    clutter = follows[best] | (trends & leans)[placed]
+    leaning = leans[placed] | (trends & leans)[1 - placed]
+    clutter = follows[best] | ((spans[placed] > 3) & leaning)
     cause = jnp.where(clutter, Cause.CLUTTER, cause)
     return _Verdict(cause, jnp.zeros(()), jnp.nan, spans[best])
 
@@ -148,7 +149,7 @@ def _trend(view: View, signal: Float[Array, " N"]) -> tuple[Array, Array, Array,
     shapes = jnp.log1p(2.0 ** jnp.arange(-2, 12)[:, None] * ratio(signal, jnp.max(signal))[None])
     like_signal = jnp.min(jax.vmap(misfit)(shapes))
     strength = ratio((flat - rough) / degree * (count - degree - 1), rough)
-    follows = (like_signal < rough * (1.1 + 2 * degree / count)) & (like_signal < 0.7 * flat)
+    follows = (like_signal < rough * (1.2 + 2 * degree / count)) & (like_signal < 0.7 * flat)
     ends = (
         jnp.max(smooth, where=used, initial=-jnp.inf),
         jnp.min(smooth, where=used, initial=jnp.inf),

@@ -93,7 +93,8 @@ def missing_echo(
     freedom = problem.n_snapshots * problem.spike_freedom + 0.5 * len(table)
     overlaps = jnp.max(gaps) < 2 * problem.width
     gain = jnp.sum(at.row_energies) - jnp.sum(after.row_energies)
-    stands_out = gain > beyond_chance(freedom) * _level_beside(wider, after, place, points)
+    needed = beyond_chance(freedom) + 2 * freedom  # clutter is uneven, besides being random
+    stands_out = gain > needed * _level_beside(wider, after, place, points)
     value = problem.start + place * problem.period
     return Explanation(after.residual, freedom, stands_out, value), overlaps
 

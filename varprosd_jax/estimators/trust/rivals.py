@@ -22,8 +22,7 @@ def has_side_peaks(problem: Problem, points: int) -> Bool[Array, ""]:
     """Whether an atom nearly repeats elsewhere in the window. The data play no part in this."""
 
     def height(index: Array) -> Float[Array, ""]:
-        atom = problem.columns(problem.candidate(index, points)).rows[:1]
-        profile = gains(problem, atom, atom[:0], points)[0]
+        profile = _likeness(problem, problem.candidate(index, points), points)
         return jnp.max(_peaks(problem, profile, index / points)[1]) / profile[index]
 
     if not isinstance(problem, FourierProblem):
@@ -75,7 +74,7 @@ def find_rivals(
 def _starts(
     problem: Problem, positions: Float[Array, " P*K"], spike: Array, points: int
 ) -> Float[Array, " starts"]:
-    """The highest other peak of what the spike could explain, and a high one on either side."""
+    """The highest other peak of what the spike could explain, and a side peak on either side."""
     own = problem.table(positions)[0]
     others = jnp.arange(len(own)) != spike
     without = problem.only(others if problem.active is None else others & problem.active)
@@ -84,16 +83,29 @@ def _starts(
     places, heights = _peaks(problem, profile, own[spike])
     highest = places[jnp.argmax(heights)]
     if not (isinstance(problem, FourierProblem) and problem.real):
-        # The grid can misjudge a height by more than the cycles of a carrier differ.
-        offsets = places - own[spike]
-        offsets -= jnp.round(offsets) * problem.periodic
-        sides = jnp.stack([offsets < 0, offsets > 0]) * heights[None]
-        high = sides > 0.95 * jnp.max(sides, axis=1, keepdims=True)
-        nearest = jnp.argmin(jnp.where(high, jnp.abs(offsets)[None], jnp.inf), axis=1)
-        return jnp.append(highest, places[nearest])
+        return jnp.append(highest, _side_peaks(problem, problem.table(positions)[:, spike], points))
     # This scan sees the envelope alone. Real amplitudes change sign with each half cycle.
     half_cycle = jnp.where(has_carrier(problem), 0.5 / problem.centroid, 4 * problem.width)
     return jnp.append(highest, own[spike] + half_cycle * jnp.array([-1, 1]))
+
+
+def _side_peaks(problem: Problem, spike: Float[Array, " P"], points: int) -> Float[Array, " 2"]:
+    """On either side, the nearest of the places where the spike's atom repeats best.
+
+    Neighbours can make the data's own peaks there too narrow for the grid to find.
+    """
+    places, heights = _peaks(problem, _likeness(problem, spike, points), spike[0])
+    offsets = places - spike[0]
+    offsets -= jnp.round(offsets) * problem.periodic
+    sides = jnp.stack([offsets < 0, offsets > 0]) * heights[None]
+    high = sides > 0.95 * jnp.max(sides, axis=1, keepdims=True)
+    return places[jnp.argmin(jnp.where(high, jnp.abs(offsets)[None], jnp.inf), axis=1)]
+
+
+def _likeness(problem: Problem, spike: Float[Array, " P"], points: int) -> Float[Array, " points"]:
+    """How much of this spike's atom a candidate at each place explains."""
+    atom = problem.columns(spike).rows[:1]
+    return gains(problem, atom, atom[:0], points)[0]
 
 
 def _peaks(
