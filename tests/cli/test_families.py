@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-import equinox as eqx
+import jax
 import numpy as np
 import pytest
 from scipy.special import erf
@@ -95,7 +95,9 @@ def test_a_lossy_cable_and_its_saved_fit(shell):
     fit, problem = vp.io.load_fit("a.npz"), vp.io.load_problem("a.npz")
     assert fit.extras["attenuation"].tolist() == found["attenuations"]
     vp.io.save_fit("b.npz", fit, model=problem[0], y=problem[1])
-    assert eqx.tree_equal(vp.io.load_fit("b.npz"), fit)
+    again = vp.io.load_fit("b.npz")
+    assert jax.tree.structure(again) == jax.tree.structure(fit)
+    np.testing.assert_equal(jax.tree.leaves(again), jax.tree.leaves(fit))  # Its rivals are NaN.
     np.testing.assert_allclose(
         problem[0].signal(fit.locations, fit.amplitudes, fit.extras)[:, 0], s, atol=1e-3
     )
