@@ -54,7 +54,8 @@ def _below(path: str, key: object) -> str:
 
 
 def _own_modules(base: type) -> Iterator[type]:
-    for kind in base.__subclasses__():
+    kinds: list[type] = base.__subclasses__()
+    for kind in kinds:
         if kind.__module__.startswith(_PACKAGE):
             yield kind
             yield from _own_modules(kind)
