@@ -1,4 +1,4 @@
-"""Large problems, growth with size, memory, and hangs: python benchmarks/scaling.py [--hangs] [METHOD]
+"""Large problems, memory, and hangs: python benchmarks/scaling.py [--hangs] [METHOD]
 
 Each case runs in its own process, so that its peak memory is its own. Times are processor seconds.
 """

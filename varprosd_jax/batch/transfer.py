@@ -80,11 +80,11 @@ def place(mesh: Mesh, pieces: list[Any], spec: PartitionSpec) -> jax.Array:
     if spec != SPLIT:
         return jax.make_array_from_callback(first.shape, sharding, lambda _: first)
     size, by_place = len(first), dict(zip(local_devices(mesh), pieces, strict=True))
-    return jax.make_array_from_callback(
-        (size * mesh.size, *first.shape[1:]),
-        sharding,
-        lambda index: by_place[(index[0].start or 0) // size],
-    )
+
+    def piece_at(index: Any) -> Any:
+        return by_place[(index[0].start or 0) // size]
+
+    return jax.make_array_from_callback((size * mesh.size, *first.shape[1:]), sharding, piece_at)
 
 
 def all_gather(values: np.ndarray) -> np.ndarray:

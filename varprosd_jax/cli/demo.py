@@ -1,5 +1,7 @@
 """`varprosd demo`: one simulated estimate, and Monte Carlo trials against the CRB."""
 
+import functools
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +11,9 @@ import typer
 from .running import running
 
 if TYPE_CHECKING:
-    from .. import Fit, Model, Simulation, Trials
+    from matplotlib.figure import Figure
+
+    from .. import Model, Trials
 
 
 def demo(
@@ -18,37 +22,40 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of the draws.")] = 0,
 ) -> None:
     """Estimate simulated spikes, then compare Monte Carlo errors with the Cramér-Rao bound."""
-    import jax
-
-    from .. import Gaussian, Grid, Model, estimate, runtime
     from ..io.atomic import atomic_path
-    from .demo_trials import example, run_trials
 
     with running({}), atomic_path(plot) as temporary, ThreadPoolExecutor() as pool:
         if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise ValueError(f"--plot must end in .png, .pdf or .svg, got {plot.name!r}")
+        from .. import Gaussian, Grid, Model, runtime
+        from .demo_trials import run_trials
+
         runtime.configure()
-        key, model = jax.random.key(seed), Model(Gaussian(0.1), Grid.centered(51, 51 / 11))
+        model = Model(Gaussian(0.1), Grid.centered(51, 51 / 11))
         typer.echo("Three spikes under a Gaussian pulse (sigma 0.1): 51 frequencies, 20 snapshots.")
         typer.echo("The first run spends some seconds compiling.", err=True)
-        pending = pool.submit(run_trials, key, model, trials)  # XLA compiles it on another core
-        truth = example(seed, model)
-        fit = estimate(model, truth.y, n_spikes=3)
-        _print_estimate(truth, fit)
-        from ..plot.demo import plot_demo
-
-        runs = pending.result()
+        pending = pool.submit(_one_estimate, seed, model)  # while XLA compiles the trials
+        runs = run_trials(seed, model, trials)
+        draw = pending.result()
         _print_trials(runs, trials)
-        plot_demo(model, truth, fit, runs).savefig(temporary, dpi=130)
+        draw(runs).savefig(temporary, dpi=130)
     typer.echo(f"\nWrote {plot}")
 
 
-def _print_estimate(truth: "Simulation", fit: "Fit") -> None:
+def _one_estimate(seed: int, model: "Model") -> Callable[..., "Figure"]:
+    """Print it, and return what draws it beside the trials."""
+    from .. import estimate
+    from .demo_trials import example
+
+    truth = example(seed, model)
+    fit = estimate(model, truth.y, n_spikes=3)
     typer.echo("\nOne estimate at 15 dB\n   truth  estimate  std. error")
-    for row in zip(
-        *(a.tolist() for a in (truth.locations, fit.locations, fit.std_errors)), strict=True
-    ):
+    columns = (a.tolist() for a in (truth.locations, fit.locations, fit.std_errors))
+    for row in zip(*columns, strict=True):
         typer.echo("{:8.4f}{:10.4f}{:12.4f}".format(*row))
+    from ..plot.demo import plot_demo
+
+    return functools.partial(plot_demo, model, truth, fit)
 
 
 def _print_trials(runs: dict[str, dict[float, "Trials"]], n_trials: int) -> None:

@@ -26,8 +26,9 @@ def example(seed: int, model: Model) -> Simulation:
     return simulate(jax.random.key(seed), model, Scenario(locations=(0.35, 0.5, 0.9), snr_db=15))
 
 
-def run_trials(key: PRNGKeyArray, model: Model, n_trials: int) -> dict[str, dict[float, Trials]]:
+def run_trials(seed: int, model: Model, n_trials: int) -> dict[str, dict[float, Trials]]:
     """By method and SNR."""
+    key = jax.random.key(seed)
     scenarios = [Scenario(3, separation=0.1, span=1.0, snr_db=snr) for snr in SNRS]
     with plainly(n_trials <= _FEW_TRIALS):
         runs = [map_cases(_score, key, make_case(model, s), np.arange(n_trials)) for s in scenarios]

@@ -85,7 +85,7 @@ class _Result(eqx.Module):
     def tree(self) -> Any:
         leaves, structure = jax.tree.flatten(self.arrays)
         pairs = zip(leaves, self.rest, strict=True)
-        return structure.unflatten(array if other is None else other for array, other in pairs)
+        return jax.tree.unflatten(structure, (a if other is None else other for a, other in pairs))
 
 
 def _array_or_zero(leaf: Any) -> Any:

@@ -41,6 +41,7 @@ def while_loop(
 
     A width of 1 is for steps that few lanes take, and so they are traced `plainly`.
     """
+    structure: Any
     leaves, structure = jax.tree.flatten(state)
 
     @jax.jit  # one equation, which `vmap` and each window then need not trace again
