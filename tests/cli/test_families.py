@@ -116,6 +116,7 @@ def test_a_band_over_the_limit_is_refused_before_the_trace_is_loaded(shell, monk
         ("--band 1 5", "missing samples needs a fit in time, but --band"),
         ("--init modified_esprit", "an ESPRIT start needs the transform"),
         ("--attenuation cubic", "linear or sqrt"),
+        ("--spikes 100 --band 1 5", "note: --spikes 100 can take minutes"),
         ("--baseline 99", "limit of 30"),
         ("--fit-in space", "auto, time or frequency"),
         ("--weights pulse.csv", "each of the 400 rows"),
