@@ -50,7 +50,7 @@ def test_the_back_wall_and_its_errors(echoes):
     assert_microseconds(found["locations"], BACKWALL, 1e-4)
     assert found["relative_residual"] == pytest.approx(0.333, abs=1e-3)
     np.testing.assert_allclose(found["std_errors"], LEAVING_ONE_OUT, rtol=0.2)
-    assert found["errors"] == "robust"
+    assert (found["errors"], found["cause"], found["warnings"]) == ("robust", "clutter", [])
 
 
 def test_the_notch(echoes):

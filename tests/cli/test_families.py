@@ -1,5 +1,6 @@
 """`estimate` on what the plain transform misreads. The fits in time share one compiled shape."""
 
+import queue
 from pathlib import Path
 
 import jax
@@ -8,6 +9,7 @@ import pytest
 from scipy.special import erf
 
 import varprosd_jax as vp
+from varprosd_jax.cli import running
 
 TIMES = 0.04 * np.arange(400)
 NOISE = np.random.default_rng(0).normal(size=400)
@@ -103,6 +105,15 @@ def test_a_lossy_cable_and_its_saved_fit(shell):
     )
 
 
+def test_a_long_fit_of_many_spikes_says_why(monkeypatch):
+    notes = queue.Queue()
+    monkeypatch.setattr(running, "_PATIENCE", 0)
+    monkeypatch.setattr(running.typer, "echo", lambda note, err: notes.put(note))
+    with running.noting_delay(3), running.noting_delay(100):
+        assert "100 spikes can take minutes" in notes.get(timeout=60)
+    assert notes.empty()
+
+
 def test_a_band_over_the_limit_is_refused_before_the_trace_is_loaded(shell, monkeypatch):
     np.savez("long.npz", v=np.ones(2**22, "i1"), dt_us=0.04)
     monkeypatch.setattr("varprosd_jax.cli.echo_job.read_with", pytest.fail)
@@ -116,7 +127,6 @@ def test_a_band_over_the_limit_is_refused_before_the_trace_is_loaded(shell, monk
         ("--band 1 5", "missing samples needs a fit in time, but --band"),
         ("--init modified_esprit", "an ESPRIT start needs the transform"),
         ("--attenuation cubic", "linear or sqrt"),
-        ("--spikes 100 --band 1 5", "note: --spikes 100 can take minutes"),
         ("--baseline 99", "limit of 30"),
         ("--fit-in space", "auto, time or frequency"),
         ("--weights pulse.csv", "each of the 400 rows"),

@@ -8,7 +8,7 @@ from .errors import reported_errors
 from .estimate_options import Echoes, Pulse, Search
 from .groups import with_groups
 from .options import Fitting, Reading, modelling, output
-from .running import running
+from .running import noting_delay, running
 
 
 @with_groups
@@ -45,9 +45,10 @@ def estimate(
         start = "an ESPRIT start" * search.uses_esprit
         choices = echoes.choices(each=each, pulse_noise=pulse.pulse_noise, spectral_start=start)
         job = Job(n_spikes, pulse, reading, choices, fitting.keywords(), search)
-        if each or len(data) > 1:
-            from .scan import run_scan
+        with noting_delay(search.max_spikes if n_spikes == "auto" else n_spikes):
+            if each or len(data) > 1:
+                from .scan import run_scan
 
-            run_scan(job, data, cautions, as_json=as_json, out=out, plot=plot)
-        else:
-            run_one(job, data[0], cautions, as_json=as_json, out=out, plot=plot)
+                run_scan(job, data, cautions, as_json=as_json, out=out, plot=plot)
+            else:
+                run_one(job, data[0], cautions, as_json=as_json, out=out, plot=plot)

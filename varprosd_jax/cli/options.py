@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from ..io.recording.options import ReadOptions
 
 MAX_SPIKES = 200
-_SLOW_SPIKES = 30
 
 modelling, fitting, output = map(panel, ("Model", "Estimator", "Output"))
 _file = panel("Reading the data")
@@ -132,8 +131,6 @@ def within_limit(flag: str, number: int | None) -> int | None:
         raise ValueError(
             f"{flag} {number} is over the limit of {MAX_SPIKES}; fit the data in stretches"
         )
-    if number is not None and number > _SLOW_SPIKES:
-        typer.echo(f"note: {flag} {number} can take minutes; stretches fit faster", err=True)
     return number
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import re
+import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -11,6 +12,7 @@ import typer
 
 from .errors import reported_errors
 
+_MANY_SPIKES, _PATIENCE = 30, 5.0  # seconds
 _FLAGS = {key: f"--{key.replace('_', '-')}" for key in ("init", "max_spikes", "false_alarm")}
 
 
@@ -19,12 +21,26 @@ def running(flags: Mapping[str, str], noun: str | None = None) -> Iterator[list[
     """Yield the warnings so far. `flags` are the options that stand for the library's keywords,
     and `noun` is the command's word for a spike."""
     flags = {**_FLAGS, **flags}
-    words = {"an echo": f"a {noun}", "spikes": f"{noun}s", "spike": f"{noun}"} if noun else {}
+    words = {"an echo, tone or source": f"a {noun}" if noun else "an echo"}
+    words |= {"spikes": f"{noun}s", "spike": noun} if noun else {}
     with reported_errors(), _printed_warnings(flags | words) as cautions, _no_garbage_collection():
         try:
             yield cautions
         except ValueError as error:
             raise ValueError(with_flags(error, flags)) from None
+
+
+@contextlib.contextmanager
+def noting_delay(count: Any) -> Iterator[None]:
+    """Tell the user, after a wait, why a fit of so many spikes has not ended."""
+    note = f"note: a fit of {count} spikes can take minutes; shorter stretches fit faster"
+    timer = threading.Timer(_PATIENCE, typer.echo, [note], {"err": True})
+    if isinstance(count, int) and count > _MANY_SPIKES:
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def start_jax() -> None:
