@@ -35,7 +35,7 @@ claims:
     over: {column: radius}
     judge: median
     at_most: 1
-    note: Not in every draw.
+    note: Not in every draw. In the one pictured it lies in the region, just outside the circle.
   - claim: At Δ = 0.4, the local minimiser lies inside the circle.
     where: {part: draws, separation: 0.4}
     of: {column: minimiser_distance}

@@ -43,7 +43,7 @@ claims:
     at_most: 6
   - claim: For Morlet, ρ is least near B = 19.
     source: paper
-    where: {part: error, case: Morlet}
+    where: {part: error, case: Morlet, method: [Peak of 1, Literal]}
     of: *best
     at_least: 12.7
     at_most: 28.5
@@ -69,6 +69,12 @@ claims:
     of: *best
     at_least: 2.67
     at_most: 6
+  - claim: With the band [-B, B], Morlet's ρ is least near B = 19.
+    where: {part: error, case: Morlet, method: "Band [-B, B]"}
+    of: *best
+    at_least: 12.7
+    at_most: 28.5
+    note: Its error is least at B = 17 under that reading, but its ρ at half of that.
   - claim: With the band [-B, B], the error is least near the B that ρ predicts.
     where: {part: error, method: "Band [-B, B]"}
     of: *least

@@ -28,13 +28,7 @@ claims:
     at_most: 75
   - claim: For σ = 0.05, the best B saturates near 15.
     source: paper
-    reading: ρ without the edge jumps.
-    where: {sigma: 0.05, bandwidth: 1, edge_jumps: ignored}
-    of: {column: b_opt, take: last, along: n_samples}
-    at_least: 10
-    at_most: 22.5
-  - claim: With the edge jumps, for σ = 0.05 it saturates near 15.
-    where: {sigma: 0.05, bandwidth: 1, edge_jumps: counted}
+    where: {sigma: 0.05, bandwidth: 1}
     of: {column: b_opt, take: last, along: n_samples}
     at_least: 10
     at_most: 22.5

@@ -14,6 +14,7 @@ LIMITS = {
     "spikes": 64,
     "solver steps": 100_000,
     "panels": 24,
+    "claims": 1000,
     "curves in one panel": 48,
 }
 

@@ -34,6 +34,8 @@ def assign(data: dict[str, Any], assignment: str, limits: Limits) -> list[Place]
 def check_counts(data: dict[str, Any], limits: Limits, quick: bool) -> None:
     """Refuse too many points from the ends of the ranges, before any of them is written out."""
     sweeps = [data, *map(_mapping, _mapping(data.get("parts")).values())]
+    limits.check("panels", len(listed(data.get("panels") or sweeps[1:])), "panels")
+    limits.check("claims", len(listed(data.get("claims"))), "claims")
     top, *parts = (
         {name: axis_length(name, raw) for name, raw in _mapping(sweep.get("axes")).items()}
         for sweep in sweeps

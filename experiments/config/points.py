@@ -1,6 +1,7 @@
 """The points of a config, each with all of its settings."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,8 @@ from .schema import Config, Sweep
 from .settings import DEFAULTS, LABELLED_AXES, PSF_PARAMETERS, RIVALS, overlay
 
 _PARAMETERS = {"inverse_sigma"}.union(*PSF_PARAMETERS.values())
+_SIZING = {"n_samples", "n_snapshots", "n_spikes", "true_spikes", "max_spikes", "max_steps"}
+_SIZING.update(LABELLED_AXES)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ def expand(config: Config, limits: Limits) -> list[Point]:
     parts = config.parts or {"": Sweep()}
     points: list[Point] = []
     used: set[Place] = set()
+    _check_corners(config, parts, limits)
     trials = entries = 0
     for name, part in parts.items():
         for point, places in _combinations(config, name, part):
@@ -51,8 +55,7 @@ def expand(config: Config, limits: Limits) -> list[Point]:
             if point.is_sampled:
                 trials += config.trials
                 entries += config.trials * _entries(point.settings)
-                limits.check("trials over all points", trials, "trials")
-                limits.check("matrix entries over all trials", entries, "trials")
+                _check_totals(trials, entries, limits)
     _check_all_used(config, used)
     if not points:
         raise Mistake("every point is impossible; set it to false to see why", "skip_impossible")
@@ -155,6 +158,29 @@ def _refusal(point: Point, places: dict, problem: str, blamed: tuple[str, ...]) 
 
 def _entries(s: dict[str, Any]) -> int:
     return s.get("n_samples", 1) * s.get("n_snapshots", 1)
+
+
+def _check_corners(config: Config, parts: dict[str, Sweep], limits: Limits) -> None:
+    """Refuse early, from one value of each axis that sets no size; it stands for all the others."""
+
+    def cut(sweep: Any) -> Any:
+        axes = {name: own if name in _SIZING else own[:1] for name, own in sweep.axes.items()}
+        return sweep.model_copy(update={"axes": axes})
+
+    trials = entries = 0
+    for name, part in parts.items():
+        weight = math.prod(len(v) for k, v in (config.axes | part.axes).items() if k not in _SIZING)
+        for point, _ in _combinations(cut(config), name, cut(part)) if weight > 1 else ():
+            _check_size(point.settings, limits)
+            if point.is_sampled and not config.skip_impossible:
+                trials += weight * config.trials
+                entries += weight * config.trials * _entries(point.settings)
+    _check_totals(trials, entries, limits)
+
+
+def _check_totals(trials: int, entries: int, limits: Limits) -> None:
+    limits.check("trials over all points", trials, "trials")
+    limits.check("matrix entries over all trials", entries, "trials")
 
 
 def _check_size(s: dict[str, Any], limits: Limits) -> None:

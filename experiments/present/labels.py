@@ -28,6 +28,7 @@ _NAMES = {
     "b_opt_no_jumps": (r"$B_{\mathrm{opt}}$ from $\rho$ without edge jumps", ""),
     "outliers": ("Share of outliers", ""),
     "stable_rank": ("Stable rank", ""),
+    "mean_stable_rank": ("Mean stable rank", ""),
     "resolved": ("Share resolved", ""),
     "coverage": ("Coverage of 95% intervals", ""),
     "order": ("Share with the right order", ""),
@@ -65,6 +66,10 @@ def axis_label(name: str, statistic: str) -> str:
 def short_label(name: str) -> str:
     words, symbol = _NAMES.get(name, (name.replace("_", " "), ""))
     return f"${symbol}$" if symbol else words
+
+
+def column_label(name: str, statistic: str) -> str:
+    return axis_label(name, statistic) if name in _AVERAGED else short_label(name)
 
 
 def value_label(axis: str, value: Any) -> str:

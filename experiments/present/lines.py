@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from ..config.selection import groups
 from ..config.study import Plot
 from .canvas import COLOURS, DASHES, MARKERS, Canvas, Scale, cycled, make_logarithmic
-from .labels import axis_label, point_label, short_label, verbatim
+from .labels import axis_label, column_label, point_label, short_label, verbatim
 
 _MOST_MARKERS = 30
 _LOGARITHMIC = ("error", "crb", "rho", "rho_no_jumps")
@@ -28,7 +28,7 @@ def draw_lines(ax: Axes, plot: Plot, rows: pd.DataFrame, canvas: Canvas) -> None
             style = _style(at, index, column, canvas)
             style |= {} if scale.numeric else {"linestyle": "none"}
             named = index > 0 or (len(columns) > 1 and not at)  # the y label names the first
-            words = [point_label(at), short_label(column) if named else ""]
+            words = [point_label(at), column_label(column, canvas.statistic) if named else ""]
             label = ", ".join(filter(None, words)) or ("Estimate" if "crb" in panel.y else "")
             canvas.explain(
                 label, _curve(ax, own.sort_values("position"), column, style), curve=True

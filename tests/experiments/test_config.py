@@ -114,6 +114,26 @@ def test_an_absurd_size_is_refused(study, text, monkeypatch):
         study(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        ("trials: 5000\nfixed: {n_snapshots: 2000}\naxes: {snr_db: %s}", "matrix entries"),
+        ("axes: {max_steps: [5, 200000], snr_db: %s}", "solver steps"),
+        (
+            "trials: 50000\nparts: {a: {measure: rho, axes: {sigma: 1}}, b: {axes: {snr_db: %s}}}",
+            "trials",
+        ),
+        ("axes: {snr_db: %s}\npanels: [" + "{}, " * 25 + "]", "panels"),
+        ("axes: {snr_db: %s}\nclaims: [" + "{}, " * 1001 + "]", "claims"),
+    ],
+    ids=range(5),
+)
+def test_a_limit_is_met_before_the_points_are_made(study, text, limit, monkeypatch):
+    monkeypatch.delattr("varprosd_experiments.config.points.impossibility")
+    with pytest.raises(ValueError, match=f"[0-9] {limit}.*where the limit is"):
+        study(text % "{from: 0, to: 299, step: 1}")
+
+
 def test_the_limits_can_be_raised(study):
     assert study(AXES + "trials: 1e7", limit_scale=2).config.trials == 10**7
 
