@@ -3,7 +3,8 @@ description: >-
   Median error of gradient descent (GD) from the truth and from modified ESPRIT. Gaussian PSF, N = 51,
   K = 3, L = 20, noise variance 0.025. The paper states no step or budget for this figure. Panels (a)
   and (b) take 200 steps of the size in its proof, 2/(μ+ν) with μ and ν as printed, chosen because that
-  gives the failure band it describes. The others, on a coarser grid, show another reading of modified
+  gives the failure band it describes. At large σ or small B those steps end far short of the minimiser,
+  so the oracle's B of least error means little there. The others, on a coarser grid, show another reading of modified
   ESPRIT, and this library's step run to convergence.
 measure: [error, rho]
 trials: 100
@@ -29,9 +30,9 @@ parts:
 panels:
   - &map
     {kind: heatmap, x: inverse_sigma, y: bandwidth, marks: [b_opt, b_opt_no_jumps, minimum],
-     where: {part: printed step}, title: Printed step}
+     where: {part: printed step}, title: Printed step, show_failures: false}
   - {<<: *map, where: {part: other ESPRIT}, title: "Printed step, ratio ESPRIT"}
-  - {<<: *map, where: {part: converged}, title: Converged}
+  - {<<: *map, where: {part: converged}, title: Converged, show_failures: true}
 claims:
   - claim: The measured best B agrees with the one that ρ predicts.
     source: paper

@@ -14,22 +14,21 @@ from ..config.study import Study
 from .scenes import frequencies_of, psf_of, spectrum_of
 
 _CANDIDATES = 200
-_BEST: dict[tuple, list[float]] = {}
+_KNOWN: dict[tuple, list[float]] = {}  # with the edge jumps and without
 
 
 def rho(s: dict[str, Any], study: Study) -> dict[str, float]:
     """rho at this point, and the best of `_CANDIDATES` bandwidths from 1 / span to N / span."""
-    key = (
-        study.plugins.digest,
-        *study.pulses.values(),
-        *(s | {"bandwidth": 0, "edge_jumps": 0}).items(),
-    )
-    if key not in _BEST:
+    others = (item for item in s.items() if item[0] not in ("bandwidth", "edge_jumps"))
+    key = (study.plugins.digest, *study.pulses.values(), *others)
+    if key not in _KNOWN:
         candidates = np.geomspace(1, s["n_samples"], _CANDIDATES) / band_width(s, s["span"])
         psf, n, scale = _band(s, study, candidates)
-        _BEST[key] = [float(best) / scale for best in _best(psf, n, candidates * scale)]
-    psf, n, scale = _band(s, study, bandwidths := np.array([s["bandwidth"]]))
-    values, best = list(map(float, _rho(psf, n, bandwidths * scale))), _BEST[key]
+        _KNOWN[key] = [float(best) / scale for best in _best(psf, n, candidates * scale)]
+    if (at := (*key, s["bandwidth"])) not in _KNOWN:
+        psf, n, scale = _band(s, study, bandwidths := np.array([s["bandwidth"]]))
+        _KNOWN[at] = list(map(float, _rho(psf, n, bandwidths * scale)))
+    values, best = _KNOWN[at], _KNOWN[key]
     chosen = s.get("edge_jumps") == "ignored"
     columns = {"rho": values[chosen], "rho_no_jumps": values[1]}
     return columns | {"b_opt": best[chosen], "b_opt_no_jumps": best[1]}

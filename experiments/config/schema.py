@@ -59,6 +59,7 @@ class Panel(Section):
         default_factory=list
     )
     normalise: bool = False
+    show_failures: bool = True
     median_over: Words = Field(default_factory=list)
     y_label: Text = ""
     log_x: bool | None = None

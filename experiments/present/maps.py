@@ -41,7 +41,7 @@ def draw_heatmap(
     mesh = ax.pcolormesh(x.edges(), y.edges(), cells, norm=norm, rasterized=True)
     for mark in panel.marks:
         _mark(ax, rows, mark, str(panel.color), (x, y), canvas)
-    if panel.color == "error":
+    if panel.color == "error" and panel.show_failures:
         _flag_failures(ax, rows, x, y, canvas)
     x.apply(ax.xaxis)
     y.apply(ax.yaxis)

@@ -71,7 +71,7 @@ def make_case(
         sizes = np.array([model.grid.size, n_snapshots], np.int32)
         n, width = (checks.count("pad_to", *pair) for pair in zip(pad_to, sizes, strict=True))
         model, scenario = _padded(model, n), _replaced(scenario, n_snapshots=width)
-    checked = make_method(model, n_snapshots, n_spikes or scenario.n_spikes, **method)
+    checked = make_method(model, n_snapshots, n_spikes or scenario.n_spikes, bool(pad_to), **method)
     return Case(model, scenario, checked, sizes, noise == "adversarial")
 
 

@@ -1,26 +1,25 @@
 """What a Monte Carlo trial does with its data. The library's estimator and a user's enter alike."""
 
-import dataclasses
 import functools
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Inexact, Int
+from jaxtyping import Array, Bool, Float, Inexact, Int
 
 from .. import baselines
 from ..estimators import Fit, esprit
 from ..estimators.options import given_start, make_plan
-from ..estimators.pipeline import Plan, fit_spikes
+from ..estimators.pipeline import Plan, draft_fit
+from ..estimators.subspace_starts import START_TOLERANCE, esprit_positions
+from ..estimators.trust.review import Needs, review
 from ..linalg import abs2
 from ..model import BaseModel, Simulation, checks
-from ..objective import loss
-from ..objective.data import Padded, require_paper_model
+from ..objective import Problem, loss
+from ..objective.data import Data, Padded, require_paper_model
 from ..solvers import GradientDescent, Solver, Status
 from .own import Estimator, Own, blame
-
-_SEARCHES = ("global", "auto")
 
 
 class Found(NamedTuple):
@@ -40,6 +39,7 @@ class Method(eqx.Module):
     plan: Plan | None
     start: Float[Array, " K"] | None  # without it or an estimator, a given start is the truth
     paper_step: Float[Array, ""] | None  # times L
+    from_esprit: Bool[np.ndarray, ""] | None = None  # or from the truth, in the same program
 
     def __call__(self, model: BaseModel, truth: Simulation, n_snapshots: Array | None) -> Found:
         """`n_snapshots` is the true L of padded data."""
@@ -52,18 +52,25 @@ class Method(eqx.Module):
         assert plan is not None
         if plan.init == "given" and start is None:
             start = jnp.concatenate(list(model.parameters(truth.locations, truth.extras)))
+        y = truth.y if n_snapshots is None else Padded(truth.y, n_snapshots)
+        if self.from_esprit is not None:
+            start = jnp.where(self.from_esprit, _esprit_start(model, y, plan), truth.locations)
         if self.paper_step is not None:
             step = self.paper_step * _paper_step(model, truth.amplitudes)
             plan = eqx.tree_at(lambda own: own.solver.step_size, plan, step)
-        y = truth.y if n_snapshots is None else Padded(truth.y, n_snapshots)
         with blame("solver", plan.solver):
-            return _scored_part(fit_spikes(model, y, start, plan))
+            draft = draft_fit(model, y, start, plan)
+        # Causes and rivals are not scored, and are slow to trace.
+        return _scored_part(
+            review(draft._replace(needs=Needs(draft.needs.robust, False, False)), 0)
+        )
 
 
 def make_method(
     model: BaseModel,
     n_snapshots: int,
     n_spikes: int | str,
+    sharing: bool,
     *,
     estimator: Estimator | None = None,
     init: Any = "global",
@@ -71,7 +78,10 @@ def make_method(
     paper_step: float | None = None,
     **options: Any,
 ) -> Method:
-    """The checked options of `monte_carlo`. Of `estimate`'s, those that are None are left out."""
+    """The checked options of `monte_carlo`. Of `estimate`'s, those that are None are left out.
+
+    With `sharing`, the paper's two starts share a program, as nearly all its figures compare them.
+    """
     options = {name: value for name, value in options.items() if value is not None}
     word = init if isinstance(init, str) else None
     if isinstance(n_spikes, str) and (estimator is not None or word != "global"):
@@ -93,13 +103,14 @@ def make_method(
         if not isinstance(solver, GradientDescent) or solver.step_size is not None:
             raise ValueError("paper_step needs solver=GradientDescent(), without a step_size")
         solver = GradientDescent(1.0, max_steps=solver.max_steps, tolerance=solver.tolerance)
-    per_trial = estimator is not None or word == "truth"
+    either = sharing and word in ("truth", "modified_esprit") and "smoothing" not in options
+    either = either and n_snapshots >= int(n_spikes)
+    per_trial = estimator is not None or word == "truth" or either
     init = np.zeros(int(n_spikes)) if per_trial else init
     plan = make_plan(model, n_snapshots, n_spikes, init=init, solver=solver, **options)
-    if plan.init not in _SEARCHES:  # The scan would serve rivals and causes, which are not scored.
-        plan = dataclasses.replace(plan, scan_points=0)
     start = None if per_trial else given_start(init, plan.n_spikes)
-    return Method(None if estimator is None else Own(estimator), plan, start, step)
+    own = None if estimator is None else Own(estimator)
+    return Method(own, plan, start, step, np.array(word != "truth") if either else None)
 
 
 @functools.cache  # A function's identity is the key to its program.
@@ -109,6 +120,13 @@ def named_estimator(name: str) -> Estimator:
         return functools.partial(esprit, variant=name.removesuffix("_esprit"))
     function = getattr(baselines, name.removesuffix("_fb"))
     return functools.partial(function, forward_backward=True) if name.endswith("_fb") else function
+
+
+def _esprit_start(model: BaseModel, y: Data, plan: Plan) -> Float[Array, " K"]:
+    problem: Any = Problem.of(model, y).compressed()
+    return problem.to_locations(
+        esprit_positions(problem, plan.n_spikes, "modified", 1, START_TOLERANCE)
+    )
 
 
 def _paper_step(model: Any, amplitudes: Inexact[Array, "K L"]) -> Float[Array, ""]:
