@@ -1,7 +1,8 @@
 title: Error over bandwidth and number of samples
 description: >-
   Median error of modified ESPRIT + GD for three Gaussian PSFs, with the bandwidth that ρ predicts
-  and the best one measured. K = 3, L = 20, noise variance 0.025. Grey cells have B > N.
+  and the best one measured. K = 3, L = 20, noise variance 0.025. Grey cells have B > N. The
+  minimum is flat, so the best B measured wanders between neighbouring cells.
 measure: [error, rho]
 trials: 100
 statistic: median

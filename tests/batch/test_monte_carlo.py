@@ -11,6 +11,7 @@ import varprosd_jax as vp
 from varprosd_jax.batch import numpy_estimator
 from varprosd_jax.batch.cases import make_case
 from varprosd_jax.batch.records import error_and_coverage, worst_noise_rank
+from varprosd_jax.linalg import plainly
 
 PAPER = {"init": "modified_esprit", "solver": vp.GaussNewton()}
 KEY = jax.random.key(0)
@@ -106,10 +107,11 @@ def test_built_in_methods_need_no_host_on_a_gpu(paper_model, paper_scenario):
 
 def test_auto_is_scored_on_the_order_that_it_finds(paper_model, paper_scenario):
     scenario, options = paper_scenario(0, powers=[1, 1, 0.05]), {"max_spikes": 5}
-    run = vp.monte_carlo(KEY, paper_model, scenario, 30, n_spikes="auto", **options)
     truth = draws(paper_model, scenario, 30)
-    fits = vp.estimate_batch(paper_model, np.asarray(truth.y), "auto", **options)
-    np.testing.assert_array_equal(run.order, fits.active.sum(axis=1))
+    with plainly():
+        run = vp.monte_carlo(KEY, paper_model, scenario, 30, n_spikes="auto", **options)
+        fits = vp.locate_batch(paper_model, np.asarray(truth.y), "auto", **options)
+    np.testing.assert_array_equal(run.order, np.isfinite(fits.locations).sum(axis=1))
     assert 0 < np.mean(run.order == 3) < 1 and not run.resolved[run.order != 3].any()
     gaps = vp.torus_distance(fits.locations[:, None], run.locations[..., None], 51 / 11)
     plain = run.resolved | (run.order != 3)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import varprosd_jax as vp
+from varprosd_experiments.compute.scenes import case_of
 from varprosd_experiments.compute.sweep import Sweep, assemble
 from varprosd_experiments.compute.table import tabulate
 from varprosd_jax.batch import cases
@@ -77,6 +78,24 @@ def test_refinement_reaches_the_crb_and_esprit_does_not(study):
     assert list(table["failures"]) == [0, 0]
 
 
+def test_the_two_starts_of_one_program_differ_where_esprit_fails(study):
+    _, trials = compute(
+        study("{trials: 60, axes: {snr_db: [30, -5], init: [modified_esprit, oracle]}}")
+    )
+    high_esprit, high_oracle, low_esprit, low_oracle = trials["value"]
+    np.testing.assert_allclose(high_esprit, high_oracle, rtol=1e-4)
+    assert np.mean(low_esprit > 0.3) > 0.1 and low_oracle.max() < 0.3
+
+
+def test_auto_and_the_fits_options_reach_the_estimator(study):
+    fixed = "{n_spikes: auto, true_spikes: 2, errors: robust, likelihood: stochastic}"
+    made = study(f"{{measure: order, fixed: {fixed}, axes: {{max_spikes: 5}}}}")
+    case = case_of(made.points[0].settings, made)
+    plan = case.method.plan
+    assert (case.scenario.n_spikes, plan.init, plan.n_spikes) == (2, "auto", 5)
+    assert (plan.errors, plan.likelihood) == ("robust", "stochastic")
+
+
 def test_noiseless_data_give_no_error_and_no_outlier(study):
     table, _ = compute(study("{trials: 9, axes: {noise_variance: 0, psf: [dirac, morlet]}}"))
     assert table["error"].max() < 1e-12 and not table["outliers"].any()
@@ -100,6 +119,7 @@ def test_new_points_compile_nothing(study):
         events.append(event)
 
     axes = "bandwidth: [5, 9], sigma: [0.05, 0.2], n_samples: [21, 40], n_snapshots: [4, 9]"
+    axes += ", init: [oracle, modified_esprit]"
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         compute(study(f"{{seed: 5, trials: 3, axes: {{{axes}, amplitudes: [unit, coherent]}}}}"))
