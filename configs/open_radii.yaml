@@ -4,7 +4,7 @@ description: >-
   draws: the paper's, with its unstated constant set to 1; the certified and the measured basin of
   convexity; and the distance to the nearest start found from which a solver misses the minimiser.
   Gaussian PSF with σ = 0.1, B = 11, N = 51, L = 20. The paper's radius is 0 until the separation
-  passes (2/3) ρ κ².
+  passes (2/3) ρ κ², and is drawn whether or not its hypothesis on the noise holds.
 measure: radii
 fixed: {n_spikes: 2, spacing: even, span: 4.6}
 axes:
@@ -39,6 +39,7 @@ claims:
     over: {column: radius}
     judge: median
     at_least: 2
+    note: A search can miss a pocket of bad starts, so these two radii are estimates from above.
   - claim: So does Gauss-Newton.
     of: {column: gauss_newton_radius}
     over: {column: radius}
