@@ -79,7 +79,7 @@ def explore(
         return jnp.stack([bounds[name].margin for name in names])[index], bounds
 
     sloped = eqx.filter_value_and_grad(margin, has_aux=True)
-    program = eqx.filter_jit(
+    program = eqx.filter_jit(  # type: ignore[call-overload]
         sloped if n_steps else lambda *arguments: (margin(*arguments), []),
         compiler_options=compiler_options() | _QUICK,
     )
@@ -91,8 +91,9 @@ def explore(
 
     trials = [attempt(case, names[0]) for case in cases]
     for name in names if n_steps else ():
-        margins = [t.bounds[name].margin if t.bounds[name].applies else np.nan for t in trials]
-        starts = [i for i in np.argsort(margins[: len(cases)]) if np.isfinite(margins[i])]
+        drawn = (trial.bounds[name] for trial in trials[: len(cases)])
+        margins = [float(bound.margin) if bound.applies else np.nan for bound in drawn]
+        starts = [i for i in np.argsort(margins) if np.isfinite(margins[i])]
         trials += [_climb(attempt, name, cases[i], n_steps) for i in starts[:_CLIMBS]]
     return trials
 

@@ -61,7 +61,7 @@ class Series:
         self.terms = monomials(landscape.centre.size, degree)
         omega, spectrum = landscape.spectral_lines()
         omega, atoms = omega * landscape.pulse_width, landscape.atoms()
-        triangle = np.linalg.qr(atoms, mode="r")
+        triangle = np.linalg.qr(atoms).R
         root = np.linalg.inv(triangle)
         moving = atom_series(omega, atoms, degree)
         inverse_gram = inverse_gram_series(self.terms, moving, root @ root.conj().T)

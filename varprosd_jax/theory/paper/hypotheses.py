@@ -79,10 +79,10 @@ def theorems(
     amplitudes: ArrayLike,
     y: ArrayLike,
     *,
-    c1: float = 1.0,
-    c2: float = 1.0,
-    c5: float = 1.0,
-    c6: float = 1.0,
+    c1: ArrayLike = 1.0,
+    c2: ArrayLike = 1.0,
+    c5: ArrayLike = 1.0,
+    c6: ArrayLike = 1.0,
 ) -> Theorems:
     """Evaluate the theorems for data `y` whose true spikes are `locations` and `amplitudes`.
 

@@ -38,7 +38,7 @@ class _Pulse:
         self.spectrum = np.sqrt(density(self.frequencies))
         fine = np.linspace(self.frequencies[0], self.frequencies[-1], 500 * (n_samples - 1) + 1)
         densities = [(2 * np.pi * fine) ** power * density(fine) for power in (0, 2, 4)]
-        self.energies = np.trapezoid(densities, fine)
+        self.energies = np.array([np.trapezoid(values, fine) for values in densities])
         self.variations = np.abs(np.diff(densities, prepend=0, append=0)).sum(axis=1)
         self.ratios = self.variations / self.energies
 

@@ -6,6 +6,7 @@ a statement has an unknown constant, a trial value stands for it.
 
 import dataclasses
 import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -155,7 +156,7 @@ def _descent(
 ) -> tuple[Float[Array, " K"], Float[Array, " K"], Float[Array, " K"]]:
     """The minimiser, by Newton's method from the truth; the gradient and curvatures at `point`."""
 
-    def step(at: Array, last: Array) -> tuple[Array, tuple[Array, Array]]:
+    def step(at: Array, last: Array) -> tuple[Array, Any]:
         here = jnp.where(last, point, at)  # one loop, so that the derivatives compile once
         slope, hessian = objective.gradient(model, here, y), objective.hessian(model, here, y)
         return jnp.where(last, at, at - jnp.linalg.solve(hessian, slope)), (slope, hessian)
