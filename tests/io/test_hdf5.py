@@ -74,6 +74,13 @@ def test_only_marks_that_the_type_can_hold_are_gaps(file):
     assert np.isfinite(closed(file).values).all()
 
 
+def test_packed_integers_have_a_default_fill(file):
+    file.update({"time": TIMES, "v": np.where(PACKED == -999, -32767, PACKED).astype("i2")})
+    file["v"].attrs.update(scale_factor=0.5, add_offset=-2)
+    with pytest.warns(InputWarning, match="1 of 60 samples are missing"):
+        assert_traces(closed(file), unit=None, values=UNPACKED)
+
+
 def test_values_outside_the_valid_range_are_gaps(file):
     file.update({"time": TIMES, "v": PACKED})
     file["v"].attrs.update(scale_factor=0.5, add_offset=-2, valid_range=[-900, 900])

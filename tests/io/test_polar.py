@@ -107,3 +107,11 @@ def test_traces_may_be_called_phases(load):
 def test_arrays_of_level_and_phase(tmp_path):
     np.savez(tmp_path / "a.npz", freq=F, mag_db=PARTS["l"], phase_deg=PARTS["d"])
     np.testing.assert_allclose(read(tmp_path / "a.npz").values, S)
+
+
+def test_a_reference_impedance_is_no_snapshot(tmp_path):
+    header = "Frequency / GHz,S11 [Re],S11 [Im],Ref.Imp. [Re],Ref.Imp. [Im]"
+    table = np.column_stack([F, S[:, 0].real, S[:, 0].imag, 50 + 0 * F, 0 * F])
+    np.savetxt(tmp_path / "a.csv", table, delimiter=",", header=header)
+    with pytest.warns(InputWarning, match="reference impedance"):
+        np.testing.assert_allclose(read(tmp_path / "a.csv").values, S[:, :1])

@@ -108,6 +108,8 @@ def unpacked(packed: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
     if packed.dtype.kind not in NUMERIC_KINDS or not _PACKING & set(attributes):
         return packed
     missing = np.isin(packed, _numbers(attributes, "_FillValue", "missing_value", like=packed))
+    if "_FillValue" not in attributes and packed.dtype.kind == "i" and packed.itemsize in (2, 4):
+        missing |= packed == -np.iinfo(packed.dtype).max  # netCDF's default
     if packed.dtype.kind == "i" and as_text(attributes.get("_Unsigned", "")).lower() == "true":
         packed = packed.astype(f"u{packed.itemsize}")
     valid = np.ravel(attributes.get("valid_range", []))

@@ -16,6 +16,8 @@ from .timebase import Setting
 Columns = str | int | Sequence[str | int]
 
 _X_VALUE = re.compile(r"x.?value", re.IGNORECASE)
+_REFERENCE_IMPEDANCE = re.compile(r"\bref(erence)?[\W_]{0,3}imp", re.IGNORECASE)
+
 # SCPI writes 9.9e37 for an overload and 9.91e37 for NaN; netCDF fills gaps with 9.97e36.
 _MARKS = (9.8e36, 1.001e38)
 
@@ -153,13 +155,16 @@ def default_columns(table: Table, axis: int | None) -> list[int]:
     ramps = [i for i in ramps if not is_polar(table.names[i])]  # A delay's phase is a line.
     for column in ramps:
         _check_not_another_axis(table, column, axis)
-    columns = [i for i in others if i in filled and i not in ramps]
+    ports = [i for i in others if _REFERENCE_IMPEDANCE.search(table.names[i])]
+    columns = [i for i in others if i in filled and i not in ramps + ports]
     unusable = [i for i in others if i not in filled and (table.names[i] or i in table.wordy)]
     if not columns:
         why = f": {table.fault(0, unusable[0])}" if unusable else ""
         raise ValueError(f"it has no column of samples besides the axis{why}")
     if unusable:
         warn(f"left out, as not holding numbers: {listing(map(table.title, unusable))}")
+    if ports:
+        warn(f"left out, as a reference impedance: {listing(map(table.title, ports))}")
     if ramps:
         warn(f"left out, as counting the rows: {listing(map(table.title, ramps))}")
     return columns
