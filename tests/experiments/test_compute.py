@@ -58,7 +58,8 @@ def test_no_sample_of_data_crosses_between_host_and_device(study, monkeypatch):
     for width in (4, 80):
         compute(study(f"{{trials: 9, fixed: {{solver: none}}, axes: {{n_snapshots: {width}}}}}"))
     narrow, wide = crossed
-    assert narrow == wide and not any(kind == "c" for _, kind in wide)
+    assert narrow == wide
+    assert [shape for shape, kind in wide if kind == "c"] == [(cases.TABLE, 51)]  # the PSFs
     assert all(np.prod(shape[1:]) <= 3 for shape, _ in wide if shape[:1] == (9,))
 
 
