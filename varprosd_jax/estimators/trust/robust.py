@@ -168,8 +168,8 @@ def _hidden(view: View, weights: Float[Array, "P*K N"], excess: Array) -> Float[
     """A factor for noise that peaks under a spike, as photon counts do.
 
     The fit absorbs the middle of such a peak and leaves its flanks, which understate it. So where
-    the fit took a fair share, the spikes' mean excess counts twice more. It is a rule of thumb, which
-    benchmarks/coverage.py puts to the test.
+    the fit took a fair share, the spikes' mean excess counts twice more. It is a rule of thumb,
+    which benchmarks/coverage.py puts to the test.
     """
     took = 1 - ratio(*matmul(jnp.stack([view.kept, view.room]), weights.T), otherwise=1)
     in_use = jnp.sum(weights, axis=1) > 0
