@@ -1,6 +1,6 @@
 """Each hand-written kernel against the routine that it replaces: python benchmarks/kernels.py
 
-Processor times are for one problem of the paper's size, within blocks of 16 as in a batch.
+Processor times are for one problem of the paper's size, in a block of 16 that is in cache.
 """
 
 import functools
@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import jax
 import jax.numpy as jnp
 import numpy as np
-from measure import timed
+from measure import clocked
 from tables import print_table
 
 import varprosd_jax as vp
@@ -17,18 +17,26 @@ from varprosd_jax import linalg
 from varprosd_jax.objective import Problem, derivatives
 from varprosd_jax.objective.moments import Moments
 
-BLOCKS = (64, 16)
+BLOCK, REPEATS = 16, 32
 
 
-def microseconds(function: Callable, *arguments: object) -> float:
-    def over_blocks(arguments: tuple) -> object:
-        return jax.lax.map(lambda block: jax.vmap(function)(*block), arguments)
+def repeated(function: Callable, *arguments: object) -> Callable[[], object]:
+    def run(copies: tuple) -> object:
+        def once(count: jax.Array) -> object:
+            """On the copies in turn, so that the work cannot be hoisted out of the loop."""
+            return jax.vmap(function)(*linalg.stored(jax.tree.map(lambda a: a[count % 2], copies)))
 
-    program = jax.jit(over_blocks, compiler_options=linalg.compiler_options())
-    _, seconds = timed(
-        lambda: jax.block_until_ready(program(arguments)), budget=0.3, processor=True
-    )
-    return 1e6 * seconds / np.prod(BLOCKS)
+        return jax.lax.map(once, jnp.arange(REPEATS))
+
+    copies = jax.device_put(jax.tree.map(lambda a: np.stack([a, a]), arguments))
+    program = jax.jit(run, compiler_options=linalg.compiler_options())
+    return lambda: jax.block_until_ready(program(copies))
+
+
+def row(name: str, ours: Callable, replaced: str, theirs: Callable) -> list[str]:
+    turns = [[clocked(run)[1][1] for run in (ours, theirs)] for _ in range(15)]
+    fast, slow = 1e6 * np.min(turns, axis=0) / (BLOCK * REPEATS)
+    return [name, f"{fast:.2f}", replaced, f"{slow:.2f}"]
 
 
 def closed_forms(problem: Problem, positions: jax.Array) -> tuple[jax.Array, ...]:
@@ -48,9 +56,9 @@ def by_ffts(y: jax.Array) -> jax.Array:
 def rows() -> Iterator[list[str]]:
     model = vp.Model(vp.Gaussian(0.1), vp.Grid.centered(51, 51 / 11))
     scenario = vp.Scenario(3, separation=0.1, span=1.0, snr_db=15)
-    keys = jax.random.split(jax.random.key(0), BLOCKS)
-    draws = jax.vmap(jax.vmap(lambda key: vp.simulate(key, model, scenario)))(keys)
-    y, atoms = draws.y, jax.vmap(jax.vmap(model.atoms))(draws.locations)
+    keys = jax.random.split(jax.random.key(0), BLOCK)
+    draws = jax.vmap(lambda key: vp.simulate(key, model, scenario))(keys)
+    y, atoms = draws.y, jax.jit(jax.vmap(model.atoms))(draws.locations)
     gram, turns = atoms.conj().mT @ atoms, atoms.real
     subspace = functools.partial(linalg.dominant_subspace, rank=3, tolerance=0.03)
     thin_svd = functools.partial(jnp.linalg.svd, full_matrices=False)
@@ -60,25 +68,20 @@ def rows() -> Iterator[list[str]]:
         ("`matmul`", lambda y: linalg.matmul(y.T[:3], y), "`@`", lambda y: y.T[:3] @ y, y),
         ("`inverse`", linalg.inverse, "`inv`", jnp.linalg.inv, gram),
         ("`orthonormal_rows`", linalg.orthonormal_rows, "`qr`, `inv`", by_qr, atoms.mT),
-        ("`eigvals`", linalg.eigvals, "`eigvals`", jnp.linalg.eigvals, atoms[:, :, 24:27]),
+        ("`eigvals`", linalg.eigvals, "`eigvals`", jnp.linalg.eigvals, atoms[:, 24:27]),
         ("`eigh`", linalg.eigh, "`eigh`", jnp.linalg.eigh, gram.real),
         ("`dominant_subspace`", subspace, "`svd`", thin_svd, y),
     ]
     yield ["Kernel", "µs", "Replaces", "µs"]
     for name, ours, replaced, theirs, data in cases:
-        yield [
-            name,
-            f"{microseconds(ours, data):.2f}",
-            replaced,
-            f"{microseconds(theirs, data):.2f}",
-        ]
-    problems = jax.vmap(jax.vmap(functools.partial(Problem.of, model)))(y)
+        yield row(name, repeated(ours, data), replaced, repeated(theirs, data))
+    problems = jax.jit(jax.vmap(functools.partial(Problem.of, model)))(y)
     positions = draws.locations / model.grid.period
-    fast = microseconds(Moments.quadratic, jax.vmap(jax.vmap(Moments))(problems), positions)
-    slow = microseconds(closed_forms, problems, positions)
-    yield ["`Moments.quadratic`", f"{fast:.2f}", "the closed forms", f"{slow:.2f}"]
-    fast = microseconds(lambda problem: problem.pooled_scan(problem.y.T, 256), problems)
-    yield ["`pooled_scan`", f"{fast:.2f}", "an FFT for each row", f"{microseconds(by_ffts, y):.2f}"]
+    fast = repeated(Moments.quadratic, jax.jit(jax.vmap(Moments))(problems), positions)
+    slow = repeated(closed_forms, problems, positions)
+    yield row("`Moments.quadratic`", fast, "the closed forms", slow)
+    fast = repeated(lambda problem: problem.pooled_scan(problem.y.T, 256), problems)
+    yield row("`pooled_scan`", fast, "an FFT for each row", repeated(by_ffts, y))
 
 
 if __name__ == "__main__":

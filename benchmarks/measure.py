@@ -17,11 +17,11 @@ def clocked(function: Callable[..., Any], *arguments: Any) -> tuple[Any, np.ndar
     return function(*arguments), np.array([time.perf_counter(), time.process_time()]) - start
 
 
-def timed(function: Callable[[], Any], budget: float, processor: bool = False) -> tuple[Any, float]:
-    """A function's result, and the median time of the warm runs that fill `budget` seconds."""
+def timed(function: Callable[[], Any], budget: float = 1.0) -> tuple[Any, float]:
+    """A function's result, and the median processor time of warm runs that fill the `budget`."""
     result, times = function(), []
     while sum(times) < budget:
-        times.append(clocked(function)[1][int(processor)])
+        times.append(clocked(function)[1][1])
     return result, float(np.median(times))
 
 

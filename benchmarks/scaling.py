@@ -29,14 +29,10 @@ def options(method: str) -> dict[str, Any]:
     return {"init": "modified_esprit", "solver": vp.GaussNewton()} if method == "paper" else {}
 
 
-def warm(function: Any) -> tuple[Any, float]:
-    return timed(function, budget=1, processor=True)
-
-
 def large_fit(method: str) -> tuple[float, float]:
     key, model, scenario = setting(4096, 32, 256)
     truth = vp.simulate(key, model, scenario)
-    fit, seconds = warm(lambda: vp.estimate(model, truth.y, 32, **options(method)))
+    fit, seconds = timed(lambda: vp.estimate(model, truth.y, 32, **options(method)))
     return seconds, _error_over_crb(model, fit, truth, 1)
 
 
@@ -64,7 +60,7 @@ def batch(method: str, n: int, n_snapshots: int, n_trials: int) -> tuple[float, 
     key, model, scenario = setting(n, 3, n_snapshots)
     draws = jax.lax.map(lambda k: vp.simulate(k, model, scenario), jax.random.split(key, n_trials))
     ys = np.array(draws.y)
-    fit, seconds = warm(lambda: vp.estimate_batch(model, ys, 3, **options(method)))
+    fit, seconds = timed(lambda: vp.estimate_batch(model, ys, 3, **options(method)))
     errors = jax.vmap(vp.location_errors, (0, 0, None))(fit.locations, draws.locations, n / 11)
     return seconds, float(np.sqrt(np.mean((errors / fit.std_errors) ** 2)))
 

@@ -1,6 +1,6 @@
 """A fast kernel for the local model of the loss, on grids symmetric about their centre.
 
-It takes under half the time of `Factorization` (`benchmarks/kernels.py`), in two ways.
+It takes about half the time of `Factorization` (`benchmarks/kernels.py`), in two ways.
 
 - Pairing the frequencies +-f turns the atoms into cosines and sines, so B = [A, Lambda A]^H Y is
   one real matrix product.
