@@ -137,9 +137,9 @@ def test_directions_on_any_array(positions, angles):
 
 @pytest.mark.parametrize("metres", [0.04, 0.17, 7.5])
 def test_a_spacing_in_metres_draws_a_warning(metres):
-    with pytest.warns(vp.FitWarning, match="metres"):
+    with pytest.warns(vp.FitWarning) as issued:  # a wide spacing has aliases too
         found = vp.estimate_directions(array_output(0.5), 2, spacing=metres)
-    assert "wavelengths" in found.warnings[0]
+    assert "metres" in str(issued[0].message) and "wavelengths" in found.warnings[0]
 
 
 @pytest.mark.parametrize(
