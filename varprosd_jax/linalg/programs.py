@@ -68,12 +68,18 @@ def kept(
         if _folder is None:
             return jitted()(*arguments)
         leaves, structure = jax.tree.flatten(arguments)
-        key = structure, tuple(map(_kind, leaves)), repr(list(jax.config.values.values()))
+        key = structure, tuple(map(_kind, leaves)), _settings()
         if key not in loaded:
             loaded[key] = load(arguments)
         return loaded[key](*arguments)
 
     return call
+
+
+def _settings() -> str:
+    """JAX's, but for those that only ask what is compiled, which must not change the answer."""
+    watching = ("jax_log_compiles", "jax_explain_cache_misses")
+    return repr(sorted(item for item in jax.config.values.items() if item[0] not in watching))
 
 
 def _kind(array: Any) -> tuple:
@@ -105,7 +111,7 @@ def _entry(identity: Any, shapes: Any) -> Path | None:
     pickler = _OwnCode(text)
     pickler.fast = True  # equal values give equal bytes, whether or not they are one object
     try:
-        pickler.dump((source, _machine(), repr(sorted(settings.items())), identity, shapes))
+        pickler.dump((source, _machine(), _settings(), identity, shapes))
     except (pickle.PicklingError, AttributeError, TypeError, ValueError, RecursionError):
         return None
     return _folder / hashlib.sha256(text.getvalue()).hexdigest()
