@@ -120,7 +120,7 @@ def test_rounding_enters_the_error_of_a_clean_tone():
 
 def test_a_calibrated_width_adds_what_the_joint_bound_says(paper_model):
     """Against the Fisher matrix of locations, width and amplitudes, written out."""
-    rng, tau = np.random.default_rng(0), np.array([1.0, 1.1, 3.0])
+    rng, tau = np.random.default_rng(0), np.array([1.0, 1.07, 3.0])
     f = np.asarray(paper_model.grid.frequencies)[:, None]
     a = np.exp(-2 * (np.pi * 0.1 * f) ** 2 - 2j * np.pi * f * tau)
     x = np.array([[1], [1], [0.02]]) * np.ones(20)
