@@ -86,9 +86,9 @@ def _with_aliases(fit: Fit, spacing: float) -> Fit:
     """A sine fits exactly as well 1 / spacing away, outside the window, if that is a direction."""
     aliases = fit.locations - jnp.where(fit.locations < 0, -1, 1) / spacing
     real = fit.significant & (jnp.abs(aliases) < 1 + 3 * fit.std_errors)
-    marks = {"ambiguous": True, "rivals": aliases, "rival_odds": 1}
-    changes = {name: jnp.where(real, new, getattr(fit, name)) for name, new in marks.items()}
-    return dataclasses.replace(fit, **changes)
+    marks: dict[str, Any] = {"ambiguous": True, "rivals": aliases, "rival_odds": 1}
+    marks = {name: jnp.where(real, new, getattr(fit, name)) for name, new in marks.items()}
+    return dataclasses.replace(fit, **marks)
 
 
 def _in_degrees(fit: Fit) -> Fit:
@@ -100,8 +100,9 @@ def _in_degrees(fit: Fit) -> Fit:
     assert fit.diagnosis is not None
     cause, value = np.asarray(fit.diagnosis.cause), np.asarray(fit.diagnosis.value)
     # Jitter becomes the angle that it would be at broadside.
-    value = np.where(np.isin(cause, (Cause.MISSING_ECHO, Cause.JITTER)), degrees(value), value)
-    diagnosis = dataclasses.replace(fit.diagnosis, value=value)
+    is_sine = np.isin(cause, (Cause.MISSING_ECHO, Cause.JITTER))
+    quoted: Any = np.where(is_sine, degrees(value), value)
+    diagnosis = dataclasses.replace(fit.diagnosis, value=quoted)
     return dataclasses.replace(
         fit, locations=degrees(fit.locations), rivals=degrees(fit.rivals), diagnosis=diagnosis
     )

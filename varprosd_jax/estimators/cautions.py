@@ -1,7 +1,7 @@
 """A fit's warnings in words. This runs on the host, and only when they are asked for."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Bool
@@ -44,7 +44,7 @@ def cautions(fit: "Fit") -> Iterator[str]:
     if np.any(~np.asarray(fit.significant) & np.isfinite(fit.locations)):
         yield _WEAK
     if fit.evidence is not None:
-        found = {_PRUNED: fit.evidence.pruned, _CAPPED: fit.evidence.capped}
+        found: dict[str, Any] = {_PRUNED: fit.evidence.pruned, _CAPPED: fit.evidence.capped}
         found |= {text: fit.evidence.joined == int(cause) for cause, text in _JOINED.items()}
         yield from (text for text, where in found.items() if np.asarray(where).any())
     for status in map(Status, np.unique(fit.status)):

@@ -25,7 +25,7 @@ from .levels import View, ratio
 class _Verdict(NamedTuple):
     cause: ArrayLike
     merit: Float[Array, ""]  # minus infinity for an explanation that is no candidate
-    share: Float[ArrayLike, ""]
+    share: Float[Array, ""]
     value: Float[ArrayLike, ""]
 
 
@@ -130,7 +130,7 @@ def _noise(problem: Problem, at: Factorization, samples: View, bins: View) -> _V
     leaning = leans[placed] | (trends & leans)[1 - placed]
     clutter = follows[best] | ((spans[placed] > 3) & leaning)
     cause = jnp.where(clutter, Cause.CLUTTER, cause)
-    return _Verdict(cause, jnp.zeros(()), jnp.nan, spans[best])
+    return _Verdict(cause, jnp.zeros(()), jnp.array(jnp.nan), spans[best])
 
 
 def _trend(view: View, signal: Float[Array, " N"]) -> tuple[Array, Array, Array, Array]:

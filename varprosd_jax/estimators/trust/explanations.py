@@ -82,13 +82,13 @@ def missing_echo(
     table = problem.table(positions)
     new = best_addition(problem, at, points)[0]
     active = jnp.ones(table.shape[1], bool) if problem.active is None else problem.active
-    wider = problem.only(jnp.append(active, True))
+    wider = problem.only(used := jnp.append(active, True))
     start = jnp.concatenate([table, new[:, None]], axis=1).ravel()
     found = wider.wrap(minimize(wider.compressed(), start, _REFINER, batched=False).positions)
     places = wider.table(found)[0]
     gaps = places[:, None] - table[0][None]
     gaps = jnp.abs(gaps - jnp.round(gaps) if problem.periodic else gaps)
-    gaps = jnp.where(wider.active, jnp.min(gaps, axis=1, where=active[None], initial=1), -1)
+    gaps = jnp.where(used, jnp.min(gaps, axis=1, where=active[None], initial=1), -1)
     place, after = places[jnp.argmax(gaps)], wider.factorize(found)
     freedom = problem.n_snapshots * problem.spike_freedom + 0.5 * len(table)
     overlaps = jnp.max(gaps) < 2 * problem.width

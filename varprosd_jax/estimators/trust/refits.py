@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ...families.exponentials import Exponentials
 from ...linalg import inner, matmul
@@ -22,7 +22,7 @@ class Refit(NamedTuple):
     rest: Float[Array, ""]  # the residual's energy
     freedom: Float[Array, ""]  # its complex degrees of freedom
     converged: Bool[Array, ""]
-    marked: Bool[Array, ""]  # whether it shows the mark of its cause
+    marked: Bool[ArrayLike, ""]  # whether it shows the mark of its cause
 
 
 def jittering(problem: Any, positions: Float[Array, " P*K"], grown: Bool[Array, " K"]) -> Refit:
@@ -46,7 +46,8 @@ def decaying(problem: Any, positions: Float[Array, " K"], grown: Bool[Array, " K
     """Each spike has a decay. Those that are `grown` from several must fade, and not swell."""
     shared = {field.name: getattr(problem, field.name) for field in dataclasses.fields(Problem)}
     plain = dataclasses.replace(problem, fixed_rows=None)
-    damped = _Damped(**shared | {"extras": ("decay",)}, plain=plain, profile=decay_profile(problem))
+    shared |= {"extras": ("decay",), "plain": plain, "profile": decay_profile(problem)}
+    damped = _Damped(**shared)
     rest, found, converged = _refined(damped.compressed(), jnp.append(positions, 0 * positions))
     freedom = residual_freedom(damped, jnp.sum(problem.active))
     return Refit(rest, freedom, converged, jnp.all(~grown | (damped.table(found)[1] > 0)))
@@ -107,4 +108,4 @@ class _Damped(Problem):
     def _unused(self, *_: Any) -> Any:
         raise TypeError("a problem with added decays has no window of its own")
 
-    scan = candidate = units = amplitude_factors = _unused
+    scan = candidate = units = amplitude_factors = _unused  # type: ignore[assignment]

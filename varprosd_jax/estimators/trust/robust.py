@@ -171,7 +171,8 @@ def _hidden(view: View, weights: Float[Array, "P*K N"], excess: Array) -> Float[
     the fit took a fair share, the spikes' mean excess counts twice more. It is a rule of thumb,
     which benchmarks/coverage.py puts to the test.
     """
-    took = 1 - ratio(*matmul(jnp.stack([view.kept, view.room]), weights.T), otherwise=1)
+    kept, room = matmul(jnp.stack([view.kept, view.room]), weights.T)
+    took = 1 - ratio(kept, room, 1)
     in_use = jnp.sum(weights, axis=1) > 0
     mean = ratio(jnp.sum(jnp.where(in_use, excess, 0)), jnp.sum(in_use))
     return jnp.clip(mean / 1.2, 1, 2.5) ** (2 * jnp.clip((took - 0.1) / 0.1, 0, 1))

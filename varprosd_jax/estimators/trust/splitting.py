@@ -7,7 +7,7 @@ time, for as long as fewer fit as well as all did once spikes may jitter or deca
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import jax
@@ -34,7 +34,7 @@ _REFITS: dict[Cause, Callable[..., Refit]] = {
     Cause.SHAPE: refits.decaying,
 }
 
-Suspicions = dict[Cause, Bool[Array, ""] | bool]
+Suspicions = Mapping[Cause, Bool[Array, ""] | bool]
 """Whether each cause may have split a spike."""
 
 
