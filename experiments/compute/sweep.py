@@ -20,6 +20,7 @@ from .scenes import case_of
 # Sizes share a program if they lie between the same two rungs of a ladder with these ratios, whose
 # lowest rung is the paper's size. Padding L is the cheaper: wide data are fitted through N columns.
 _SIZES = {"n_samples": 4, "n_snapshots": 16}
+_SHAPE = (*_SIZES, "psf", "psf_scale")
 _RECORDS = {"coverage": records.error_and_coverage, "stable_rank": records.worst_noise_rank}
 
 
@@ -52,9 +53,11 @@ class Sweep:
         # All small points of all studies get the paper's shape.
         largest = settings if any(program.rungs or ()) else [DEFAULTS]
         n, width = (max(s[size] for s in largest) for size in _SIZES)
+        alike = len({tuple(map(s.get, _SHAPE)) for s in settings}) == 1
+        padded = program.rungs and not (alike and records.is_long(config.trials))
 
         def case(index: int) -> cases.Case:
-            return case_of(settings[index], self._study, (n, width) if program.rungs else None)
+            return case_of(settings[index], self._study, (n, width) if padded else None)
 
         key, shape = jax.random.key(config.seed), (len(rows), config.trials)
         pieces = records.in_pieces(program.record, key, case, shape, done, self._chunk_size)
@@ -83,6 +86,6 @@ def _program(point: Point) -> _Program:
     ours = s.get("init", s.get("estimator", "default")) in ("default", "global", "oracle", *ESPRITS)
     plain = not {"errors", "likelihood", "max_spikes"} & s.keys()
     if not (ours and plain and s["n_snapshots"] >= s["n_spikes"]):
-        return _Program(record, tuple(map(fixed.get, (*names, *_SIZES, "psf", "psf_scale"))))
+        return _Program(record, tuple(map(fixed.get, (*names, *_SHAPE))))
     rungs = (max(0, math.ceil(math.log(s[k] / DEFAULTS[k], r) - 1e-9)) for k, r in _SIZES.items())
     return _Program(record, tuple(map(fixed.get, names)), tuple(rungs))

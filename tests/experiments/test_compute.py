@@ -70,6 +70,13 @@ def test_more_points_than_one_table_holds(study):
     np.testing.assert_array_equal(many["value"][[62, 63, 149]], some["value"])
 
 
+def test_long_points_run_by_themselves_on_the_same_draws(study):
+    text = "{trials: %d, fixed: {solver: none}, axes: {snr_db: [10, 20, 30]}}"
+    (_, short), (_, long) = compute(study(text % 9)), compute(study(text % 1000))
+    np.testing.assert_allclose(long["value"][:, :9], short["value"], rtol=1e-6)
+    assert (np.diff(np.median(long["value"][:, -9:], axis=1)) < 0).all() and long["value"].all()
+
+
 def test_refinement_reaches_the_crb_and_esprit_does_not(study):
     text = "{trials: 400, statistic: rms, axes: {snr_db: 30, solver: [none, gauss_newton]}}"
     table, _ = compute(study(text))

@@ -22,6 +22,7 @@ TYPES |= {"resolved": bool, "coverage": float, "order": np.int32}
 
 # A CPU core's share of one piece: under a second of work at the paper's sizes.
 _TRIALS_PER_DEVICE, _ENTRIES_PER_DEVICE, _ACCELERATOR = 1024, 2**22, 16
+_LONG = 1000
 
 
 def error_and_coverage(case: Case, key: PRNGKeyArray) -> Record:
@@ -80,7 +81,20 @@ def in_pieces(
     for start in range(done, total, stride):
         which, trials = np.divmod(np.arange(start, min(start + stride, total)), n_trials)
         table = [make(index) for index in range(which[0], which[-1] + 1)]
-        yield which, trials, map_cases(record, key, table, trials, which - which[0], chunk_size)
+        slots, run = which - which[0], functools.partial(map_cases, record, key)
+        if not is_long(n_trials):
+            yield which, trials, run(table, trials, slots, chunk_size)
+        else:
+            each = [run(case, trials[slots == i], None, chunk_size) for i, case in enumerate(table)]
+            yield which, trials, jax.tree.map(lambda *parts: np.concatenate(parts), *each)
+
+
+def is_long(n_trials: int) -> bool:
+    """Whether a case has enough trials to run by itself.
+
+    Mixed with others, or padded to share their program, a trial takes up to twice as long.
+    """
+    return n_trials >= _LONG * (1 if jax.default_backend() == "cpu" else _ACCELERATOR)
 
 
 def _stride(case: Case, chunk_size: int | None) -> int:
