@@ -1,4 +1,4 @@
-"""How often and how fast `n_spikes="auto"` counts many tones, beside a NumPy NOMP on the same draws.
+"""How often and how fast `n_spikes="auto"` counts many tones, beside a NumPy NOMP.
 
 Usage: python benchmarks/orders.py
 """
