@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Complex, Float
 
 from ..linalg import abs2, epsilon
 from ..model import Model, checks
-from ..objective import Problem
+from ..objective import FourierProblem
 from ..objective.data import Data, checked_data
 
 SUBSPACE_TOLERANCE = 1e-12
@@ -23,7 +23,7 @@ def checked(method: str, model: Any, y: Any, n_spikes: Any) -> tuple[Data, int]:
     samples = model.grid.size
     if not checks.is_traced(model, spectrum := model.spectrum):
         weights = 1 if model.weights is None else np.asarray(model.weights)
-        samples = np.count_nonzero(np.asarray(spectrum) * weights)
+        samples = int(np.count_nonzero(np.asarray(spectrum) * weights))
     if n_spikes >= samples:
         raise ValueError(
             f"n_spikes={n_spikes} is too many for {method}: it must be below the {samples} "
@@ -52,18 +52,18 @@ def grid_points(method: str, model: Model, oversampling: int) -> int:
     return oversampling << (cells - 1).bit_length()
 
 
-def problem_of(model: Model, y: Data) -> Problem:
+def problem_of(model: Model, y: Data) -> FourierProblem:
     with_complex_amplitudes = Model(model.psf, model.grid, model.weights)
-    return jax.lax.stop_gradient(Problem.of(with_complex_amplitudes, y)).compressed()
+    return jax.lax.stop_gradient(FourierProblem.of(with_complex_amplitudes, y)).compressed()
 
 
-def sorted_locations(problem: Problem, positions: Float[Array, " K"]) -> Float[Array, " K"]:
+def sorted_locations(problem: FourierProblem, positions: Float[Array, " K"]) -> Float[Array, " K"]:
     """In the model's units; NaN if the data hold one, which no check can catch under `jit`."""
     locations = jnp.sort(problem.to_locations(problem.wrap(positions)))
     return jnp.where(jnp.isfinite(problem.energy), locations, jnp.nan)
 
 
-def equalized(problem: Problem) -> tuple[Complex[Array, "N L"], Float[Array, " N"]]:
+def equalized(problem: FourierProblem) -> tuple[Complex[Array, "N L"], Float[Array, " N"]]:
     """The data divided by the pulse, and the noise variance of each row, infinite if it is lost."""
     power = abs2(problem.response)
     usable: Bool[Array, " N"] = power > epsilon(power) ** 2

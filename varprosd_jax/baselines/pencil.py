@@ -18,7 +18,7 @@ from ..linalg import (
     tuned_jit,
 )
 from ..model import Model, checks
-from ..objective import Problem
+from ..objective import FourierProblem
 from ..objective.data import Data
 from . import inputs
 
@@ -66,7 +66,7 @@ def _matrix_pencil(
 
 
 def _hankel_gram(
-    problem: Problem, columns: Int[Array, ""]
+    problem: FourierProblem, columns: Int[Array, ""]
 ) -> tuple[Complex[Array, "N N"], Float[Array, " N"]]:
     """H H^H with H's rows scaled to unit noise, and that scale, which is 0 past H's last row."""
     y, variances = inputs.equalized(problem)

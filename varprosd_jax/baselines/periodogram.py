@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
 from ..linalg import abs2, matmul, phasor
-from ..objective import Problem
+from ..objective import FourierProblem
 
 
 class Local(NamedTuple):
@@ -17,7 +17,7 @@ class Local(NamedTuple):
     step: Float[Array, ""]
 
 
-def on_grid(problem: Problem, rows: Complex[Array, "J N"], points: int) -> Float[Array, " points"]:
+def on_grid(problem: FourierProblem, rows: Complex[Array, "J N"], points: int) -> Float[Array, " points"]:
     """The sum of |a^H row|^2 over the rows, at the positions 0, 1 / points, ..."""
     matched = rows * problem.response.conj()[None]
     if problem.periodic:
@@ -30,7 +30,7 @@ def on_grid(problem: Problem, rows: Complex[Array, "J N"], points: int) -> Float
     return jax.lax.map(block, (jnp.arange(points) / points).reshape(-1, min(points, 256))).ravel()
 
 
-def near(problem: Problem, rows: Complex[Array, "J N"], position: Float[Array, ""]) -> Local:
+def near(problem: FourierProblem, rows: Complex[Array, "J N"], position: Float[Array, ""]) -> Local:
     slopes = 2j * jnp.pi * problem.frequencies
     probe = atom(problem, position).conj()
     value, slope, bend = matmul(jnp.stack([probe, slopes * probe, slopes**2 * probe]), rows.T)
@@ -39,5 +39,5 @@ def near(problem: Problem, rows: Complex[Array, "J N"], position: Float[Array, "
     return Local(jnp.sum(abs2(value)), jnp.where(curvature < 0, -rise / curvature, 0))
 
 
-def atom(problem: Problem, position: Float[Array, ""]) -> Complex[Array, " N"]:
+def atom(problem: FourierProblem, position: Float[Array, ""]) -> Complex[Array, " N"]:
     return problem.response * phasor(-position * problem.frequencies)

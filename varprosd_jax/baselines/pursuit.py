@@ -8,7 +8,7 @@ from jaxtyping import Array, Complex, Float
 
 from ..linalg import matmul, tuned_jit
 from ..model import Model, checks
-from ..objective import Problem
+from ..objective import FourierProblem
 from ..objective.data import Data
 from . import inputs, periodogram
 
@@ -54,7 +54,7 @@ def _nomp(model: Model, y: Data, n_spikes: int, rounds: int, points: int) -> Flo
     return inputs.sorted_locations(problem, found.positions)
 
 
-def _refine(problem: Problem, state: _Pursuit, k: Array) -> _Pursuit:
+def _refine(problem: FourierProblem, state: _Pursuit, k: Array) -> _Pursuit:
     """One Newton step of spike k against what the others leave, kept only if it gains."""
     old = state.positions[k]
     rest = state.residual + jnp.outer(state.amplitudes[k], periodogram.atom(problem, old))

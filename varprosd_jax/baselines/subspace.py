@@ -10,7 +10,7 @@ from jaxtyping import Array, Complex, Float
 
 from ..linalg import abs2, dominant_subspace, epsilon, orthonormal_rows, tuned_jit
 from ..model import Covariance, Model, checks
-from ..objective import Problem
+from ..objective import FourierProblem
 from ..objective.data import Data
 from . import inputs, periodogram
 
@@ -60,14 +60,14 @@ def _checked(method: str, model: Model, y: Any, n_spikes: int, both_ways: bool) 
 
 def _signal_subspace(
     model: Model, y: Data, n_spikes: int, both_ways: bool
-) -> tuple[Problem, Complex[Array, "K N"]]:
+) -> tuple[FourierProblem, Complex[Array, "K N"]]:
     problem = inputs.problem_of(model, y)
     problem = _with_backward(problem) if both_ways else problem
     rows = dominant_subspace(problem.y, n_spikes, inputs.SUBSPACE_TOLERANCE)
     return problem, orthonormal_rows(rows)[0]
 
 
-def _with_backward(problem: Problem) -> Problem:
+def _with_backward(problem: FourierProblem) -> FourierProblem:
     """Reversed snapshots hold the same atoms only if the pulse is real and even, so it is made so.
 
     The new pulse is the one that leaves the noise of both directions together white.
@@ -94,7 +94,7 @@ def _music(model: Model, y: Data, n_spikes: int, both_ways: bool, points: int) -
 
 
 def _polish(
-    problem: Problem, basis: Complex[Array, "K N"], start: Float[Array, ""], reach: float
+    problem: FourierProblem, basis: Complex[Array, "K N"], start: Float[Array, ""], reach: float
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """The position and height of the peak that lies within `reach` of `start`."""
 

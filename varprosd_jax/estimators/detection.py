@@ -81,7 +81,7 @@ def _agreeing(
     pulls, stiffness = (x.conj() * at.misfits[:size]).real, abs2(x * sizes[:, None])
     if at.paired:
         cross = 2 * jnp.diagonal(gram, size // 2)[:, None] * x[: size // 2] * x[size // 2 :]
-        pulls, stiffness = sum(jnp.split(pulls, 2)), sum(jnp.split(stiffness, 2)) + cross
+        pulls, stiffness = jnp.add(*jnp.split(pulls, 2)), jnp.add(*jnp.split(stiffness, 2)) + cross
     statistic = 2 * jnp.sum(jnp.where(stiffness > 0, pulls**2 / stiffness, 0)) / variance
     # Close spikes move together, which leaves fewer independent terms.
     scale = sizes[:, None] * sizes[None]

@@ -96,7 +96,7 @@ def seed(problem: Problem, capacity: int, smaller: Growth | None = None) -> Grow
 def grow(
     problem: Problem,
     growth: Growth,
-    limit: int | Int[Array, ""],
+    limit: Int[ArrayLike, ""],
     false_alarm: Float[ArrayLike, ""],
     points: int,
 ) -> Growth:
@@ -111,7 +111,7 @@ def grow(
 
 
 def evidence(
-    problem: Problem, growth: Growth, limit: int | Int[Array, ""], false_alarm: Float[ArrayLike, ""]
+    problem: Problem, growth: Growth, limit: Int[ArrayLike, ""], false_alarm: Float[ArrayLike, ""]
 ) -> Evidence:
     """Orders that were not tried hold NaN. The last may be known only from the scan."""
     rests, top, index = growth.orders.rest, growth.top, jnp.arange(growth.capacity + 1)
@@ -184,13 +184,13 @@ def _next_task(problem: Problem, state: Growth, limit: ArrayLike, false_alarm: A
     ahead = (top == order) | ((top == order + 1) & (hope < math.log(_PROMISING)))
     more = (ahead | seen.peaked) & (top < limit) & (doubts < _MOST_DOUBTS)
     kept = jnp.where(orders.white[order] | (dominant == 0), order, dominant)
-    conditions, tasks, targets = zip(
+    cases: list[tuple[Array, int, Array]] = [
         (state.passes > 4 * limit + 8, _DONE, kept),
-        (more, _GROW, jnp.minimum(top + seen.count, limit)),
+        (more, _GROW, jnp.minimum(top + seen.n_new, limit)),
         (~orders.checked[kept], _CHECK, kept),
         (~orders.shrunk[kept] & (kept == order), _SHRINK, kept - 1),
-        strict=True,
-    )
+    ]
+    conditions, tasks, targets = zip(*cases, strict=True)
     task, target = jnp.select(conditions, tasks, _DONE), jnp.select(conditions, targets, kept)
     task, target, doubts = (value.astype(jnp.int32) for value in (task, target, doubts))
     return state._replace(task=task, target=target, doubts=doubts)

@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import ArrayLike, Float, Int
 
 from ..linalg import tuned_jit
 from ..model import BaseModel, checks
@@ -41,7 +41,8 @@ def fit_unknown_order(
     widest = make_plan(model, n_snapshots, "auto", max_spikes=max_spikes, false_alarm=level)
     y, given = padded(y), y
     solution, k, found = choose(model, y, widest.n_spikes, widest.false_alarm, widest.scan_points)
-    plan = make_plan(model, n_snapshots, k, **options | {"false_alarm": float(widest.false_alarm)})
+    options = options | {"false_alarm": np.asarray(widest.false_alarm).item()}
+    plan = make_plan(model, n_snapshots, k, **options)
     fit = fit_spikes(model, y, solution if plan.init == "global" else None, plan)
     return dataclasses.replace(trimmed(fit, given), evidence=found)
 
@@ -60,7 +61,7 @@ def choose(
         choice = reunite(search_model(model), y, choice, suspected)
     # Cut on the host, where each new length is no program to compile.
     solution, k, found = choice.solution, int(np.asarray(choice.active).sum()), choice.evidence
-    positions = np.asarray(solution.positions).reshape(-1, capacity)[:, :k].ravel()
+    positions: Any = np.asarray(solution.positions).reshape(-1, capacity)[:, :k].ravel()
     loss, p_values = np.asarray(found.loss), np.asarray(found.p_values)
     loss, p_values = jax.device_put((loss[~np.isnan(p_values)], p_values[~np.isnan(p_values)]))
     found = dataclasses.replace(found, loss=loss, p_values=p_values)
@@ -72,8 +73,8 @@ def _grow(
     model: BaseModel,
     y: Data,
     smaller: Growth | None,
-    limit: Int[Array, ""],
-    false_alarm: Float[Array, ""],
+    limit: Int[ArrayLike, ""],
+    false_alarm: Float[ArrayLike, ""],
     capacity: int,
     points: int,
 ) -> tuple[Growth, Choice, Suspicions]:

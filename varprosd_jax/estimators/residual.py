@@ -21,8 +21,8 @@ class Review(NamedTuple):
     rest: Float[Array, ""]  # the residual's energy
     contributions: Float[Array, " K"]
     white: Bool[Array, ""]
-    additions: Float[Array, "P K"]  # the best new spikes; the first `count` are to be added
-    count: Int[Array, ""]
+    additions: Float[Array, "P K"]  # the best new spikes; the first `n_new` are to be added
+    n_new: Int[Array, ""]
     gain: Float[Array, ""]  # what the best would explain, before refinement
     peaked: Bool[Array, ""]  # whether the best stands out from the median of the scan
     distinct: Bool[Array, ""]  # whether it lies outside the cells of the spikes in the fit
@@ -59,7 +59,7 @@ def review(
         contributions=at.contributions,
         white=whiteness(problem, at, k) >= WHITENESS_LEVEL,
         additions=additions,
-        count=count,
+        n_new=count,
         gain=profile.max(),
         peaked=stands_out(profile.max()),
         distinct=room[argmax(profile) % points] > _NEAR,

@@ -23,8 +23,8 @@ class Model(BaseModel):
     `weights` may have shape (M, N).
     """
 
-    psf: PSF
-    grid: Grid
+    psf: PSF  # type: ignore[misc]  # mypy takes the base's abstract variables for earlier fields
+    grid: Grid  # type: ignore[misc]
     weights: Float[Array, "*M N"] | None
     real_amplitudes: bool = eqx.field(static=True)
     real_data: bool = eqx.field(static=True, default=False, repr=False)

@@ -6,7 +6,6 @@ one pass. `benchmarks/sweeps.py` times both. Having the counters in hand also le
 size that is not known when compiling get the numbers that it would get alone.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -55,7 +54,9 @@ def _log(x: Float[Array, " M"]) -> Float[Array, " M"]:
     exponent = (bits - np.float64(0.5**0.5).view(np.int64)) >> 52
     near_one = jax.lax.bitcast_convert_type(bits - (exponent << 52), x.dtype)
     s = (near_one - 1) / (near_one + 1)
-    series = functools.reduce(lambda total, n: total * (s * s) + 2 / n, range(21, 0, -2), 0.0)
+    series = 2 / 21 * (s * s) + 2 / 19
+    for n in range(17, 0, -2):
+        series = series * (s * s) + 2 / n
     return exponent.astype(jnp.int32) * np.log(2) + s * series  # the series of 2 atanh(s)
 
 
