@@ -59,6 +59,7 @@ def spectrum_of(s: Settings, study: Study, frequencies: np.ndarray) -> np.ndarra
     blank = vp.io.Recording(frequencies, values + 1j, domain="frequency")
     with warnings.catch_warnings(action="ignore", category=vp.io.InputWarning):
         model, _ = vp.io.prepare(blank, pulse)
+    assert isinstance(model, vp.Model)
     first = np.abs(frequencies - float(model.grid.frequencies[0])).argmin()
     values[first : first + model.grid.size] = model.spectrum
     return values
@@ -70,7 +71,7 @@ def _read(path: Path, _digest: str) -> Any:
 
 
 @eqx.filter_jit
-def _spectrum(psf: vp.PSF, frequencies: np.ndarray) -> Any:
+def _spectrum(psf: vp.PSF, frequencies: Any) -> Any:
     return psf.spectrum(frequencies)
 
 
@@ -88,7 +89,8 @@ def _scenario(s: Settings) -> vp.Scenario:
 
 def _method(s: Settings, study: Study) -> dict[str, Any]:
     """The options of `vp.monte_carlo`."""
-    options = {name: s[name] for name in ("errors", "likelihood", "max_spikes") if name in s}
+    passed_on = ("errors", "likelihood", "max_spikes")
+    options: dict[str, Any] = {name: s[name] for name in passed_on if name in s}
     options |= {"n_spikes": "auto"} if "max_spikes" in s else {}
     if "init" not in s:
         own = s["estimator"] != "default"

@@ -41,8 +41,13 @@ _TAKES: dict[str, tuple[str, Callable[[np.ndarray, np.ndarray], float]]] = {
 }
 
 
-def judge(claim: Claim, table: pd.DataFrame, axes: list[str]) -> dict[str, Any]:
-    """One entry of `claims.json`. `holds` is None if the table has no value to judge by."""
+def judge(
+    claim: Claim, table: pd.DataFrame, axes: list[str], preview: bool = False
+) -> dict[str, Any]:
+    """One entry of `claims.json`. `holds` is None if the table has no value to judge by.
+
+    A `preview` has too few trials to call a claim of the paper false.
+    """
     entry = {"claim": claim.claim, "measured": None, "holds": None, "rule": "", "at": ""}
     entry |= {"range": None, "note": claim.note, "source": claim.source, "reading": claim.reading}
     if claim.untestable:
@@ -51,7 +56,8 @@ def judge(claim: Claim, table: pd.DataFrame, axes: list[str]) -> dict[str, Any]:
     if entry["holds"]:
         held = verdicts.UNDER_A_READING if claim.reading else verdicts.HOLDS
         return entry | {"verdict": verdicts.MISPRINT if claim.misprint else held}
-    failed = verdicts.FALSE_AS_PRINTED if claim.source == "paper" else "does not hold"
+    refuted = "too few trials to say" if preview else verdicts.FALSE_AS_PRINTED
+    failed = refuted if claim.source == "paper" else "does not hold"
     return entry | {"verdict": "not evaluated" if entry["holds"] is None else failed}
 
 

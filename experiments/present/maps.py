@@ -85,8 +85,8 @@ def draw_basin(ax: Axes, rows: pd.DataFrame, maps: Arrays, canvas: Canvas) -> No
     radius, views = rows["radius"].iloc[0], [ax]
     if 0 < radius < axis[-1] / 20:  # too small to see, so a corner shows it enlarged
         low, high = truth - 2.5 * radius, truth + 2.5 * radius
-        ends = {"xlim": (low[0], high[0]), "ylim": (low[1], high[1]), "xticks": [], "yticks": []}
-        views.append(ax.inset_axes((0.03, 0.03, 0.38, 0.38), **ends))
+        views.append(ax.inset_axes((0.03, 0.03, 0.38, 0.38)))
+        views[1].set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[])
         ax.indicate_inset_zoom(views[1], edgecolor="0.6", alpha=1)
         views[1].spines[:].set_color("0.6")
     for view in views:

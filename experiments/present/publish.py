@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..config.overrides import QUICK_TRIALS
 from ..config.study import Study
 from ..store import Store, read_record, write_json
 from .claims import judge
@@ -14,7 +15,8 @@ from .report import check_index, tally, write_index
 def publish(store: Store) -> str:
     """Write the figure, the claims and the index. Returns a line that sums them up."""
     study, results = store.study, store.load()
-    verdicts = [judge(claim, results.table, study.axes) for claim in study.config.claims]
+    preview = bool(study.sampled) and study.config.trials <= QUICK_TRIALS
+    verdicts = [judge(claim, results.table, study.axes, preview) for claim in study.config.claims]
     summary = _summary(results.table)
     store.describe(summary)
     save_figure(study, results, store.folder)

@@ -73,3 +73,11 @@ def test_only_the_papers_claims_are_counted():
 
 def test_a_claim_without_points_is_not_evaluated():
     assert verdict(where={"n_snapshots": {"from": 100}}, at_most=1)["holds"] is None
+
+
+def test_a_preview_calls_no_claim_of_the_paper_false():
+    claim = Claim.model_validate(
+        {"claim": "c", "source": "paper", "of": {"column": "error"}, "at_most": 0}
+    )
+    full, preview = (judge(claim, TABLE, ["method", "n_snapshots"], flag) for flag in (False, True))
+    assert (full["verdict"], preview["verdict"]) == ("false as printed", "too few trials to say")

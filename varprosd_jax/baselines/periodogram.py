@@ -17,7 +17,9 @@ class Local(NamedTuple):
     step: Float[Array, ""]
 
 
-def on_grid(problem: FourierProblem, rows: Complex[Array, "J N"], points: int) -> Float[Array, " points"]:
+def on_grid(
+    problem: FourierProblem, rows: Complex[Array, "J N"], points: int
+) -> Float[Array, " points"]:
     """The sum of |a^H row|^2 over the rows, at the positions 0, 1 / points, ..."""
     matched = rows * problem.response.conj()[None]
     if problem.periodic:

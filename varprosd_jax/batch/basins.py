@@ -1,5 +1,8 @@
 """The basin around the truth, and how solvers converge in it, for one trial of a case."""
 
+from collections.abc import Callable
+from typing import Any
+
 import equinox as eqx
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
@@ -14,7 +17,7 @@ from .cases import Case
 _PIXELS, _STARTS = 241, 48
 _POLISH = LevenbergMarquardt(max_steps=1000)
 _SOLVERS = {"descent": GradientDescent(max_steps=1000), "gauss_newton": GaussNewton()}
-_draw = eqx.filter_jit(Case.draw)
+_draw: Callable[..., tuple[Any, Simulation]] = eqx.filter_jit(Case.draw)
 
 
 def basin(case: Case, key: PRNGKeyArray) -> dict[str, float]:
@@ -48,7 +51,7 @@ def radii(case: Case, key: PRNGKeyArray) -> dict[str, float]:
     """The paper's, the certified and the measured basin, and the solvers' regions of attraction."""
     model, truth = _draw(case, key)
     locations, y = truth.locations, truth.y
-    found = {
+    found: dict[str, Any] = {
         "radius": theory.measured_radius(model, locations, y),
         "paper_radius": theory.theorems(model, locations, truth.amplitudes, y, c1=1.0).radius,
         "certified_radius": theory.certify(model, locations, y).radius,

@@ -31,7 +31,7 @@ class Case(eqx.Module):
     model: BaseModel
     scenario: Scenario
     method: Method
-    sizes: Int[Array, " 2"] | None  # N and L, if the model and the scenario are padded
+    sizes: Any  # the array [N, L] if the model and the scenario are padded, or else None
     adversarial: bool = eqx.field(static=True)
 
     def draw(self, key: PRNGKeyArray) -> tuple[BaseModel, Simulation]:
@@ -68,7 +68,7 @@ def make_case(
     )
     n_snapshots, sizes = scenario.n_snapshots, None
     if pad_to is not None:
-        sizes = np.array([model.grid.size, n_snapshots], np.int32)
+        sizes = np.array([model.size, n_snapshots], np.int32)
         n, width = (checks.count("pad_to", *pair) for pair in zip(pad_to, sizes, strict=True))
         model, scenario = _padded(model, n), _replaced(scenario, n_snapshots=width)
     checked = make_method(model, n_snapshots, n_spikes or scenario.n_spikes, bool(pad_to), **method)

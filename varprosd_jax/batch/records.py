@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from ..linalg import adjoint, matmul, square_root
+from ..model import Model
 from ..solvers import Status
 from ..theory import adversarial_noise, stable_rank
 from .cases import TABLE, Case, map_cases
@@ -50,6 +51,7 @@ def error(case: Case, key: PRNGKeyArray) -> Record:
 def worst_noise_rank(case: Case, key: PRNGKeyArray) -> Record:
     """`value` is the stable rank. It depends on X through X X^H, so K columns will do."""
     model, truth = case.draw(key)
+    assert isinstance(model, Model)
     factor = square_root(matmul(truth.amplitudes, adjoint(truth.amplitudes)))
     rank = stable_rank(adversarial_noise(model, truth.locations, factor))
     return _guarded(rank, len(factor), int(Status.CONVERGED)) | {"crb": jnp.full((), jnp.nan)}
