@@ -46,7 +46,7 @@ def review(
         return chance < jnp.log(false_alarm) - math.log(100)
 
     own = problem.table(problem.wrap(positions))[0]
-    gaps = _distance(problem, jnp.arange(points)[:, None] / points, own[None])
+    gaps = problem.distance(jnp.arange(points)[:, None] / points, own[None])
     room = jnp.min(jnp.where(problem.active[None], gaps, jnp.inf), axis=1) / problem.width
     additions, count = jnp.tile(best[:, None], (1, len(own))), jnp.ones((), jnp.int32)
     if isinstance(problem, FourierProblem):
@@ -67,10 +67,6 @@ def review(
     )
 
 
-def _distance(problem: Problem, a: Array, b: Array) -> Array:
-    return jnp.abs(a - b - jnp.round(a - b) * problem.periodic)
-
-
 def _peaks(
     problem: Problem,
     profile: Float[Array, " points"],
@@ -86,7 +82,7 @@ def _peaks(
     grid = jnp.arange(len(profile), dtype=profile.dtype) / len(profile)
 
     def beyond(left: Array, place: Array) -> Array:
-        return jnp.where(_distance(problem, grid, place) > _APART * problem.width, left, 0)
+        return jnp.where(problem.distance(grid, place) > _APART * problem.width, left, 0)
 
     def take(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         left, places, count = carry

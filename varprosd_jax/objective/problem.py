@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Inexact, Int
 
 from ..linalg import abs2, adjoint, matmul, square_root
 from ..model import BaseModel, Model
+from ..model.torus import torus_difference
 from .columns import Columns
 from .data import Data
 from .factorization import Factorization
@@ -119,11 +120,17 @@ class Problem(eqx.Module):
         """A column for each spike."""
         return positions.reshape(1 + len(self.extras), len(positions) // (1 + len(self.extras)))
 
+    def difference(self, a: Float[Array, "..."], b: Float[Array, "..."]) -> Float[Array, "..."]:
+        """a - b for positions, the short way round if the window wraps."""
+        return torus_difference(a, b, 1) if self.periodic else a - b
+
+    def distance(self, a: Float[Array, "..."], b: Float[Array, "..."]) -> Float[Array, "..."]:
+        return jnp.abs(self.difference(a, b))
+
     def separation(self, positions: Float[Array, " P*K"]) -> Float[Array, ""]:
         """The distance between the closest two spikes, in the parameter that parts them most."""
         own, *others = self.table(self.wrap(positions) if self.paired else positions)
-        gaps = own[:, None] - own[None]
-        gaps = jnp.abs(gaps - jnp.round(gaps) if self.periodic else gaps)
+        gaps = self.distance(own[:, None], own[None])
         for extra in others:
             gaps = jnp.maximum(gaps, jnp.abs(extra[:, None] - extra[None]))
         pairs = ~jnp.eye(len(own), dtype=bool)

@@ -43,14 +43,14 @@ def find_rivals(
     rest, slots = jnp.sum(at.row_energies), jnp.arange(len(significant))
 
     def crowd(places: Array, center: Array) -> Array:
-        return jnp.sum(_distance(problem, places, center) < problem.width / 2, where=problem.active)
+        return jnp.sum(problem.distance(places, center) < problem.width / 2, where=problem.active)
 
     def attempt(spike: Array, place: Array) -> tuple[Array, Array]:
         found = minimize(problem, table.at[0, spike].set(place).ravel(), _REFINER, batched=False)
         moved = problem.table(problem.wrap(found.positions))[0]
         # A spike that slid back, or swapped with another, leaves as many at its place as before.
         emptied = crowd(moved, table[0, spike]) < crowd(table[0], table[0, spike])
-        emptied &= _distance(problem, moved[spike], table[0, spike]) > problem.width / 2
+        emptied &= problem.distance(moved[spike], table[0, spike]) > problem.width / 2
         inside = problem.periodic | ((moved[spike] >= 0) & (moved[spike] <= 1))
         loss = jnp.sum(problem.factorize(found.positions).row_energies)
         return moved[spike], jnp.where(emptied & inside & jnp.isfinite(loss), loss, jnp.inf)
@@ -117,9 +117,5 @@ def _peaks(
     is_peak = (profile >= before) & (profile >= after) & (2 * profile > before + after)
     offsets = jnp.where(is_peak, (after - before) / (2 * (2 * profile - before - after)), 0)
     places = (jnp.arange(len(profile)) + offsets) / len(profile)
-    away = _distance(problem, places, own) > jnp.maximum(problem.width, 1.5 / len(profile))
+    away = problem.distance(places, own) > jnp.maximum(problem.width, 1.5 / len(profile))
     return places, jnp.where(is_peak & away, profile + offsets * (after - before) / 4, 0)
-
-
-def _distance(problem: Problem, a: Array, b: Array) -> Array:
-    return jnp.abs(a - b - jnp.round(a - b) if problem.periodic else a - b)

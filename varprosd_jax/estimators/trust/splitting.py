@@ -93,15 +93,11 @@ def _ungrouped(problem: Problem, choice: Choice) -> tuple[_Groups, Inexact[Array
     """Each spike as a group of its own, and the amplitudes."""
     positions, active = problem.wrap(choice.solution.positions), choice.active
     x, table = problem.only(active).factorize(positions).spike_amplitudes, problem.table(positions)
-    gaps = jnp.abs(_offsets(problem, table[0][:, None], table[0][None]))
+    gaps = problem.distance(table[0][:, None], table[0][None])
     pairs = active[:, None] & active[None] & ~jnp.eye(len(active), dtype=bool)
     links = jnp.where(pairs & (gaps < _CLOSE * problem.width), gaps, jnp.inf)
     weights = jnp.where(active, jnp.linalg.norm(x, axis=1) + epsilon(gaps), 0)
     return _Groups(table, weights, jnp.zeros_like(active), links), x
-
-
-def _offsets(problem: Problem, origin: Array, other: Array) -> Array:
-    return other - origin - jnp.round(other - origin) * problem.periodic
 
 
 def _fewest(problem: Problem, start: _Groups, refit: Callable[..., Refit]) -> _Groups:
@@ -143,7 +139,7 @@ def _next_join(problem: Problem, groups: _Groups) -> tuple[_Groups, _Groups]:
     one, other = (jnp.arange(len(links)) == index for index in (i, j))
     links = jnp.where(jnp.outer(one, other) | jnp.outer(other, one), jnp.inf, links)
     parted, total = groups._replace(links=links), weights[i] + weights[j]
-    move = _offsets(problem, table[0, i], table[0, j]) * ratio(weights[j], total)
+    move = problem.difference(table[0, j], table[0, i]) * ratio(weights[j], total)
     nearest = jnp.minimum(links[i], links[j])
     links = jnp.where(one[:, None], nearest[None], jnp.where(one[None], nearest[:, None], links))
     links = jnp.where(other[:, None] | other[None], jnp.inf, links)
