@@ -1,19 +1,39 @@
 """The same estimate on many data sets."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from ..estimators import Fit, Located
 from ..estimators.options import make_plan
-from ..estimators.pipeline import Plan, fit_spikes, locate_spikes
+from ..estimators.pipeline import Plan, Start, draft_fit, fit_spikes, locate_spikes
+from ..estimators.trust.bars import Bars
+from ..estimators.trust.review import CHECKS, review, user_rows
+from ..linalg import plainly
 from ..model import BaseModel, checks
-from ..objective.data import require_field, require_model, require_rows
+from ..objective import Problem
+from ..objective.data import Data, require_field, require_model, require_rows
 from ..solvers import Solver
 from .mapping import map_trials
+
+
+class _Job(NamedTuple):
+    model: BaseModel  # without the arrays that have a row for each data set
+    plan: Plan
+
+
+class _Trials(NamedTuple):
+    """What has a row for each data set."""
+
+    y: Any
+    model: BaseModel
+    start: Any
 
 
 def estimate_batch(
@@ -43,7 +63,20 @@ def estimate_batch(
     """
     options: dict[str, Any] = {"solver": solver, "smoothing": smoothing, "max_spikes": max_spikes}
     options |= {"false_alarm": false_alarm, "errors": errors, "likelihood": likelihood}
-    return _each(fit_spikes, model, ys, n_spikes, init, chunk_size, history=history, **options)
+    job, trials = _checked(model, ys, n_spikes, init, history=history, **options)
+    # A second pass over some trials needs their values, and would read those of other hosts.
+    if checks.is_traced(job, trials) or jax.process_count() > 1:
+        return _each(fit_spikes, job, trials, chunk_size)
+    fit, positions, needs = _each(_first_pass, job, trials, chunk_size)
+    for name, needed in needs.items():
+        if (rows := np.flatnonzero(needed)).size:
+            some = trials._replace(start=(positions, fit.significant, fit.active))
+            some = some if needed.all() else jax.tree.map(partial(_take, rows), some)
+            with plainly():
+                fields = _each(_LATER[name], job, some, chunk_size)
+            for field, values in fields.items():
+                jax.tree.map(partial(_put, rows), getattr(fit, field), values)
+    return fit
 
 
 def locate_batch(
@@ -63,36 +96,55 @@ def locate_batch(
     It saves the time of the error bars and diagnostics, and the memory of the amplitudes.
     """
     options = {"solver": solver, "smoothing": smoothing, "max_spikes": max_spikes}
-    return _each(
-        locate_spikes, model, ys, n_spikes, init, chunk_size, likelihood=likelihood, **options
-    )
+    job, trials = _checked(model, ys, n_spikes, init, likelihood=likelihood, **options)
+    return _each(locate_spikes, job, trials, chunk_size)
 
 
-def _each(
-    estimator: Callable[..., Any],
-    model: BaseModel,
-    ys: Any,
-    n_spikes: int | Literal["auto"],
-    init: Any,
-    chunk_size: int | None,
-    **options: Any,
-) -> Any:
+def _checked(
+    model: BaseModel, ys: Any, n_spikes: int | Literal["auto"], init: Any, **options: Any
+) -> tuple[_Job, _Trials]:
     require_model(model, batched=True)
     ys = _checked_batch(ys, model.size)
     require_field(model, ys)
     plan = make_plan(model, ys.shape[2] if ys.ndim == 3 else 1, n_spikes, init=init, **options)
     own, common = _split_model(model, len(ys))
-    shared, trials = (estimator, common, plan), (ys, own, _starts(init, len(ys), plan.n_spikes))
-    if checks.is_traced(common, plan, trials):
-        return jax.vmap(lambda trial: _one(shared, trial))(trials)
-    return map_trials(_one, shared, trials, chunk_size=chunk_size)
+    return _Job(common, plan), _Trials(ys, own, _starts(init, len(ys), plan.n_spikes))
 
 
-def _one(
-    shared: tuple[Callable[..., Any], BaseModel, Plan], trial: tuple[Any, BaseModel, Any]
-) -> Any:
-    (estimator, common, plan), (y, own, start) = shared, trial
-    return estimator(eqx.combine(own, common), y, start, plan)
+def _each(estimator: Callable[..., Any], job: _Job, trials: _Trials, chunk_size: int | None) -> Any:
+    if checks.is_traced(job, trials):
+        return jax.vmap(partial(_one, (estimator, job)))(trials)
+    return map_trials(_one, (estimator, job), trials, chunk_size=chunk_size)
+
+
+def _one(shared: tuple[Callable[..., Any], _Job], trial: _Trials) -> Any:
+    estimator, job = shared
+    return estimator(eqx.combine(trial.model, job.model), trial.y, trial.start, job.plan)
+
+
+def _first_pass(model: BaseModel, y: Data, start: Start, plan: Plan) -> tuple[Fit, Array, dict]:
+    """The fit without causes and rivals, which few batches need, and so few should compile."""
+    draft = draft_fit(model, y, start, plan)
+    needs = {name: jnp.asarray(getattr(draft.needs, name)) for name in _LATER}
+    return review(draft, plan.scan_points, ["robust"]), draft.bars.positions, needs
+
+
+def _second_pass(name: str, model: BaseModel, y: Data, found: tuple, plan: Plan) -> dict:
+    positions, significant, active = found
+    problem = Problem.of(model, y).only(active)
+    bars = Bars(problem, positions, significant, plan.likelihood == "stochastic", separate=True)
+    return CHECKS[name][0](bars, plan.scan_points, user_rows(model))
+
+
+_LATER = {name: partial(_second_pass, name) for name in ("causes", "rivals")}
+
+
+def _take(rows: np.ndarray, whole: Any) -> np.ndarray:
+    return np.asarray(whole)[rows]
+
+
+def _put(rows: np.ndarray, whole: np.ndarray, part: np.ndarray) -> None:
+    whole[rows] = part
 
 
 def _checked_batch(ys: Any, size: int) -> Any:
@@ -124,4 +176,4 @@ def _starts(init: Any, n_sets: int, n_spikes: int) -> Any:
         raise ValueError(
             f"init must have shape ({n_spikes},) or ({n_sets}, {n_spikes}), got {starts.shape}"
         )
-    return jax.numpy.broadcast_to(starts, (n_sets, n_spikes))
+    return jnp.broadcast_to(starts, (n_sets, n_spikes))

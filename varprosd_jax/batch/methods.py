@@ -1,25 +1,30 @@
 """What a Monte Carlo trial does with its data. The library's estimator and a user's enter alike."""
 
+import dataclasses
 import functools
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Inexact, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Inexact, Int
 
 from .. import baselines
 from ..estimators import Fit, esprit
 from ..estimators.options import given_start, make_plan
 from ..estimators.pipeline import Plan, draft_fit
-from ..estimators.subspace_starts import START_TOLERANCE, esprit_positions
-from ..estimators.trust.review import Needs, review
+from ..estimators.subspace_starts import START_TOLERANCE, TOLERANCE, VARIANTS, esprit_positions
+from ..estimators.trust.review import review
 from ..linalg import abs2
 from ..model import BaseModel, Simulation, checks
 from ..objective import Problem, loss
 from ..objective.data import Data, Padded, require_paper_model
-from ..solvers import GradientDescent, Solver, Status
+from ..solvers import GaussNewton, GradientDescent, Solver, Status
+from ..solvers.switch import Switch
 from .own import Estimator, Own, blame
+
+_STARTS = (*(f"{variant}_esprit" for variant in VARIANTS), "truth")
 
 
 class Found(NamedTuple):
@@ -39,7 +44,11 @@ class Method(eqx.Module):
     plan: Plan | None
     start: Float[Array, " K"] | None  # without it or an estimator, a given start is the truth
     paper_step: Float[Array, ""] | None  # times L
-    from_esprit: Bool[np.ndarray, ""] | None = None  # or from the truth, in the same program
+
+    @property
+    def has_error_bars(self) -> Bool[ArrayLike, ""]:
+        """Whether it promises them. A user's estimator may give some all the same."""
+        return self.plan is not None
 
     def __call__(self, model: BaseModel, truth: Simulation, n_snapshots: Array | None) -> Found:
         """`n_snapshots` is the true L of padded data."""
@@ -52,18 +61,49 @@ class Method(eqx.Module):
         assert plan is not None
         if plan.init == "given" and start is None:
             start = jnp.concatenate(list(model.parameters(truth.locations, truth.extras)))
-        y = truth.y if n_snapshots is None else Padded(truth.y, n_snapshots)
-        if self.from_esprit is not None:
-            start = jnp.where(self.from_esprit, _esprit_start(model, y, plan), truth.locations)
+        return self._fit(model, truth, _data(truth, n_snapshots), start, plan)
+
+    def _fit(self, model: BaseModel, truth: Simulation, y: Data, start: Any, plan: Any) -> Found:
         if self.paper_step is not None:
             step = self.paper_step * _paper_step(model, truth.amplitudes)
+            step = jnp.where(self.paper_step > 0, step, plan.solver.step_size)
             plan = eqx.tree_at(lambda own: own.solver.step_size, plan, step)
         with blame("solver", plan.solver):
             draft = draft_fit(model, y, start, plan)
-        # Causes and rivals are not scored, and are slow to trace.
-        return _scored_part(
-            review(draft._replace(needs=Needs(draft.needs.robust, False, False)), 0)
-        )
+        return _scored_part(review(draft, 0, ["robust"]))  # causes and rivals are not scored
+
+
+class SharedMethod(Method):
+    """Any ESPRIT or the truth, refined or not, in one program. The paper's figures compare them."""
+
+    variant: Int[np.ndarray, ""]  # the start's place in `_STARTS`
+    refined: Bool[np.ndarray, ""]
+
+    @classmethod
+    def of(cls, plan: Plan, start: str, paper_step: Any, refined: bool = True) -> "SharedMethod":
+        solver: Any = plan.solver
+        if type(solver) in (GradientDescent, GaussNewton):
+            solver = Switch(solver)
+            if not refined:  # a budget of 0 would still look at the start
+                solver = eqx.tree_at(lambda own: own.max_steps, solver, np.array(-1, np.int32))
+            plan = dataclasses.replace(plan, solver=solver)
+            paper_step = np.array(paper_step or 0, float)
+        variant = np.array(_STARTS.index(start), np.int32)
+        return cls(None, plan, None, paper_step, variant, np.array(refined))
+
+    @property
+    def has_error_bars(self) -> Bool[ArrayLike, ""]:
+        return self.refined
+
+    def __call__(self, model: BaseModel, truth: Simulation, n_snapshots: Array | None) -> Found:
+        y, k, known = _data(truth, n_snapshots), len(truth.locations), self.variant == len(VARIANTS)
+        problem: Any = Problem.of(model, y).compressed()
+        tolerance = jnp.where(known, jnp.inf, jnp.where(self.refined, START_TOLERANCE, TOLERANCE))
+        guess = esprit_positions(problem, k, jnp.asarray(self.variant), 1, tolerance)
+        start = jnp.where(known, truth.locations, problem.to_locations(guess))
+        found = self._fit(model, truth, y, start, self.plan)
+        bare = _bare(found.locations, found.loss)
+        return jax.tree.map(lambda a, b: jnp.where(self.refined, a, b), found, bare)
 
 
 def make_method(
@@ -80,12 +120,14 @@ def make_method(
 ) -> Method:
     """The checked options of `monte_carlo`. Of `estimate`'s, those that are None are left out.
 
-    With `sharing`, the paper's two starts share a program, as nearly all its figures compare them.
+    With `sharing`, a method that can be a `SharedMethod` is one.
     """
     options = {name: value for name, value in options.items() if value is not None}
     word = init if isinstance(init, str) else None
     if isinstance(n_spikes, str) and (estimator is not None or word != "global"):
         raise ValueError("n_spikes='auto' takes neither an estimator nor an init")
+    sharing = sharing and "smoothing" not in options
+    sharing = sharing and not isinstance(n_spikes, str) and n_snapshots >= n_spikes
     if estimator is not None:
         if not callable(estimator):
             raise ValueError(
@@ -96,6 +138,11 @@ def make_method(
         if solver is None and paper_step is None:
             if options:
                 raise ValueError(f"{', '.join(options)} would have no effect on your own estimator")
+            for name in _STARTS[:-1] if sharing else ():
+                if estimator is named_estimator(name):
+                    given = np.zeros(int(n_spikes))
+                    plan = make_plan(model, n_snapshots, n_spikes, init=given, solver=GaussNewton())
+                    return SharedMethod.of(plan, name, None, refined=False)
             return Method(Own(estimator), None, None, None)
     step = None if paper_step is None else checks.positive("paper_step", paper_step) * n_snapshots
     if step is not None:
@@ -103,14 +150,14 @@ def make_method(
         if not isinstance(solver, GradientDescent) or solver.step_size is not None:
             raise ValueError("paper_step needs solver=GradientDescent(), without a step_size")
         solver = GradientDescent(1.0, max_steps=solver.max_steps, tolerance=solver.tolerance)
-    either = sharing and word in ("truth", "modified_esprit") and "smoothing" not in options
-    either = either and n_snapshots >= int(n_spikes)
-    per_trial = estimator is not None or word == "truth" or either
+    shared = sharing and word in _STARTS
+    per_trial = estimator is not None or word == "truth" or shared
     init = np.zeros(int(n_spikes)) if per_trial else init
     plan = make_plan(model, n_snapshots, n_spikes, init=init, solver=solver, **options)
+    if shared:
+        return SharedMethod.of(plan, str(word), step)
     start = None if per_trial else given_start(init, plan.n_spikes)
-    own = None if estimator is None else Own(estimator)
-    return Method(own, plan, start, step, np.array(word != "truth") if either else None)
+    return Method(None if estimator is None else Own(estimator), plan, start, step)
 
 
 @functools.cache  # A function's identity is the key to its program.
@@ -122,11 +169,8 @@ def named_estimator(name: str) -> Estimator:
     return functools.partial(function, forward_backward=True) if name.endswith("_fb") else function
 
 
-def _esprit_start(model: BaseModel, y: Data, plan: Plan) -> Float[Array, " K"]:
-    problem: Any = Problem.of(model, y).compressed()
-    return problem.to_locations(
-        esprit_positions(problem, plan.n_spikes, "modified", 1, START_TOLERANCE)
-    )
+def _data(truth: Simulation, n_snapshots: Array | None) -> Data:
+    return truth.y if n_snapshots is None else Padded(truth.y, n_snapshots)
 
 
 def _paper_step(model: Any, amplitudes: Inexact[Array, "K L"]) -> Float[Array, ""]:
@@ -147,7 +191,10 @@ def _run_estimator(estimator: Own, model: BaseModel, y: Array, n_spikes: int) ->
     result = estimator(model, y, n_spikes)
     if isinstance(result, Fit):
         return _scored_part(result)
-    status = jnp.where(jnp.isfinite(result).all(), Status.CONVERGED, Status.NON_FINITE)
-    unknown = jnp.full(n_spikes, jnp.nan)
-    misfit = jnp.full((), jnp.nan) if model.extras else loss(model, result, y)
-    return Found(result, unknown, misfit, jnp.int32(0), jnp.int32(status))
+    return _bare(result, jnp.full((), jnp.nan) if model.extras else loss(model, result, y))
+
+
+def _bare(locations: Float[Array, " K"], misfit: Float[Array, ""]) -> Found:
+    """Locations that no solver has touched."""
+    status = jnp.where(jnp.isfinite(locations).all(), Status.CONVERGED, Status.NON_FINITE)
+    return Found(locations, jnp.nan * locations, misfit, jnp.int32(0), jnp.int32(status))

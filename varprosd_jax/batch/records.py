@@ -13,7 +13,7 @@ from ..model import Model
 from ..solvers import Status
 from ..theory import adversarial_noise, stable_rank
 from .cases import TABLE, Case, map_cases
-from .trials import Z_95, score
+from .trials import score
 
 Record = dict[str, Array]
 
@@ -31,15 +31,14 @@ def error_and_coverage(case: Case, key: PRNGKeyArray) -> Record:
     found = score(case, key)
     worst = jnp.sqrt(len(found.errors)) * case.model.window.period / 2
     record = _guarded(jnp.linalg.norm(found.errors), worst, found.status)
-    covered = jnp.mean(jnp.abs(found.errors) <= Z_95 * found.std_errors, dtype=float)
+    covered = jnp.mean(found.covered, dtype=float)
+    rated = case.method.has_error_bars | ~jnp.isnan(found.std_errors).all()
     return record | {
         "crb": found.root_crb,
         "steps": found.steps,
         "resolved": jnp.asarray(found.resolved),
         "order": jnp.asarray(found.order),
-        "coverage": jnp.where(
-            jnp.isnan(found.std_errors).all() & (case.method.plan is None), jnp.nan, covered
-        ),
+        "coverage": jnp.where(rated, covered, jnp.nan),
     }
 
 

@@ -66,7 +66,7 @@ class Trials(eqx.Module):
     @property
     def covered(self) -> Bool[np.ndarray, "M K"]:
         """Whether each spike's 95% interval holds its true location."""
-        return np.abs(self.errors) <= Z_95 * self.std_errors
+        return abs(self.errors) <= Z_95 * self.std_errors
 
 
 def monte_carlo(

@@ -4,22 +4,33 @@ If U spans the signal subspace, U1 lacks its last row and U2 its first, then G2 
 the eigenvalues of Psi are exp(-2j pi tau / T). The variants differ in what they take G to be.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, ArrayLike, Complex, Float, Int
 
-from ..linalg import abs2, dominant_subspace, eigvals, inner, inverse, matmul, tuned_jit
+from ..linalg import (
+    abs2,
+    dominant_subspace,
+    eigvals,
+    inner,
+    inverse,
+    matmul,
+    scaled,
+    stored,
+    tuned_jit,
+)
 from ..model import BaseModel, Covariance, Model, checks
 from ..objective import FourierProblem, Problem
 from ..objective.data import Data, Padded, checked_data
 
 VARIANTS = ("standard", "equalized", "modified", "weighted", "ratio")
 
-START_TOLERANCE = 0.03
-"""The subspace's angle for a start that is refined anyway; noise usually turns it further."""
+TOLERANCE, START_TOLERANCE = 1e-9, 0.03
+"""The subspace's angle for a result, and for a start, which noise usually turns further."""
 
 
 def esprit(
@@ -47,7 +58,7 @@ def esprit(
 @tuned_jit
 def _esprit(model: Model, y: Data, n_spikes: int, variant: str, smoothing: int) -> Array:
     problem = jax.lax.stop_gradient(Problem.of(model, y)).compressed()
-    positions = esprit_positions(problem, n_spikes, variant, smoothing, tolerance=1e-9)
+    positions = esprit_positions(problem, n_spikes, variant, smoothing, TOLERANCE)
     return jnp.sort(problem.to_locations(problem.wrap(positions)))
 
 
@@ -77,27 +88,42 @@ def check_esprit(model: BaseModel, n_snapshots: int, n_spikes: int, smoothing: i
 
 
 def esprit_positions(
-    problem: FourierProblem, n_spikes: int, variant: str, smoothing: int, tolerance: float
+    problem: FourierProblem,
+    n_spikes: int,
+    variant: str | Int[Array, ""],
+    smoothing: int,
+    tolerance: Float[ArrayLike, ""],
 ) -> Float[Array, " K"]:
+    """`variant` may be an index into `VARIANTS`, so that all of them share a program."""
+
+    def under(name: str, change: Callable[..., tuple], *values: Array) -> tuple:
+        if isinstance(variant, str):
+            return change(*values) if variant == name else values
+        chosen = variant == VARIANTS.index(name)
+        return jax.tree.map(lambda a, b: jnp.where(chosen, a, b), change(*values), values)
+
     y, g = problem.y, problem.response
-    if variant == "standard":
-        g = problem.sensitivity.astype(g.dtype)
-    if variant == "equalized":
-        y, g = _equalize(y, g), _usable(g).astype(g.dtype)
+    (g,) = under("standard", lambda g: (problem.sensitivity.astype(g.dtype),), g)
+    y, g = under("equalized", lambda y, g: (_equalize(y, g), _usable(g).astype(g.dtype)), y, g)
     if smoothing > 1:
         y, g = _smooth(y, g, smoothing)
-    u = dominant_subspace(y, n_spikes, tolerance)
-    g1, g2 = g[:-1], g[1:]
-    if variant == "weighted":
-        noise = jnp.sqrt(abs2(g1) + abs2(g2))
-        g1, g2 = (part / jnp.where(noise > 0, noise, 1) for part in (g1, g2))
-    if variant == "ratio":
-        usable = _usable(g1) & (g2 != 0)
-        g1, g2 = usable.astype(g.dtype), jnp.where(usable, g2 / jnp.where(usable, g1, 1), 0)
+    u = dominant_subspace(y if isinstance(variant, str) else stored(y), n_spikes, tolerance)
+    g1, g2 = under("ratio", _as_ratio, *under("weighted", _at_equal_noise, g[:-1], g[1:]))
     # Normal equations lose little here, since the rows of u are nearly orthogonal.
     before, after = g2[None] * u[:, :-1], g1[None] * u[:, 1:]
     psi = matmul(inverse(inner(before, before)), inner(before, after))
     return -jnp.angle(eigvals(psi)) / (2 * jnp.pi) % 1
+
+
+def _at_equal_noise(g1: Complex[Array, " M"], g2: Complex[Array, " M"]) -> tuple[Array, Array]:
+    noise = jnp.sqrt(abs2(g1) + abs2(g2))
+    scale = 1 / jnp.where(noise > 0, noise, 1)
+    return scaled(g1, scale), scaled(g2, scale)
+
+
+def _as_ratio(g1: Complex[Array, " M"], g2: Complex[Array, " M"]) -> tuple[Array, Array]:
+    usable = _usable(g1) & (g2 != 0)
+    return usable.astype(g1.dtype), jnp.where(usable, scaled(g2 * g1.conj(), 1 / abs2(g1)), 0)
 
 
 def _usable(g: Complex[Array, " N"]) -> Array:
@@ -106,7 +132,7 @@ def _usable(g: Complex[Array, " N"]) -> Array:
 
 
 def _equalize(y: Complex[Array, "N L"], g: Complex[Array, " N"]) -> Complex[Array, "N L"]:
-    return y * jnp.where(_usable(g), g.conj() / abs2(g), 0)[:, None]
+    return y * stored(jnp.where(_usable(g), scaled(g.conj(), 1 / abs2(g)), 0))[:, None]
 
 
 def _smooth(

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..linalg import abs2, adjoint, diagonal, solve
-from ..model import BaseModel, Covariance, Model
+from ..model import BaseModel, Covariance
 from ..objective import Factorization, Problem, derivatives
 from ..objective.data import Data, Padded
 from ..solvers import History, Solution, Status
@@ -19,7 +19,7 @@ from .diagnosis import Cause, Diagnosis
 from .fit import Fit, Located
 from .trust.bars import Bars
 from .trust.levels import chance_of_flat_spectrum, chance_of_peaks
-from .trust.review import Draft, Needs
+from .trust.review import Draft, Needs, user_rows
 from .trust.rivals import has_side_peaks
 
 if TYPE_CHECKING:
@@ -121,8 +121,7 @@ def summarize(
         diagnosis=Diagnosis(cause, nothing, nothing),
         **bars.white(at),
     )
-    rows = model.grid.order if isinstance(model, Model) else None
-    return Draft(fit, bars, _needs(problem, at, fit, cause, plan), rows)
+    return Draft(fit, bars, _needs(problem, at, fit, cause, plan), user_rows(model))
 
 
 def _whiteness(problem: Problem, at: Factorization, n_spikes: Any, separate: bool) -> Array:

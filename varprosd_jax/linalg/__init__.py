@@ -25,6 +25,7 @@ from .products import (
     inner,
     less_product,
     matmul,
+    scaled,
     stored,
 )
 from .programs import kept
@@ -54,6 +55,7 @@ __all__ = [
     "orthonormal_rows",
     "phasor",
     "plainly",
+    "scaled",
     "solve",
     "square_root",
     "stored",

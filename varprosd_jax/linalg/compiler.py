@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import os
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -43,9 +44,17 @@ def compiler_options(optimize: bool = True) -> dict[str, Any]:
     if jax.default_backend() != "cpu":
         return {}
     options = _CPU_OPTIONS | ({} if optimize else _HASTY_OPTIONS)
+    # Each part of the code has a fixed cost, and XLA makes 32 however few the cores are.
+    options["xla_cpu_parallel_codegen_split_count"] = min(usable_cores(), 32)
     if _are_known(options):
         return options
     return {name: value for name, value in options.items() if _are_known({name: value})}
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 class Static(NamedTuple):

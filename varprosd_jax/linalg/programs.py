@@ -14,6 +14,7 @@ import os
 import pickle
 import platform
 import sys
+import threading
 import time
 import uuid
 from collections.abc import Callable
@@ -47,6 +48,7 @@ def kept(
     """
     jitted = functools.cache(lambda: jax.jit(function, compiler_options=options()))
     loaded: dict[Any, Callable[..., Any]] = {}
+    loading = threading.Lock()  # or two threads would compile the same
 
     def load(arguments: tuple) -> Callable[..., Any]:
         path = _entry(identity, jax.tree.map(lambda array: str(_kind(array)), arguments))
@@ -70,7 +72,8 @@ def kept(
         leaves, structure = jax.tree.flatten(arguments)
         key = structure, tuple(map(_kind, leaves)), _settings()
         if key not in loaded:
-            loaded[key] = load(arguments)
+            with loading:
+                loaded[key] = loaded.get(key) or load(arguments)
         return loaded[key](*arguments)
 
     return call

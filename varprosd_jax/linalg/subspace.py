@@ -5,7 +5,7 @@ Each sweep multiplies rows that span Y's row space by Y^H Y.
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex
+from jaxtyping import Array, ArrayLike, Complex, Float
 
 from .cholesky import inverse_cholesky
 from .loops import WIDE, while_loop
@@ -15,7 +15,7 @@ _MAX_SWEEPS = 100
 
 
 def dominant_subspace(
-    y: Complex[Array, "n l"], rank: int, tolerance: float
+    y: Complex[Array, "n l"], rank: int, tolerance: Float[ArrayLike, ""]
 ) -> Complex[Array, "rank n"]:
     """Rows that span the leading left singular vectors of y, within an angle of `tolerance`.
 
@@ -23,7 +23,7 @@ def dominant_subspace(
     for the sweeps to tell it apart, the result is a mixture that explains the data almost as well.
     """
     times_y, times_transpose = multiplier(y), multiplier(y.T)
-    tolerance = max(tolerance, 100 * epsilon(y))
+    tolerance = jnp.maximum(tolerance, 100 * epsilon(y))
 
     def left_of(right: Complex[Array, "rank l"]) -> Complex[Array, "rank n"]:
         return times_transpose(right.conj())

@@ -10,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Inexact
 
-from ..linalg import matmul
+from ..linalg import matmul, scaled, stored
 from . import checks
 
 Extras = Mapping[str, Any] | None
@@ -92,7 +92,8 @@ class BaseModel(eqx.Module):
         if self.weights is None:
             return rows
         present = self.weights[:, None] > 0
-        return jnp.where(present, rows, 0) * jnp.sqrt(jnp.where(present, self.weights[:, None], 1))
+        roots = jnp.sqrt(jnp.where(present, self.weights[:, None], 1))
+        return stored(scaled(jnp.where(present, rows, 0), roots))
 
 
 def amplitude_matrix(amplitudes: Any, n_spikes: int) -> Inexact[Array, "K L"]:

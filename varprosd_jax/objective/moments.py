@@ -37,7 +37,7 @@ class Moments(eqx.Module):
     frequencies: Float[Array, " 2*H"]
     phases: Float[Array, " 2*H"]  # in turns: 0 for a cosine, 1/4 for a sine
     data: Float[Array, "2 H 2 L"]  # the matched data, G^H Y
-    powers: Float[Array, "2 H 2 3"]  # the pulse's power times 1, f and f^2
+    powers: Float[Array, "2 3 H"]  # the pulse's power times 1, f and f^2: even and odd parts
     n_snapshots: Float[Array, ""]
     precision: Float[Array, ""]  # eps, or more if the grid is not quite symmetric
 
@@ -47,7 +47,8 @@ class Moments(eqx.Module):
         self.frequencies = jnp.tile(upper, 2)
         self.phases = jnp.asarray(np.repeat([0, 0.25], len(upper)), f.dtype)
         self.data = fold(response.conj(), problem.y)
-        self.powers = fold(abs2(response), jnp.stack([f**0, f, f**2], axis=1))
+        powers = fold(abs2(response), jnp.stack([f**0, f, f**2], axis=1))
+        self.powers = jnp.stack([powers[0, :, 0].T, powers[1, :, 1].T])
         self.n_snapshots = problem.n_snapshots
         self.precision = epsilon(f) + jnp.max(jnp.abs(f + f[::-1]))
 
@@ -110,8 +111,10 @@ class Moments(eqx.Module):
         differences = np.vstack([0 * identity[0], identity[above[0]] - identity[above[1]]])
         gaps = _combined(differences, positions)
         waves = cosine(gaps[:, None] * self.frequencies[None] - self.phases[None])
-        sums = matmul(waves, self.powers.reshape(-1, 6)).T[:, pair + pair.T]
-        grams = jax.lax.complex(sums[:3], sums[3:] * np.sign(pair - pair.T)[None])
+        waves = stored(waves).reshape(len(gaps), 2, 1, -1)
+        sums = stored(jnp.sum(waves * self.powers[None], axis=3))
+        even, odd = sums[pair + pair.T].transpose(2, 3, 0, 1)
+        grams = jax.lax.complex(even, odd * np.sign(pair - pair.T)[None])
         return grams[0], -2j * jnp.pi * grams[1], 4 * jnp.pi**2 * grams[2]
 
 

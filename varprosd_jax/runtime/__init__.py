@@ -1,9 +1,8 @@
 """JAX's process-wide settings, as the commands want them. The library never calls this itself."""
 
-import os
-
 import jax
 
+from ..linalg.compiler import usable_cores
 from .caches import use_caches
 from .cluster import join_cluster
 
@@ -35,12 +34,6 @@ def configure(
             raise
     if (coordinator, n_processes, process_id) != (None, None, None):
         join_cluster(coordinator, n_processes, process_id)
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _default_devices() -> int:

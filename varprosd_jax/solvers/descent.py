@@ -21,7 +21,9 @@ from .anchor import Anchor, anchor_at, quadratic
 from .solver import Shortcut, Solver, Step
 
 
-class _Descent(Solver):
+class Descent(Solver):
+    """What the built-in solvers share. Each has its own way to `propose` a step."""
+
     def curvature(self, at: Factorization) -> Float[Array, "K K"]:
         return derivatives.gauss_newton_matrix(at)
 
@@ -97,7 +99,7 @@ def _shortened(move: Float[Array, " K"], problem: Problem) -> Float[Array, " K"]
     return move / jnp.maximum(jnp.abs(move).max() / (2 * problem.width), 1)
 
 
-class GradientDescent(_Descent):
+class GradientDescent(Descent):
     """The paper's gradient descent with a constant step.
 
     A given `step_size` multiplies `gradient(model, locations, y)` and is never changed. The default
@@ -128,7 +130,7 @@ class GradientDescent(_Descent):
         return -anchor.model.gradient / jnp.where(bound > 0, bound, 1), bound
 
 
-class GaussNewton(_Descent):
+class GaussNewton(Descent):
     """Gauss-Newton on the exact Jacobian Gramian, halving any step that raises the loss."""
 
     def propose(
@@ -138,7 +140,7 @@ class GaussNewton(_Descent):
         return _shortened(anchor.full_step, problem) / divisor, divisor
 
 
-class LevenbergMarquardt(_Descent):
+class LevenbergMarquardt(Descent):
     """Gauss-Newton with a damping that grows when a step fails and fades when one succeeds."""
 
     def propose(

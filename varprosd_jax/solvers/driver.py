@@ -105,7 +105,7 @@ def minimize_hastily(
 def _begin(
     problem: Problem, start: Float[Array, " K"], solver: Solver, record: bool
 ) -> tuple[_Rules, _Loop]:
-    tolerance = max(solver.tolerance, 100 * epsilon(start)) * problem.width
+    tolerance = jnp.maximum(solver.tolerance, 100 * epsilon(start)) * problem.width
     merged = max(1e-3, 30 * epsilon(start) ** 0.5) * problem.width
     first = Step(start, start, start, jnp.full((), jnp.inf), solver.init(problem, start))
     path = jnp.zeros((solver.max_steps + 1, len(start))) if record else None

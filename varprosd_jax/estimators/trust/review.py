@@ -1,7 +1,8 @@
 """The checks that most fits can do without, run only for those that need them."""
 
 import dataclasses
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import jax
@@ -9,11 +10,14 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 from ...linalg import while_loop
-from ...model import checks
+from ...model import BaseModel, Model, checks
 from ..fit import Fit
 from .bars import Bars
 from .causes import diagnose
 from .rivals import find_rivals
+
+Rows = Int[Array, " N"] | None
+"""The user's row of each of the problem's, if they differ."""
 
 
 class Needs(NamedTuple):
@@ -30,27 +34,43 @@ class Draft(NamedTuple):
     fit: Fit
     bars: Bars
     needs: Needs
-    rows: Int[Array, " N"] | None  # the user's row of each of the problem's, if they differ
+    rows: Rows
 
 
-def review(draft: Draft, points: int) -> Fit:
+def _robust(bars: Bars, points: int, rows: Rows) -> dict:
+    return bars.robust()
+
+
+def _causes(bars: Bars, points: int, rows: Rows) -> dict:
+    return {"diagnosis": diagnose(bars.problem, bars.positions, bars.separate, points, rows)}
+
+
+def _rivals(bars: Bars, points: int, rows: Rows) -> dict:
+    return find_rivals(bars.problem, bars.positions, bars.significant, points)
+
+
+CHECKS: dict[str, tuple[Callable[..., dict], tuple[str, ...]]] = {
+    "robust": (_robust, ("covariance", "extra_errors", "robust")),
+    "causes": (_causes, ("diagnosis",)),
+    "rivals": (_rivals, ("ambiguous", "rivals", "rival_odds")),
+}
+"""For each of the `Needs`: the check, and the fields of the `Fit` that it returns."""
+
+
+def review(draft: Draft, points: int, names: Iterable[str] = CHECKS) -> Fit:
+    """The fit after those of the named checks that it needs."""
     fit, bars, needs, rows = draft
-
-    def causes(bars: Bars) -> dict:
-        return {"diagnosis": diagnose(bars.problem, bars.positions, bars.separate, points, rows)}
-
-    def rivals(bars: Bars) -> dict:
-        return find_rivals(bars.problem, bars.positions, bars.significant, points)
-
-    for needed, check, names in (
-        (needs.robust, Bars.robust, ("covariance", "extra_errors", "robust")),
-        (needs.causes, causes, ("diagnosis",)),
-        (needs.rivals, rivals, ("ambiguous", "rivals", "rival_odds")),
-    ):
-        unchanged = {name: getattr(fit, name) for name in names}
-        if (found := only_if(needed, check, bars, unchanged)) is not unchanged:
+    for name in names:
+        check, fields = CHECKS[name]
+        unchanged = {field: getattr(fit, field) for field in fields}
+        work = functools.partial(check, points=points, rows=rows)
+        if (found := only_if(getattr(needs, name), work, bars, unchanged)) is not unchanged:
             fit = dataclasses.replace(fit, **found)
     return fit
+
+
+def user_rows(model: BaseModel) -> Rows:
+    return model.grid.order if isinstance(model, Model) else None
 
 
 def only_if(needed: Any, work: Callable[[Any], Any], given: Any, otherwise: Any) -> Any:
