@@ -1,5 +1,10 @@
-"""Every test runs in float64, with warnings as errors, on programs compiled as users' are."""
+"""Every test runs in float64, with warnings as errors.
 
+Nearly all their time is compiling. So only those marked `optimized`, which are the tests of accuracy
+and derivatives, get XLA's optimisations as users do. The rest run the same programs without.
+"""
+
+import gc
 import os
 from pathlib import Path
 
@@ -13,6 +18,7 @@ from varprosd_jax.linalg import programs
 jax.config.update("jax_enable_x64", True)
 # Each core has a worker, so threads of BLAS and XLA would only spin.
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "NPROC": "1"}
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
 matplotlib.use("Agg")
 
 
@@ -28,6 +34,20 @@ def pytest_configure(config):
     for name, value in settings.items():
         jax.config.update(name, value)
         os.environ[name.upper()] = str(value)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.get_closest_marker("optimized") is None)
+    gc.freeze()  # or the collector would scan all modules over and over
+    gc.set_threshold(100_000)
+
+
+def pytest_runtest_setup(item):
+    hasty = item.get_closest_marker("optimized") is None
+    if jax.config.values["jax_disable_most_optimizations"] and not hasty:
+        jax.clear_caches()  # which do not tell the two apart
+    jax.config.update("jax_disable_most_optimizations", hasty)
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(hasty)
 
 
 @pytest.fixture(autouse=True)

@@ -38,6 +38,7 @@ def test_directions_from_a_covariance_with_a_dead_element():
     np.testing.assert_allclose(found.angles, ANGLES, atol=1e-5)
 
 
+@pytest.mark.optimized
 def test_errors_of_angles_match_their_scatter():
     noises = np.random.default_rng(0).normal(size=(300, 8, 4, 2)) @ [0.05, 0.05j]
     found = [vp.estimate_directions(array_output(0.5) + noise, 2) for noise in noises]
@@ -66,6 +67,7 @@ def test_a_real_tone_is_reported_once_at_full_amplitude(frequencies, offset):
     assert found.fit.converged
 
 
+@pytest.mark.optimized
 def test_errors_of_real_tones_match_their_scatter():
     noises = np.random.default_rng(0).normal(scale=0.1, size=(150, 64))
     found = [vp.estimate_tones(two_cosines(440, 1234.5) + n, 2, sample_rate=RATE) for n in noises]
@@ -94,6 +96,7 @@ def test_a_real_tone_is_two_spikes_of_the_fit():
     assert found.fit.covariance.shape == (4, 4) and found.decays is None
 
 
+@pytest.mark.optimized
 def test_real_tones_under_jit_vmap_and_grad():
     def frequencies(samples):
         return vp.estimate_tones(samples, 2, sample_rate=RATE).frequencies

@@ -10,6 +10,8 @@ from typer.testing import CliRunner
 import varprosd_jax as vp
 from varprosd_jax.cli.main import app
 
+pytestmark = pytest.mark.optimized
+
 BACKWALL = [-0.0038, 12.4887]
 NOTCH = [-6.7193, 0.0039, 5.7677, 12.4987]
 MICROSTRIP = [0.0029, 0.2468, 0.4624]

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import equinox as eqx
+import jax
 import numpy as np
 
 import varprosd_jax as vp
@@ -54,7 +54,7 @@ def spectrum_of(s: Settings, study: Study, frequencies: np.ndarray) -> np.ndarra
     """A measured pulse is zero at the frequencies that its file says nothing of."""
     if "pulse_file" not in s:
         with blame("psf", psf := psf_of(s, study), s["psf"]):
-            return np.asarray(_spectrum(psf, frequencies))
+            return np.asarray(psf.spectrum(jax.device_put(frequencies)))
     pulse, values = _read(*study.pulses[s["pulse_file"]]), np.zeros(len(frequencies), complex)
     blank = vp.io.Recording(frequencies, values + 1j, domain="frequency")
     with warnings.catch_warnings(action="ignore", category=vp.io.InputWarning):
@@ -68,11 +68,6 @@ def spectrum_of(s: Settings, study: Study, frequencies: np.ndarray) -> np.ndarra
 @functools.lru_cache(maxsize=16)
 def _read(path: Path, _digest: str) -> Any:
     return vp.io.read(path)
-
-
-@eqx.filter_jit
-def _spectrum(psf: vp.PSF, frequencies: Any) -> Any:
-    return psf.spectrum(frequencies)
 
 
 def _scenario(s: Settings) -> vp.Scenario:

@@ -87,5 +87,7 @@ def _program(point: Point) -> _Program:
     plain = not {"errors", "likelihood", "max_spikes"} & s.keys()
     if not (ours and plain and s["n_snapshots"] >= s["n_spikes"]):
         return _Program(record, tuple(map(fixed.get, (*names, *_SHAPE))))
-    rungs = (max(0, math.ceil(math.log(s[k] / DEFAULTS[k], r) - 1e-9)) for k, r in _SIZES.items())
+    # The worst noise's rank draws only the amplitudes, which padding makes little dearer.
+    ratios = _SIZES | ({"n_snapshots": 1024} if record is records.worst_noise_rank else {})
+    rungs = (max(0, math.ceil(math.log(s[k] / DEFAULTS[k], r) - 1e-9)) for k, r in ratios.items())
     return _Program(record, tuple(map(fixed.get, names)), tuple(rungs))

@@ -43,6 +43,7 @@ def test_the_check_would_see_an_svd():
 
 
 @pytest.mark.parametrize("options", [{}, PAPER], ids=["default", "paper"])
+@pytest.mark.optimized
 def test_float32_is_as_accurate_as_the_noise_allows(paper_model, paper_scenario, options):
     keys = jax.random.split(jax.random.key(0), 500)
     truth = jax.vmap(lambda key: vp.simulate(key, paper_model, paper_scenario(15)))(keys)

@@ -8,6 +8,8 @@ import pytest
 
 import varprosd_jax as vp
 
+pytestmark = pytest.mark.optimized
+
 PAPER = {"init": "modified_esprit", "solver": vp.GaussNewton()}
 KEY = jax.random.key(0)
 

@@ -68,9 +68,8 @@ def two_processes(program):
 def test_unequal_hosts_share_the_trials_and_end_on_sigterm():
     with two_processes(UNEQUAL_HOSTS) as processes:
         for process in processes:
-            assert "[900, 899] trials" in next(
-                line for line in process.stdout if "Gloo" not in line
-            )
+            # Gloo writes there too, from several threads.
+            assert "[900, 899] trials" in next(line for line in process.stdout if "trials" in line)
         processes[1].terminate()
         assert processes[1].wait(timeout=20) == -signal.SIGTERM
 

@@ -31,6 +31,7 @@ def tangents_and_information(model, locations, x):
     return tangents, (tangents.conj().T @ tangents * (x @ x.conj().T).T).real
 
 
+@pytest.mark.optimized
 def test_it_scores_the_documented_draws(paper_model, paper_scenario):
     run = vp.monte_carlo(KEY, paper_model, paper_scenario(15), 300, **PAPER)
     truth = draws(paper_model, paper_scenario(15), 300)
@@ -118,6 +119,7 @@ def test_auto_is_scored_on_the_order_that_it_finds(paper_model, paper_scenario):
     np.testing.assert_allclose(np.abs(run.errors)[plain], np.nanmin(gaps, 2)[plain], atol=1e-7)
 
 
+@pytest.mark.optimized
 def test_a_family_with_extras_meets_its_bound():
     model = vp.families.tones(np.arange(40.0), real=True, damped=True)
     truth = {"locations": [0.2], "extras": {"decay": [0.03]}}

@@ -6,6 +6,8 @@ import pytest
 
 import varprosd_jax as vp
 
+pytestmark = pytest.mark.optimized
+
 KEY, TRIALS = jax.random.key(0), 300
 
 

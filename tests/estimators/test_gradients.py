@@ -6,6 +6,8 @@ import pytest
 
 import varprosd_jax as vp
 
+pytestmark = pytest.mark.optimized
+
 GRID = vp.Grid.centered(21, period=2.0)
 TRUTH = np.array([0.3, 0.62])
 X, NOISE, DIRECTION = (

@@ -33,6 +33,7 @@ def locate(y):
     return vp.estimate(MODEL, y, 2, init=SINES, likelihood="stochastic").locations
 
 
+@pytest.mark.optimized
 def test_it_minimises_the_cost_and_beats_least_squares():
     ys = draws(200)
     found = vp.locate_batch(MODEL, ys, 2, init=SINES, likelihood="stochastic").locations
@@ -47,6 +48,7 @@ def test_it_minimises_the_cost_and_beats_least_squares():
     assert np.std(found - SINES) < 0.97 * np.std(plain - SINES)
 
 
+@pytest.mark.optimized
 def test_it_works_under_jit_vmap_and_grad():
     y, change = draws(2)
     steps = np.array([0, -1e-5, 1e-5])

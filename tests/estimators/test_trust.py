@@ -59,6 +59,7 @@ def stacked(fits):
         *((case, 1) for case in ("white noise", "correlated noise", "Poisson counts")),
     ],
 )
+@pytest.mark.optimized
 def test_intervals_cover(bench, case, snapshots):
     """The limits are 2.5 standard deviations of 240 intervals, or more, from 95%."""
     data = bench.draw(case, 80, snapshots)

@@ -6,6 +6,8 @@ from scipy.linalg import hankel
 
 import varprosd_jax as vp
 
+pytestmark = pytest.mark.optimized
+
 TRIALS = 500
 
 

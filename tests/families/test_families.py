@@ -11,6 +11,7 @@ from varprosd_jax.objective import Problem, derivatives, factorize
 
 
 @pytest.mark.parametrize("case", ["ringdown", "lossy_cable", "cut_echo"], indirect=True)
+@pytest.mark.optimized
 def test_closed_forms_match_autodiff(case):
     y, shape = case.draws(1)[0], np.shape(case.parameters)
 
@@ -91,6 +92,7 @@ def test_monte_carlo_draws_a_users_extras_and_real_noise():
     assert 0.9 < trials.rms_error / trials.rms_crb < 1.1 and 0.93 < trials.covered.mean() < 0.97
 
 
+@pytest.mark.optimized
 def test_gradients_reach_what_a_users_function_closes_over():
     y = peak(4, 0.7) + 0.3 * peak(4.5, 0.7)
 

@@ -11,6 +11,8 @@ from scipy.optimize import linear_sum_assignment
 from varprosd_jax import linalg
 from varprosd_jax.linalg.eigen import eigvals_by_roots
 
+pytestmark = pytest.mark.optimized
+
 
 @pytest.fixture(params=[False, True], ids=["tuned", "plain"])
 def either_form(request):

@@ -7,6 +7,8 @@ import pytest
 
 import varprosd_jax as vp
 
+pytestmark = pytest.mark.optimized
+
 CASES = {
     "odd N": {"n": 15, "k": 3, "snapshots": 4},
     "even N, one snapshot": {"n": 12, "k": 2, "snapshots": 1},

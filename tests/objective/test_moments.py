@@ -8,6 +8,8 @@ import varprosd_jax as vp
 from varprosd_jax.objective import Problem, derivatives
 from varprosd_jax.objective.moments import Moments
 
+pytestmark = pytest.mark.optimized
+
 
 @jax.jit
 def both(model, y, positions):

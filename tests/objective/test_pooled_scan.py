@@ -7,6 +7,8 @@ import pytest
 import varprosd_jax as vp
 from varprosd_jax.objective import Problem
 
+pytestmark = pytest.mark.optimized
+
 
 @pytest.mark.parametrize("size", [20, 51])
 def test_equals_the_sum_over_the_rows(size):

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 from scipy import ndimage
 
 from .. import theory
-from ..estimators import estimate
+from ..estimators.options import make_plan
+from ..estimators.pipeline import locate_spikes
+from ..linalg import tuned_jit
 from ..model import Model, Simulation, location_errors
 from ..solvers import GaussNewton, GradientDescent, LevenbergMarquardt
 from .cases import Case
@@ -17,7 +18,7 @@ from .cases import Case
 _PIXELS, _STARTS = 241, 48
 _POLISH = LevenbergMarquardt(max_steps=1000)
 _SOLVERS = {"descent": GradientDescent(max_steps=1000), "gauss_newton": GaussNewton()}
-_draw: Callable[..., tuple[Any, Simulation]] = eqx.filter_jit(Case.draw)
+_draw: Callable[..., tuple[Any, Simulation]] = tuned_jit(Case.draw)
 
 
 def basin(case: Case, key: PRNGKeyArray) -> dict[str, float]:
@@ -71,10 +72,12 @@ def rate(case: Case, key: PRNGKeyArray) -> dict[str, float]:
     }
 
 
-@eqx.filter_jit
+@tuned_jit
 def _offset(model: Model, truth: Simulation) -> Array:
     """From the truth to the local minimiser."""
-    fit = estimate(model, truth.y, len(truth.locations), init=truth.locations, solver=_POLISH)
+    n_spikes, n_snapshots = truth.amplitudes.shape
+    plan = make_plan(model, n_snapshots, n_spikes, init=truth.locations, solver=_POLISH)
+    fit = locate_spikes(model, truth.y, truth.locations, plan)
     return location_errors(fit.locations, truth.locations, model.window.period)
 
 

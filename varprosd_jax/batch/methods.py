@@ -13,13 +13,14 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Inexact, Int
 from .. import baselines
 from ..estimators import Fit, esprit
 from ..estimators.options import given_start, make_plan
-from ..estimators.pipeline import Plan, draft_fit
+from ..estimators.pipeline import Plan, draft_fit, solve
 from ..estimators.subspace_starts import START_TOLERANCE, TOLERANCE, VARIANTS, esprit_positions
+from ..estimators.summary import located
 from ..estimators.trust.review import review
 from ..linalg import abs2
 from ..model import BaseModel, Simulation, checks
 from ..objective import Problem, loss
-from ..objective.data import Data, Padded, require_paper_model
+from ..objective.data import Data, require_paper_model
 from ..solvers import GaussNewton, GradientDescent, Solver, Status
 from ..solvers.switch import Switch
 from .own import Estimator, Own, blame
@@ -50,8 +51,8 @@ class Method(eqx.Module):
         """Whether it promises them. A user's estimator may give some all the same."""
         return self.plan is not None
 
-    def __call__(self, model: BaseModel, truth: Simulation, n_snapshots: Array | None) -> Found:
-        """`n_snapshots` is the true L of padded data."""
+    def __call__(self, model: BaseModel, truth: Simulation, y: Data, summarised: bool) -> Found:
+        """`y` is the truth's, padded or not. Unless `summarised`, no error bars or loss are due."""
         plan, start = self.plan, self.start
         if self.estimator is not None:
             found = _run_estimator(self.estimator, model, truth.y, len(truth.locations))
@@ -61,16 +62,24 @@ class Method(eqx.Module):
         assert plan is not None
         if plan.init == "given" and start is None:
             start = jnp.concatenate(list(model.parameters(truth.locations, truth.extras)))
-        return self._fit(model, truth, _data(truth, n_snapshots), start, plan)
+        return self._fit(model, truth, y, start, summarised)
 
-    def _fit(self, model: BaseModel, truth: Simulation, y: Data, start: Any, plan: Any) -> Found:
+    def _fit(
+        self, model: BaseModel, truth: Simulation, y: Data, start: Any, summarised: bool
+    ) -> Found:
+        plan: Any = self.plan
         if self.paper_step is not None:
             step = self.paper_step * _paper_step(model, truth.amplitudes)
             step = jnp.where(self.paper_step > 0, step, plan.solver.step_size)
             plan = eqx.tree_at(lambda own: own.solver.step_size, plan, step)
         with blame("solver", plan.solver):
-            draft = draft_fit(model, y, start, plan)
-        return _scored_part(review(draft, 0, ["robust"]))  # causes and rivals are not scored
+            if summarised:  # causes and rivals are not scored
+                return _scored_part(review(draft_fit(model, y, start, plan), 0, ["robust"]))
+            solution, active, _ = solve(model, y, start, plan)
+        found = located(Problem.of(model, y).only(active), solution, plan.likelihood)
+        return _bare(found.locations, jnp.full((), jnp.nan))._replace(
+            steps=solution.steps, status=found.status
+        )
 
 
 class SharedMethod(Method):
@@ -95,13 +104,13 @@ class SharedMethod(Method):
     def has_error_bars(self) -> Bool[ArrayLike, ""]:
         return self.refined
 
-    def __call__(self, model: BaseModel, truth: Simulation, n_snapshots: Array | None) -> Found:
-        y, k, known = _data(truth, n_snapshots), len(truth.locations), self.variant == len(VARIANTS)
+    def __call__(self, model: BaseModel, truth: Simulation, y: Data, summarised: bool) -> Found:
+        k, known = len(truth.locations), self.variant == len(VARIANTS)
         problem: Any = Problem.of(model, y).compressed()
         tolerance = jnp.where(known, jnp.inf, jnp.where(self.refined, START_TOLERANCE, TOLERANCE))
         guess = esprit_positions(problem, k, jnp.asarray(self.variant), 1, tolerance)
         start = jnp.where(known, truth.locations, problem.to_locations(guess))
-        found = self._fit(model, truth, y, start, self.plan)
+        found = self._fit(model, truth, y, start, summarised)
         bare = _bare(found.locations, found.loss)
         return jax.tree.map(lambda a, b: jnp.where(self.refined, a, b), found, bare)
 
@@ -167,10 +176,6 @@ def named_estimator(name: str) -> Estimator:
         return functools.partial(esprit, variant=name.removesuffix("_esprit"))
     function = getattr(baselines, name.removesuffix("_fb"))
     return functools.partial(function, forward_backward=True) if name.endswith("_fb") else function
-
-
-def _data(truth: Simulation, n_snapshots: Array | None) -> Data:
-    return truth.y if n_snapshots is None else Padded(truth.y, n_snapshots)
 
 
 def _paper_step(model: Any, amplitudes: Inexact[Array, "K L"]) -> Float[Array, ""]:

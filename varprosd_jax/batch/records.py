@@ -13,7 +13,7 @@ from ..model import Model
 from ..solvers import Status
 from ..theory import adversarial_noise, stable_rank
 from .cases import TABLE, Case, map_cases
-from .trials import score
+from .trials import Trials, score
 
 Record = dict[str, Array]
 
@@ -26,25 +26,26 @@ _TRIALS_PER_DEVICE, _ENTRIES_PER_DEVICE, _ACCELERATOR = 1024, 2**22, 16
 _LONG = 1000
 
 
-def error_and_coverage(case: Case, key: PRNGKeyArray) -> Record:
+def error(case: Case, key: PRNGKeyArray) -> Record:
     """`value` is d2. Without a finite result it is the worst possible, and stays in statistics."""
+    return _errors(case, score(case, key, summarised=False))
+
+
+def error_and_coverage(case: Case, key: PRNGKeyArray) -> Record:
     found = score(case, key)
-    worst = jnp.sqrt(len(found.errors)) * case.model.window.period / 2
-    record = _guarded(jnp.linalg.norm(found.errors), worst, found.status)
-    covered = jnp.mean(found.covered, dtype=float)
     rated = case.method.has_error_bars | ~jnp.isnan(found.std_errors).all()
-    return record | {
+    coverage = jnp.where(rated, jnp.mean(found.covered, dtype=float), jnp.nan)
+    return _errors(case, found) | {"coverage": coverage}
+
+
+def _errors(case: Case, found: Trials) -> Record:
+    worst = jnp.sqrt(len(found.errors)) * case.model.window.period / 2
+    return _guarded(jnp.linalg.norm(found.errors), worst, found.status) | {
         "crb": found.root_crb,
         "steps": found.steps,
         "resolved": jnp.asarray(found.resolved),
         "order": jnp.asarray(found.order),
-        "coverage": jnp.where(rated, covered, jnp.nan),
     }
-
-
-def error(case: Case, key: PRNGKeyArray) -> Record:
-    """The same without the error bars, which the compiler then leaves out."""
-    return {k: v for k, v in error_and_coverage(case, key).items() if k != "coverage"}
 
 
 def worst_noise_rank(case: Case, key: PRNGKeyArray) -> Record:

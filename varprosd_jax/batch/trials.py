@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from ..model import BaseModel, Scenario, checks, location_errors, min_separation, torus_distance
 from ..model.torus import torus_difference
+from ..objective.data import Padded
 from ..solvers import Solver, Status
 from ..theory.design.crb import crb
 from .cases import Case, make_case, map_cases
@@ -124,10 +125,11 @@ def monte_carlo(
     return map_cases(score, key, case, trials, chunk_size=chunk_size)
 
 
-def score(case: Case, key: PRNGKeyArray) -> Trials:
-    """One trial."""
+def score(case: Case, key: PRNGKeyArray, summarised: bool = True) -> Trials:
+    """One trial. Unless `summarised`, its `std_errors` and `loss` may be NaN."""
     model, truth = case.draw(key)
-    found = case.method(model, truth, None if case.sizes is None else case.sizes[1])
+    y = truth.y if case.sizes is None else Padded(truth.y, case.sizes[1])
+    found = case.method(model, truth, y, summarised)
     # A window does not wrap, and neither does a circle that is far longer than it.
     period = model.window.period * (1 if model.window.periodic else 16)
     order = jnp.isfinite(found.locations).sum()

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from ..linalg import tuned_jit
+from ..linalg import in_stages, tuned_jit
 from ..model import BaseModel, Model
 from ..objective import FourierProblem, Problem
 from ..objective.data import Data
@@ -24,6 +24,9 @@ from .trust.splitting import Choice, reunite, suspicions
 
 Start = Float[Array, " K"] | Solution | None
 """Locations to start from, or the result of a search that has been made already."""
+
+Solved = tuple[Solution, Bool[Array, " K"] | None, Evidence | None]
+"""The minimiser and, for "auto", the spikes in use and the evidence for them."""
 
 
 class Plan(eqx.Module):
@@ -46,22 +49,27 @@ def fit_spikes(model: BaseModel, y: Data, given: Start, plan: Plan) -> Fit:
     return review(draft_fit(model, y, given, plan), plan.scan_points)
 
 
-@tuned_jit
 def draft_fit(model: BaseModel, y: Data, given: Start, plan: Plan) -> Draft:
-    solution, active, support = _solve(model, y, given, plan)
+    """Outside `jit` it is two programs. Each is told only what it needs, so that fits share it."""
+    solving = dataclasses.replace(plan, errors="white")
+    summing = dataclasses.replace(plan, init="", smoothing=0, history=False, solver=None)
+    return in_stages(solve, (model, y, given, solving), lambda s: _draft(model, y, s, summing))
+
+
+@tuned_jit
+def _draft(model: BaseModel, y: Data, solved: Solved, plan: Plan) -> Draft:
+    solution, active, support = solved
     draft = summarize(model, y, Problem.of(model, y).only(active), solution, plan)
     return draft._replace(fit=dataclasses.replace(draft.fit, evidence=support))
 
 
 def locate_spikes(model: BaseModel, y: Data, given: Start, plan: Plan) -> Located:
-    solution, active, _ = _solve(model, y, given, plan)
+    solution, active, _ = solve(model, y, given, plan)
     return located(Problem.of(model, y).only(active), solution, plan.likelihood)
 
 
-def _solve(
-    model: BaseModel, y: Data, given: Start, plan: Plan
-) -> tuple[Solution, Bool[Array, " K"] | None, Evidence | None]:
-    """The minimiser and, for "auto", the spikes in use and the evidence for them."""
+@tuned_jit
+def solve(model: BaseModel, y: Data, given: Start, plan: Plan) -> Solved:
     # Nothing is differentiated through the iterations: `summarize` does it at their end.
     model, y, given, plan = jax.lax.stop_gradient((model, y, given, plan))
     active, support = None, None

@@ -12,7 +12,7 @@ from .cholesky import (
     solve,
     square_root,
 )
-from .compiler import Static, compiler_options, tuned_jit
+from .compiler import Static, compiler_options, in_stages, tuned_jit
 from .eigen import eigh, eigvals
 from .loops import WIDE, while_loop
 from .phasor import cosine, phasor
@@ -45,6 +45,7 @@ __all__ = [
     "eigh",
     "eigvals",
     "epsilon",
+    "in_stages",
     "inner",
     "inverse",
     "inverse_cholesky",

@@ -15,6 +15,7 @@ from .style import is_plain, plainly
 
 P = ParamSpec("P")
 T = TypeVar("T")
+U = TypeVar("U")
 
 _CPU_OPTIONS = {
     # The older code generator compiles these programs in two thirds of the time.
@@ -38,9 +39,13 @@ _HASTY_OPTIONS = {
 _SMALL_BYTES = 2**18
 
 
-@functools.cache
 def compiler_options(optimize: bool = True) -> dict[str, Any]:
     """Those that this JAX knows. They are no stable interface, and only speed depends on them."""
+    return _known_options(optimize and not jax.config.values.get("jax_disable_most_optimizations"))
+
+
+@functools.cache
+def _known_options(optimize: bool) -> dict[str, Any]:
     if jax.default_backend() != "cpu":
         return {}
     options = _CPU_OPTIONS | ({} if optimize else _HASTY_OPTIONS)
@@ -110,23 +115,36 @@ def tuned_jit(function: Callable[P, T], *, optimize: bool = False) -> Callable[P
 
     @functools.lru_cache(maxsize=256)
     def program(static: Static, large: bool, plain: bool) -> Callable[..., _Result]:
-        def run(*arrays: jax.Array) -> _Result:
+        def flat(*arrays: jax.Array) -> _Result:
             args, kwargs = static.fill(arrays)
             with plainly(plain):
                 return _Result(function(*args, **kwargs))
 
-        run.__name__ = getattr(function, "__name__", "run")  # for logs and profiles
-        return kept(run, (call, static.outline, large, plain), lambda: compiler_options(large))
+        flat.__name__ = getattr(function, "__name__", "flat")  # for logs and profiles
+        return kept(flat, (call, static.outline, large, plain), lambda: compiler_options(large))
+
+    def run(args: tuple, kwargs: dict, work: Callable[[T], Any] | None) -> T:
+        if not core.trace_state_clean():
+            return nested(*args, **kwargs)
+        arrays, static = Static.split((args, kwargs))
+        large = optimize or sum(array.nbytes for array in arrays) > _SMALL_BYTES
+        meanwhile = work and (lambda zeros: work(zeros.tree()))
+        return program(static, large, is_plain() or not large)(*arrays, meanwhile=meanwhile).tree()
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        arrays, static = Static.split((args, kwargs))
-        if not core.trace_state_clean():
-            return nested(*args, **kwargs)
-        large = optimize or sum(array.nbytes for array in arrays) > _SMALL_BYTES
-        return program(static, large, is_plain() or not large)(*arrays).tree()
+        return run(args, kwargs, None)
 
+    call.run = run  # type: ignore[attr-defined]
     return call
+
+
+def in_stages(first: Callable[..., T], arguments: tuple, second: Callable[[T], U]) -> U:
+    """`second(first(*arguments))` for a `tuned_jit` function, which compiles while `second` does.
+
+    For that, `second` may first be called on zeros.
+    """
+    return second(first.run(arguments, {}, second))  # type: ignore[attr-defined]
 
 
 def _are_known(options: dict[str, Any]) -> bool:

@@ -14,8 +14,6 @@ import jax.numpy as jnp
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Bool, Int
 
-from .style import plainly
-
 State = TypeVar("State")
 
 WIDE = 16
@@ -37,17 +35,13 @@ def widths_for(platform: str, lanes: int, width: int) -> list[int]:
 def while_loop(
     unfinished: Callable[[State], Any], step: Callable[[State], State], state: State, width: int = 8
 ) -> State:
-    """`jax.lax.while_loop`. `width` is the window on a CPU: the dearer a step, the narrower.
-
-    A width of 1 is for steps that few lanes take, and so they are traced `plainly`.
-    """
+    """`jax.lax.while_loop`. `width` is the window on a CPU: the dearer a step, the narrower."""
     structure: Any
     leaves, structure = jax.tree.flatten(state)
 
     @jax.jit  # one equation, which `vmap` and each window then need not trace again
     def flat_step(leaves: list[Array]) -> list[Array]:
-        with plainly(width == 1):
-            return structure.flatten_up_to(step(structure.unflatten(leaves)))
+        return structure.flatten_up_to(step(structure.unflatten(leaves)))
 
     body = jax.make_jaxpr(flat_step)(leaves)
     if body.in_avals != body.out_avals:  # Python's numbers take the type that a step gives them

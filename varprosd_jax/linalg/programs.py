@@ -17,11 +17,13 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from jax._src import config
 from jax.experimental import serialize_executable
 
@@ -29,6 +31,7 @@ _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = ("jax", "jaxlib", "equinox", "numpy")
 _IMPORTED = time.time()
 _PROCESSOR = Path("/proc/cpuinfo")
+_DEBUGGING = ("disable_jit", "debug_nans", "debug_infs")  # settings that only `jit` heeds
 _KEPT_SECONDS = 30 * 24 * 3600  # since an entry was last used
 
 _folder: Path | None = None
@@ -45,35 +48,36 @@ def kept(
     """`jax.jit(function, compiler_options=options())`, by way of the folder if there is one.
 
     `identity` holds everything that the program depends on besides its arguments, all arrays.
+    A call may say what to do `meanwhile`, should XLA have to compile: a function of zeros that have
+    the form of the result.
     """
-    jitted = functools.cache(lambda: jax.jit(function, compiler_options=options()))
     loaded: dict[Any, Callable[..., Any]] = {}
     loading = threading.Lock()  # or two threads would compile the same
 
-    def load(arguments: tuple) -> Callable[..., Any]:
+    def load(arguments: tuple, meanwhile: Callable[[Any], Any] | None) -> Callable[..., Any]:
+        if any(jax.config.values[f"jax_{name}"] for name in _DEBUGGING):
+            return jax.jit(function, compiler_options=options())
         path = _entry(identity, jax.tree.map(lambda array: str(_kind(array)), arguments))
-        if path is None:
-            return jitted()
-        with contextlib.suppress(Exception):  # whatever is wrong with the entry, it is made anew
-            return _read(path, arguments)
-        compiled = _compile_afresh(function, options(), arguments)
-        with contextlib.suppress(Exception):  # a full disk, say, costs only speed
-            _write(path, compiled)
-        return compiled
-
-    def call(*arguments: Any) -> Any:
+        if path is not None:
+            with contextlib.suppress(Exception):  # whatever is wrong with it, it is made anew
+                return _read(path, arguments)
         # Noting where in Python each operation came from takes a fifth of a first call.
         with config.traceback_in_locations_limit(0):
-            return run(arguments)
+            named = function if path is None else _renamed(function)
+            lowered = jax.jit(named, compiler_options=options()).lower(*arguments)
+        if meanwhile is None:
+            return _compile(lowered, path)
+        with ThreadPoolExecutor(1) as pool:
+            compiled = pool.submit(_compile, lowered, path)
+            meanwhile(jax.tree.map(lambda out: np.zeros(out.shape, out.dtype), lowered.out_info))
+            return compiled.result()
 
-    def run(arguments: tuple) -> Any:
-        if _folder is None:
-            return jitted()(*arguments)
+    def call(*arguments: Any, meanwhile: Callable[[Any], Any] | None = None) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
         key = structure, tuple(map(_kind, leaves)), _settings()
         if key not in loaded:
             with loading:
-                loaded[key] = loaded.get(key) or load(arguments)
+                loaded[key] = loaded.get(key) or load(arguments, meanwhile)
         return loaded[key](*arguments)
 
     return call
@@ -104,9 +108,7 @@ class _OwnCode(pickle.Pickler):
 
 def _entry(identity: Any, shapes: Any) -> Path | None:
     """The file for a program, or None if it may not be kept."""
-    settings = jax.config.values
-    debugging = any(settings[f"jax_{name}"] for name in ("disable_jit", "debug_nans", "debug_infs"))
-    if debugging or not settings["jax_enable_compilation_cache"] or jax.process_count() > 1:
+    if not jax.config.values["jax_enable_compilation_cache"] or jax.process_count() > 1:
         return None
     if _folder is None or (source := _source()) is None:
         return None
@@ -123,18 +125,27 @@ def _entry(identity: Any, shapes: Any) -> Path | None:
 def _source() -> bytes | None:
     """A digest of the package, unless it has changed on disk under the running process."""
     try:
-        paths = tuple(sorted(_PACKAGE.rglob("*.py")))
-        unchanged = paths and all(path.stat().st_mtime < _IMPORTED for path in paths)
-        return _digest(paths) if unchanged else None
+        files = sorted(_python_files(_PACKAGE), key=lambda file: file.path)
+        unchanged = files and all(file.stat().st_mtime < _IMPORTED for file in files)
+        return _digest(tuple(file.path for file in files)) if unchanged else None
     except OSError:
         return None
 
 
+def _python_files(folder: Path | str) -> Iterator[os.DirEntry]:
+    """Several times as fast as `rglob`, and every command waits for it."""
+    for entry in list(os.scandir(folder)):
+        if entry.name.endswith(".py"):
+            yield entry
+        elif entry.is_dir() and entry.name != "__pycache__":
+            yield from _python_files(entry.path)
+
+
 @functools.cache
-def _digest(paths: tuple[Path, ...]) -> bytes:
+def _digest(paths: tuple[str, ...]) -> bytes:
     digest = hashlib.sha256()
     for path in paths:
-        digest.update(f"\0{path.relative_to(_PACKAGE)}\0".encode() + path.read_bytes())
+        digest.update(f"\0{path.removeprefix(str(_PACKAGE))}\0".encode() + Path(path).read_bytes())
     return digest.digest()
 
 
@@ -155,15 +166,27 @@ def _machine() -> list[str]:
     ]
 
 
-def _compile_afresh(function: Callable, options: dict[str, Any], arguments: tuple) -> Any:
-    """Past JAX's cache: a CPU program that was loaded from there is saved without its code."""
+def _renamed(function: Callable) -> Callable:
+    """Under a name for which JAX's cache holds nothing.
+
+    A CPU program that was loaded from there would be saved without its code.
+    """
 
     def run(*arguments: Any) -> Any:
         return function(*arguments)
 
-    run.__name__ = f"kept_{function.__name__}"  # a name under which that cache holds nothing
+    run.__name__ = f"kept_{function.__name__}"
+    return run
+
+
+def _compile(lowered: jax.stages.Lowered, path: Path | None) -> jax.stages.Compiled:
+    if path is None:
+        return lowered.compile()
     with config.persistent_cache_min_compile_time_secs(float("inf")):
-        return jax.jit(run, compiler_options=options).lower(*arguments).compile()
+        compiled = lowered.compile()
+    with contextlib.suppress(Exception):  # a full disk, say, costs only speed
+        _write(path, compiled)
+    return compiled
 
 
 def _read(path: Path, arguments: tuple) -> Any:

@@ -3,6 +3,7 @@
 import abc
 import math
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
 import equinox as eqx
@@ -23,14 +24,29 @@ class PSF(eqx.Module):
         """The Fourier transform, the integral of g(t) exp(-2j pi f t)."""
 
 
-class Dirac(PSF):
-    """No blur: a flat spectrum."""
+class _Formula(PSF):
+    """A built-in pulse. Known values go through NumPy, which has nothing to compile."""
+
+    @abc.abstractmethod
+    def _at(self, f: Any, xp: ModuleType) -> Any:
+        """The spectrum, with `xp` for NumPy or `jax.numpy`."""
 
     def spectrum(self, frequencies: Float[Array, " N"]) -> Float[Array, " N"]:
-        return jnp.ones(jnp.shape(frequencies))
+        if checks.is_traced(self, frequencies):
+            return self._at(jnp.asarray(frequencies), jnp)
+        with np.errstate(all="ignore"):
+            values = jax.tree.map(np.asarray, self)._at(np.asarray(frequencies), np)
+        return jax.device_put(values)
 
 
-class LowPass(PSF):
+class Dirac(_Formula):
+    """No blur: a flat spectrum."""
+
+    def _at(self, f: Any, xp: ModuleType) -> Any:
+        return xp.ones(f.shape)
+
+
+class LowPass(_Formula):
     """The ideal low-pass filter: 1 up to `cutoff`, 0 beyond."""
 
     cutoff: Float[Array, ""]
@@ -38,11 +54,11 @@ class LowPass(PSF):
     def __init__(self, cutoff: ArrayLike):
         self.cutoff = checks.positive("cutoff", cutoff)
 
-    def spectrum(self, frequencies: Float[Array, " N"]) -> Float[Array, " N"]:
-        return jnp.where(jnp.abs(frequencies) <= self.cutoff, 1.0, 0.0).astype(self.cutoff.dtype)
+    def _at(self, f: Any, xp: ModuleType) -> Any:
+        return (abs(f.astype(self.cutoff.dtype)) <= self.cutoff).astype(self.cutoff.dtype)
 
 
-class Gaussian(PSF):
+class Gaussian(_Formula):
     """A Gaussian pulse of unit area and standard deviation `sigma`."""
 
     sigma: Float[Array, ""]
@@ -50,12 +66,11 @@ class Gaussian(PSF):
     def __init__(self, sigma: ArrayLike):
         self.sigma = checks.positive("sigma", sigma)
 
-    @jax.jit  # or each operation would be a program to compile
-    def spectrum(self, frequencies: Float[Array, " N"]) -> Float[Array, " N"]:
-        return jnp.exp(-2 * (jnp.pi * self.sigma * frequencies) ** 2)
+    def _at(self, f: Any, xp: ModuleType) -> Any:
+        return xp.exp(-2 * (math.pi * self.sigma * f) ** 2)
 
 
-class Morlet(PSF):
+class Morlet(_Formula):
     """The paper's Morlet-type wavelet: Lorentzian lobes at the frequencies +-`center`."""
 
     center: Float[Array, ""]
@@ -72,10 +87,9 @@ class Morlet(PSF):
         self.sharpness = checks.positive("sharpness", sharpness)
         self.gain = checks.positive("gain", gain)
 
-    @jax.jit
-    def spectrum(self, frequencies: Float[Array, " N"]) -> Float[Array, " N"]:
+    def _at(self, f: Any, xp: ModuleType) -> Any:
         def lobe(center: Array) -> Array:
-            return self.gain / (self.sharpness * (frequencies - center) ** 2 + 1)
+            return self.gain / (self.sharpness * (f - center) ** 2 + 1)
 
         return lobe(self.center) + lobe(-self.center)
 

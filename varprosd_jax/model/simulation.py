@@ -1,5 +1,6 @@
 """Random spikes, amplitudes and noise."""
 
+import functools
 from typing import Any
 
 import equinox as eqx
@@ -9,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact, Int, PRNGKeyArray
 
-from ..linalg import abs2
+from ..linalg import abs2, stored, tuned_jit
 from . import checks
 from .base import BaseModel, Extras
 from .noise import complex_normal
@@ -131,7 +132,7 @@ def simulate(key: PRNGKeyArray, model: BaseModel, scenario: Scenario) -> Simulat
     return draw(key, model, scenario)
 
 
-@eqx.filter_jit
+@functools.partial(tuned_jit, optimize=True)
 def draw(
     key: PRNGKeyArray, model: BaseModel, scenario: Scenario, sizes: Int[Array, " 2"] | None = None
 ) -> Simulation:
@@ -144,7 +145,7 @@ def draw(
         )
     amplitudes = _random_amplitudes(amplitude_key, scenario, model.real_amplitudes, sizes)
     extras = _random_extras(jax.random.fold_in(location_key, 1), model, scenario)
-    signal = model.signal(locations, amplitudes, extras)
+    signal = stored(model.signal(locations, amplitudes, extras))
     variance = jnp.zeros(()) if scenario.noise_variance is None else scenario.noise_variance
     if scenario.snr_db is not None:
         padding = 1 if sizes is None else signal.size / sizes.prod()

@@ -86,7 +86,7 @@ def minimize(
         return rules.take(loop, solver.step(problem, loop.last.proposal, loop.last.state))
 
     if batched and (shortcut := _shortcut(problem, start, solver)):
-        # Few trials are left after it, and one at a time they compile fastest.
+        # Few trials are left after it, so they go one at a time.
         loop = while_loop(rules.unfinished, advance, _hurry(rules, shortcut, loop), width=1)
         return rules.conclude(loop)
     return rules.conclude(while_loop(rules.unfinished, advance, loop))

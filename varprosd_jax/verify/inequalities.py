@@ -22,7 +22,6 @@ _FIRST_STEP, _LONGEST_STEP = 0.05, 0.3
 
 # Cases are small, so compiling well costs more than it saves. At level 0, though, a maximum is
 # recomputed with other rounding, no entry equals it, and its gradient is NaN.
-_QUICK = {"xla_backend_optimization_level": 1}
 
 Claims = Callable[..., dict[str, Bound]]
 
@@ -81,7 +80,7 @@ def explore(
     sloped = eqx.filter_value_and_grad(margin, has_aux=True)
     program = eqx.filter_jit(  # type: ignore[call-overload]
         sloped if n_steps else lambda *arguments: (margin(*arguments), []),
-        compiler_options=compiler_options() | _QUICK,
+        compiler_options=compiler_options(),
     )
 
     def attempt(case: tuple, name: str) -> Trial:

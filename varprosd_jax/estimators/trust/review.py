@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from ...linalg import while_loop
+from ...linalg import plainly, while_loop
 from ...model import BaseModel, Model, checks
 from ..fit import Fit
 from .bars import Bars
@@ -89,5 +89,6 @@ def only_if(needed: Any, work: Callable[[Any], Any], given: Any, otherwise: Any)
         result = jax.tree.map(lambda new, old: new.astype(old.dtype), work(inputs), start)
         return jnp.zeros_like(needed), result
 
-    result = while_loop(lambda state: state[0], once, (needed, start), width=1)[1]
+    with plainly():
+        result = while_loop(lambda state: state[0], once, (needed, start), width=1)[1]
     return jax.tree.map(lambda new, old: jnp.where(needed, new, old), result, otherwise)

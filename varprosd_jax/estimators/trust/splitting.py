@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Inexact
 
-from ...linalg import epsilon, inner, tuned_jit, while_loop
+from ...linalg import epsilon, inner, plainly, tuned_jit, while_loop
 from ...model import BaseModel, Covariance
 from ...objective import Problem
 from ...objective.data import Data
@@ -125,7 +125,8 @@ def _fewest(problem: Problem, start: _Groups, refit: Callable[..., Refit]) -> _G
 
     at = problem.only(start.weights > 0).factorize(start.table.ravel())
     state = start, start, (jnp.sum(at.row_energies), plain_freedom(start))
-    return while_loop(lambda state: jnp.isfinite(state[0].links).any(), judge, state, width=1)[1]
+    with plainly():
+        return while_loop(lambda now: jnp.isfinite(now[0].links).any(), judge, state, width=1)[1]
 
 
 def _either(condition: Bool[Array, ""], a: tuple, b: tuple) -> tuple:

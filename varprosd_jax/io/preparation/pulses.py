@@ -1,12 +1,10 @@
 """Check a measured pulse against the data, and bring it to the data's units."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from ...linalg import tuned_jit
-from ...model import PSF
+from ...model import PSF, checks
 from ..guards import listing, warn
 from ..recording.recording import Recording, units_of, with_values
 from ..table.axes import Axis, step_of
@@ -54,12 +52,7 @@ def strongest(pulse: Recording) -> Recording:
 def any_spectrum(pulse: Recording | PSF, frequencies: Axis) -> Spectrum:
     if isinstance(pulse, Recording):
         return pulse_spectrum(pulse, frequencies)
-    return np.asarray(_psf_spectrum(pulse, frequencies))
-
-
-@tuned_jit
-def _psf_spectrum(psf: PSF, frequencies: Any) -> Any:
-    return psf.spectrum(frequencies)
+    return np.asarray(pulse.spectrum(checks.real("frequencies", frequencies, ndim=None)))
 
 
 def _axis_factor(pulse: Recording, data: Recording) -> float:

@@ -1,12 +1,14 @@
 """The Cramér-Rao bound on the locations."""
 
+import functools
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Inexact
 
-from ...linalg import epsilon, inverse_cholesky, matmul
+from ...linalg import epsilon, inverse_cholesky, matmul, tuned_jit
 from ...model import BaseModel, checks
 from ...model.base import Extras, amplitude_matrix
 from ...objective import Problem
@@ -39,7 +41,7 @@ def crb(
     return _crb(model, parameters, x, variance)
 
 
-@eqx.filter_jit
+@functools.partial(tuned_jit, optimize=True)
 def _crb(
     model: BaseModel,
     parameters: Float[Array, "P K"],
