@@ -17,7 +17,7 @@ from .present.report import check_index
 from .progress import Progress
 from .store import Arrays, Store, count_draws, fingerprint
 
-_AT_ONCE = 2  # studies, so that one's compiling and drawing leave no core idle
+_AT_ONCE = 3  # studies, so that one's compiling and drawing leave no core idle
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Every test runs in float64, with warnings as errors.
 
-Nearly all their time is compiling. So only those marked `optimized`, which are the tests of accuracy
-and derivatives, get XLA's optimisations as users do. The rest run the same programs without.
+Nearly all their time is compiling. So only some get XLA's optimisations, as users' programs do:
+those marked `optimized`, which test accuracy and derivatives, and those of the theory, whose
+programs run for long. The rest run the same programs without.
 """
 
 import gc
@@ -18,8 +19,10 @@ from varprosd_jax.linalg import programs
 jax.config.update("jax_enable_x64", True)
 # Each core has a worker, so threads of BLAS and XLA would only spin.
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "NPROC": "1"}
-os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")  # of 32 by default
 matplotlib.use("Agg")
+
+THEORY, MAPPINGS = ("theory", "verify"), Path("/proc/self/maps")
 
 
 def pytest_configure(config):
@@ -36,18 +39,29 @@ def pytest_configure(config):
         os.environ[name.upper()] = str(value)
 
 
+def is_optimized(item):
+    return bool(item.get_closest_marker("optimized") or item.path.parent.name in THEORY)
+
+
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.get_closest_marker("optimized") is None)
+    items.sort(key=is_optimized, reverse=True)
     gc.freeze()  # or the collector would scan all modules over and over
     gc.set_threshold(100_000)
 
 
 def pytest_runtest_setup(item):
-    hasty = item.get_closest_marker("optimized") is None
-    if jax.config.values["jax_disable_most_optimizations"] and not hasty:
+    if jax.config.values["jax_disable_most_optimizations"] and is_optimized(item):
         jax.clear_caches()  # which do not tell the two apart
-    jax.config.update("jax_disable_most_optimizations", hasty)
-    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(hasty)
+    jax.config.update("jax_disable_most_optimizations", not is_optimized(item))
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(not is_optimized(item))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def drop_old_programs():
+    """Each kernel may take three memory mappings, and XLA crashes at Linux's limit of 65,530."""
+    if MAPPINGS.exists() and MAPPINGS.read_bytes().count(b"\n") > 40_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(autouse=True)

@@ -21,11 +21,16 @@ import varprosd_jax.cli.main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 APPS = {"varprosd": varprosd_jax.cli.main.app, "varprosd-run": varprosd_experiments.cli.app}
+OPTIMIZED = ("theory", "certificate", "corrections", "measured-data")  # as their own tests are
 DATA_SETS = ("ultrasound", "microstrip", "lidar")
 
 
 def blocks(page):
     return re.findall(r"^```(python|bash|yaml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def marked(page):
+    return pytest.param(page, marks=[pytest.mark.optimized] * (page.stem in OPTIMIZED))
 
 
 def anchors(page):
@@ -43,7 +48,7 @@ def run_commands(text):
 
 
 @pytest.mark.filterwarnings("ignore::varprosd_jax.FitWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [marked(p) for p in PAGES if blocks(p)], ids=lambda p: p.name)
 def test_examples_run(page, request, tmp_path, monkeypatch):
     for name in DATA_SETS:
         if any(f"{name}/" in text for _, text in blocks(page)):

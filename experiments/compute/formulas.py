@@ -1,12 +1,14 @@
 """The measures that depend on the PSF alone."""
 
+import functools
 from typing import Any
 
-import equinox as eqx
+import jax
 import numpy as np
 from jaxtyping import Array, Float
 
 import varprosd_jax as vp
+from varprosd_jax.linalg import tuned_jit
 from varprosd_jax.model.waveform import waveform
 
 from ..config.settings import band_width
@@ -14,6 +16,7 @@ from ..config.study import Study
 from .scenes import frequencies_of, psf_of, spectrum_of
 
 _CANDIDATES = 200
+_JUMPS = np.array([True, False])
 _KNOWN: dict[tuple, list[float]] = {}  # with the edge jumps and without
 
 
@@ -24,10 +27,10 @@ def rho(s: dict[str, Any], study: Study) -> dict[str, float]:
     if key not in _KNOWN:
         candidates = np.geomspace(1, s["n_samples"], _CANDIDATES) / band_width(s, s["span"])
         psf, n, scale = _band(s, study, candidates)
-        _KNOWN[key] = [float(best) / scale for best in _best(psf, n, candidates * scale)]
+        _KNOWN[key] = [best / scale for best in _best(psf, n, candidates * scale).tolist()]
     if (at := (*key, s["bandwidth"])) not in _KNOWN:
         psf, n, scale = _band(s, study, bandwidths := np.array([s["bandwidth"]]))
-        _KNOWN[at] = list(map(float, _rho(psf, n, bandwidths * scale)))
+        _KNOWN[at] = _rho(psf, n, bandwidths * scale).tolist()
     values, best = _KNOWN[at], _KNOWN[key]
     chosen = s.get("edge_jumps") == "ignored"
     columns = {"rho": values[chosen], "rho_no_jumps": values[1]}
@@ -55,12 +58,13 @@ def _band(s: dict[str, Any], study: Study, bandwidths: np.ndarray) -> tuple[vp.P
     return psf_of(s, study), 2, band_width(s, 2 * (n - 1) / n)
 
 
-@eqx.filter_jit
-def _rho(psf: vp.PSF, n: int, bandwidth: Float[np.ndarray, " 1"]) -> list[Array]:
-    describe = vp.theory.descriptors_over_bandwidths
-    return [describe(psf, n, bandwidth, edge_jumps=jumps).rho[0] for jumps in (True, False)]
+@functools.partial(tuned_jit, optimize=True)
+def _rho(psf: vp.PSF, n: int, bandwidth: Float[np.ndarray, " 1"]) -> Float[Array, " 2"]:
+    describe = functools.partial(vp.theory.descriptors_over_bandwidths, psf, n, bandwidth)
+    return jax.vmap(lambda jumps: describe(edge_jumps=jumps).rho[0])(_JUMPS)
 
 
-@eqx.filter_jit
-def _best(psf: vp.PSF, n: int, bandwidths: Float[np.ndarray, " M"]) -> list[Array]:
-    return [vp.theory.bandwidth_by_rho(psf, n, bandwidths, edge_jumps=j) for j in (True, False)]
+@functools.partial(tuned_jit, optimize=True)
+def _best(psf: vp.PSF, n: int, bandwidths: Float[np.ndarray, " M"]) -> Float[Array, " 2"]:
+    choose = functools.partial(vp.theory.bandwidth_by_rho, psf, n, bandwidths)
+    return jax.vmap(lambda jumps: choose(edge_jumps=jumps))(_JUMPS)

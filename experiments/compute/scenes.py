@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -34,9 +35,20 @@ def _model(s: Settings, study: Study, size: int | None) -> vp.Model:
     f, scaled = frequencies_of(s, s["bandwidth"]), s.get("psf_scale") == "peak"
     if not (size or scaled or "pulse_file" in s):
         with blame("psf", psf := psf_of(s, study), s["psf"]):
-            return vp.Model(psf, vp.Grid(f))
+            return vp.Model(psf, _grid(f.tobytes()))
     values = spectrum_of(s, study, frequencies_of(s, s["bandwidth"], size))[: len(f)]
-    return vp.Model(vp.Sampled(values / (scaled * np.abs(values).max() or 1)), vp.Grid(f))
+    return vp.Model(vp.Sampled(values / (scaled * np.abs(values).max() or 1)), _grid(f.tobytes()))
+
+
+@functools.lru_cache(maxsize=1024)
+def _grid(frequencies: bytes) -> vp.Grid:
+    return vp.Grid(np.frombuffer(frequencies))
+
+
+@functools.lru_cache(maxsize=1024)
+def _made(kind: Callable, *arguments: Any, **options: Any) -> Any:
+    """Many points have the same parts, and making one takes as long as several trials."""
+    return kind(*arguments, **options)
 
 
 def frequencies_of(s: Settings, bandwidth: float, size: int | None = None) -> np.ndarray:
@@ -46,15 +58,16 @@ def frequencies_of(s: Settings, bandwidth: float, size: int | None = None) -> np
 
 def psf_of(s: Settings, study: Study) -> vp.PSF:
     if s["psf"] in PSF_PARAMETERS:
-        return NAMED_PSFS[s["psf"]](**{name: s[name] for name in PSF_PARAMETERS[s["psf"]]})
+        return _made(NAMED_PSFS[s["psf"]], **{name: s[name] for name in PSF_PARAMETERS[s["psf"]]})
     return _plugged(study, "psf", s["psf"])
 
 
 def spectrum_of(s: Settings, study: Study, frequencies: np.ndarray) -> np.ndarray:
     """A measured pulse is zero at the frequencies that its file says nothing of."""
     if "pulse_file" not in s:
+        known = s["psf"] in PSF_PARAMETERS  # A plugin is promised an array of JAX's.
         with blame("psf", psf := psf_of(s, study), s["psf"]):
-            return np.asarray(psf.spectrum(jax.device_put(frequencies)))
+            return np.asarray(psf.spectrum(frequencies if known else jax.device_put(frequencies)))
     pulse, values = _read(*study.pulses[s["pulse_file"]]), np.zeros(len(frequencies), complex)
     blank = vp.io.Recording(frequencies, values + 1j, domain="frequency")
     with warnings.catch_warnings(action="ignore", category=vp.io.InputWarning):
@@ -73,11 +86,12 @@ def _read(path: Path, _digest: str) -> Any:
 def _scenario(s: Settings) -> vp.Scenario:
     k = s["n_spikes"]
     even = s["span"] / 2 + s["separation"] * (np.arange(k) - (k - 1) / 2)
-    return vp.Scenario(
+    return _made(
+        vp.Scenario,
         k,
         s["n_snapshots"],
-        locations=even if s["spacing"] == "even" else None,
-        powers=10 ** np.linspace(0, -s.get("power_range_db", 0) / 10, k),
+        locations=tuple(even) if s["spacing"] == "even" else None,
+        powers=tuple(10 ** np.linspace(0, -s.get("power_range_db", 0) / 10, k)),
         **{name: s[name] for name in _SCENARIO if name in s},
     )
 

@@ -20,6 +20,7 @@ from .scenes import case_of
 # Sizes share a program if they lie between the same two rungs of a ladder with these ratios, whose
 # lowest rung is the paper's size. Padding L is the cheaper: wide data are fitted through N columns.
 _SIZES = {"n_samples": 4, "n_snapshots": 16}
+_FEW_FOR_RANK = 1500
 _SHAPE = (*_SIZES, "psf", "psf_scale")
 _RECORDS = {"coverage": records.error_and_coverage, "stable_rank": records.worst_noise_rank}
 
@@ -87,7 +88,7 @@ def _program(point: Point) -> _Program:
     plain = not {"errors", "likelihood", "max_spikes"} & s.keys()
     if not (ours and plain and s["n_snapshots"] >= s["n_spikes"]):
         return _Program(record, tuple(map(fixed.get, (*names, *_SHAPE))))
-    # The worst noise's rank draws only the amplitudes, which padding makes little dearer.
-    ratios = _SIZES | ({"n_snapshots": 1024} if record is records.worst_noise_rank else {})
-    rungs = (max(0, math.ceil(math.log(s[k] / DEFAULTS[k], r) - 1e-9)) for k, r in ratios.items())
+    rungs = [max(0, math.ceil(math.log(s[k] / DEFAULTS[k], r) - 1e-9)) for k, r in _SIZES.items()]
+    if record is records.worst_noise_rank:  # It draws only the amplitudes, so padding costs little.
+        rungs[1] = 1 + (s["n_snapshots"] > _FEW_FOR_RANK)
     return _Program(record, tuple(map(fixed.get, names)), tuple(rungs))

@@ -8,6 +8,8 @@ from typer.testing import CliRunner
 from varprosd_jax.cli.design import _chosen_psf
 from varprosd_jax.cli.main import app
 
+pytestmark = pytest.mark.optimized
+
 
 def run(arguments):
     return CliRunner().invoke(app, ["design", "--max-hessians", "4000", *arguments.split()])

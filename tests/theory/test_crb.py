@@ -8,7 +8,6 @@ import varprosd_jax as vp
 
 
 @pytest.mark.parametrize("real", [False, True])
-@pytest.mark.optimized
 def test_is_the_locations_block_of_the_inverse_fisher_matrix(real):
     rng = np.random.default_rng(0)
     f, tau, weights = 4 + np.arange(12) / 2, np.array([0.3, 0.7]), rng.uniform(0.5, 2, 12)
@@ -28,7 +27,6 @@ def test_a_silent_spike_has_no_bound(paper_model, paper_draw):
     assert np.isinf(np.diagonal(bound)).tolist() == [False, True, False]
 
 
-@pytest.mark.optimized
 def test_a_sample_not_yet_taken_has_a_worth(paper_model, paper_draw):
     def bound(weights):
         model = vp.Model(paper_model.psf, paper_model.grid, weights)

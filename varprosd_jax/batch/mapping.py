@@ -18,7 +18,7 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import PyTree
 
-from ..linalg import WIDE, Static, compiler_options, is_plain, kept
+from ..linalg import WIDE, Static, compiler_options, is_plain, kept, may_optimize
 from ..model import checks
 from .transfer import (
     EVERY_DEVICE,
@@ -87,7 +87,7 @@ def map_trials(
     _require_agreement(total, chunk)
     arrays, static = Static.split(shared)
     arrays = [place(mesh, [array] * len(local), EVERY_DEVICE) for array in arrays]
-    program = _program(function, static, structure, mesh, block, is_plain())
+    program = _program(function, static, structure, mesh, block, is_plain(), may_optimize())
 
     pending: collections.deque = collections.deque()
     results = None
@@ -128,7 +128,13 @@ def _require_agreement(total: int, chunk: int) -> None:
 
 @functools.lru_cache(maxsize=128)
 def _program(
-    function: Callable, static: Static, structure: Any, mesh: Mesh, block: int, plain: bool
+    function: Callable,
+    static: Static,
+    structure: Any,
+    mesh: Mesh,
+    block: int,
+    plain: bool,
+    fast: bool,
 ) -> Any:
     @jax.jit
     def run_block(arrays: PyTree, windows: list[Window], first: jax.Array) -> PyTree:
@@ -153,4 +159,4 @@ def _program(
     specs = (EVERY_DEVICE, SPLIT, SPLIT)
     sharded = jax.shard_map(run_chunk, mesh=mesh, in_specs=specs, out_specs=SPLIT, check_vma=False)
     identity = function, static.outline, structure.unflatten(range(structure.num_leaves)), block
-    return kept(sharded, (identity, plain), compiler_options)
+    return kept(sharded, (identity, plain, fast), lambda: compiler_options(fast))

@@ -12,7 +12,7 @@ from .cholesky import (
     solve,
     square_root,
 )
-from .compiler import Static, compiler_options, in_stages, tuned_jit
+from .compiler import Static, compiler_options, in_stages, may_optimize, tuned_jit
 from .eigen import eigh, eigvals
 from .loops import WIDE, while_loop
 from .phasor import cosine, phasor
@@ -53,6 +53,7 @@ __all__ = [
     "kept",
     "less_product",
     "matmul",
+    "may_optimize",
     "orthonormal_rows",
     "phasor",
     "plainly",

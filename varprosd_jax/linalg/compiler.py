@@ -41,7 +41,11 @@ _SMALL_BYTES = 2**18
 
 def compiler_options(optimize: bool = True) -> dict[str, Any]:
     """Those that this JAX knows. They are no stable interface, and only speed depends on them."""
-    return _known_options(optimize and not jax.config.values.get("jax_disable_most_optimizations"))
+    return _known_options(optimize and may_optimize())
+
+
+def may_optimize() -> bool:
+    return not jax.config.values.get("jax_disable_most_optimizations")
 
 
 @functools.cache
@@ -114,14 +118,14 @@ def tuned_jit(function: Callable[P, T], *, optimize: bool = False) -> Callable[P
     nested = eqx.filter_jit(function)
 
     @functools.lru_cache(maxsize=256)
-    def program(static: Static, large: bool, plain: bool) -> Callable[..., _Result]:
+    def program(static: Static, fast: bool, plain: bool) -> Callable[..., _Result]:
         def flat(*arrays: jax.Array) -> _Result:
             args, kwargs = static.fill(arrays)
             with plainly(plain):
                 return _Result(function(*args, **kwargs))
 
         flat.__name__ = getattr(function, "__name__", "flat")  # for logs and profiles
-        return kept(flat, (call, static.outline, large, plain), lambda: compiler_options(large))
+        return kept(flat, (call, static.outline, fast, plain), lambda: compiler_options(fast))
 
     def run(args: tuple, kwargs: dict, work: Callable[[T], Any] | None) -> T:
         if not core.trace_state_clean():
@@ -129,7 +133,8 @@ def tuned_jit(function: Callable[P, T], *, optimize: bool = False) -> Callable[P
         arrays, static = Static.split((args, kwargs))
         large = optimize or sum(array.nbytes for array in arrays) > _SMALL_BYTES
         meanwhile = work and (lambda zeros: work(zeros.tree()))
-        return program(static, large, is_plain() or not large)(*arrays, meanwhile=meanwhile).tree()
+        compiled = program(static, large and may_optimize(), is_plain() or not large)
+        return compiled(*arrays, meanwhile=meanwhile).tree()
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:

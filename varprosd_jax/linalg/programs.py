@@ -47,9 +47,9 @@ def kept(
 ) -> Callable[..., Any]:
     """`jax.jit(function, compiler_options=options())`, by way of the folder if there is one.
 
-    `identity` holds everything that the program depends on besides its arguments, all arrays.
-    A call may say what to do `meanwhile`, should XLA have to compile: a function of zeros that have
-    the form of the result.
+    `identity` holds everything that the program depends on besides its arguments, which are
+    all arrays; so it must tell the options too. A call may say what to do `meanwhile`, should XLA
+    have to compile: a function of zeros that have the form of the result.
     """
     loaded: dict[Any, Callable[..., Any]] = {}
     loading = threading.Lock()  # or two threads would compile the same
@@ -84,9 +84,9 @@ def kept(
 
 
 def _settings() -> str:
-    """JAX's, but for those that only ask what is compiled, which must not change the answer."""
-    watching = ("jax_log_compiles", "jax_explain_cache_misses")
-    return repr(sorted(item for item in jax.config.values.items() if item[0] not in watching))
+    """JAX's, but for those that only ask what is compiled, and the one that sets the options."""
+    others = ("jax_log_compiles", "jax_explain_cache_misses", "jax_disable_most_optimizations")
+    return repr(sorted(item for item in jax.config.values.items() if item[0] not in others))
 
 
 def _kind(array: Any) -> tuple:

@@ -1,7 +1,7 @@
 """The two ways to write each kernel: tuned to run fast, or plain, to compile fast.
 
-Plain forms have about half as many operations. They suit a single small fit, and the checks that few
-trials of a batch need. Both give the same values, up to rounding.
+Plain forms have about half as many operations. They suit a single small fit, and the checks that
+few trials of a batch need. Both give the same values, up to rounding.
 """
 
 from contextlib import AbstractContextManager

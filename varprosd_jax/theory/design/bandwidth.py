@@ -38,7 +38,7 @@ def bandwidth_by_rho(
     returns the smallest bandwidth within 1% of the minimum. Without them it returns the argmin.
     """
     rho = descriptors_over_bandwidths(psf, n_samples, bandwidths, edge_jumps=edge_jumps).rho
-    return _smallest_near_minimum(jnp.asarray(bandwidths), rho, _PLATEAU if edge_jumps else 0.0)
+    return _smallest_near_minimum(jnp.asarray(bandwidths), rho, _PLATEAU * edge_jumps)
 
 
 def crb_over_bandwidths(

@@ -87,7 +87,7 @@ def total_variation(
 ) -> Float[Array, "*batch"]:
     """The total variation of the broken line through `values`, which is zero beyond its ends."""
     inside = jnp.abs(jnp.diff(values)).sum(axis=-1)
-    return inside + jnp.abs(values[..., 0]) + jnp.abs(values[..., -1]) if edge_jumps else inside
+    return inside + jnp.where(edge_jumps, jnp.abs(values[..., 0]) + jnp.abs(values[..., -1]), 0)
 
 
 def has_even_psd(model: Model) -> Bool[Array, ""]:
