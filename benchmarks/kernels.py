@@ -29,7 +29,7 @@ def repeated(function: Callable, *arguments: object) -> Callable[[], object]:
         return jax.lax.map(once, jnp.arange(REPEATS))
 
     copies = jax.device_put(jax.tree.map(lambda a: np.stack([a, a]), arguments))
-    program = jax.jit(run, compiler_options=linalg.compiler_options())
+    program = jax.jit(run, compiler_options=linalg.compiler_options(linalg.Effort.of()))
     return lambda: jax.block_until_ready(program(copies))
 
 

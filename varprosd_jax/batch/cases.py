@@ -18,6 +18,8 @@ from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 from ..model import BaseModel, Model, Sampled, Scenario, Simulation, checks
 from ..model.simulation import draw
 from ..objective.data import require_model, require_paper_model
+from ..solvers import GradientDescent
+from ..solvers.switch import Switch
 from ..theory import adversarial_noise
 from .mapping import map_trials
 from .methods import Method, make_method
@@ -92,7 +94,10 @@ def map_cases(
     shared = (score, jax.random.key_data(key), str(jax.random.key_impl(key)), table)
     numbers = (trials.astype(np.uint32), None if slots is None else slots.astype(np.int32))
     size = 16 * first.model.size * first.scenario.n_snapshots
-    scores = map_trials(_trial, shared, numbers, chunk_size=chunk_size, trial_bytes=size)
+    uneven = isinstance(getattr(first.method.plan, "solver", None), Switch | GradientDescent)
+    scores = map_trials(
+        _trial, shared, numbers, chunk_size=chunk_size, trial_bytes=size, uneven=uneven
+    )
     if first.method.estimator is not None:
         first.method.estimator.raise_failure()
     return scores

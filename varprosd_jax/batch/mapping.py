@@ -18,7 +18,7 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import PyTree
 
-from ..linalg import WIDE, Static, compiler_options, is_plain, kept, may_optimize
+from ..linalg import WIDE, Effort, Static, compiler_options, is_plain, kept
 from ..model import checks
 from .transfer import (
     EVERY_DEVICE,
@@ -41,7 +41,9 @@ class Sizes(NamedTuple):
     chunk: int  # the trials that it is sent at once
 
 
-def sizes_for(platform: str, trial_bytes: int, chunk_size: int | None, share: int) -> Sizes:
+def sizes_for(
+    platform: str, trial_bytes: int, chunk_size: int | None, share: int, uneven: bool = False
+) -> Sizes:
     """The sizes for a device that has `share` trials to do.
 
     A CPU wants blocks that fit its cache; an accelerator wants them as wide as memory allows.
@@ -49,6 +51,8 @@ def sizes_for(platform: str, trial_bytes: int, chunk_size: int | None, share: in
     widest, block_bytes, longest, room_bytes = 4096, 2**27, 2**14, 2**30
     if platform == "cpu":
         widest, block_bytes, longest, room_bytes = WIDE, 2**20, 512, 2**24
+    if platform == "cpu" and uneven:  # more trials to fill the places of those that finish
+        widest, block_bytes = 4 * widest, 4 * block_bytes
     block = 1 << max(1, min(widest, block_bytes // max(trial_bytes, 1))).bit_length() - 1
     room = max(1, min(longest, room_bytes // max(trial_bytes, 1)))
     chunk = room if chunk_size is None else checks.count("chunk_size", chunk_size)
@@ -67,12 +71,13 @@ def map_trials(
     *,
     chunk_size: int | None = None,
     trial_bytes: int = 0,
+    uneven: bool = False,
 ) -> PyTree:
     """`function(shared, trial)` for each entry along the leading axis of `trials`, as NumPy arrays.
 
     Arrays in `shared` are traced and its other leaves are static. `chunk_size` is the most trials
     that a device holds at once; `trial_bytes` is the size of one trial's data, if the function
-    makes them.
+    makes them. Trials are `uneven` if some may take hundreds of steps.
     Within `linalg.plainly`, a CPU takes the trials one at a time, which compiles sooner.
     On a cluster every process passes the same arguments, reads only its own trials, and gets all
     the results.
@@ -83,11 +88,12 @@ def map_trials(
     own_bytes = sum(leaf[:1].nbytes for leaf in leaves)
     trial_bytes = max(trial_bytes, own_bytes)
     share = -(-total // mesh.size)
-    block, room, chunk = sizes_for(jax.default_backend(), trial_bytes, chunk_size, share)
+    block, room, chunk = sizes_for(jax.default_backend(), trial_bytes, chunk_size, share, uneven)
     _require_agreement(total, chunk)
     arrays, static = Static.split(shared)
     arrays = [place(mesh, [array] * len(local), EVERY_DEVICE) for array in arrays]
-    program = _program(function, static, structure, mesh, block, is_plain(), may_optimize())
+    effort = Effort.of(threaded=block == 1)
+    program = _program(function, static, structure, mesh, block, is_plain(), effort)
 
     pending: collections.deque = collections.deque()
     results = None
@@ -134,7 +140,7 @@ def _program(
     mesh: Mesh,
     block: int,
     plain: bool,
-    fast: bool,
+    effort: Effort,
 ) -> Any:
     @jax.jit
     def run_block(arrays: PyTree, windows: list[Window], first: jax.Array) -> PyTree:
@@ -159,4 +165,4 @@ def _program(
     specs = (EVERY_DEVICE, SPLIT, SPLIT)
     sharded = jax.shard_map(run_chunk, mesh=mesh, in_specs=specs, out_specs=SPLIT, check_vma=False)
     identity = function, static.outline, structure.unflatten(range(structure.num_leaves)), block
-    return kept(sharded, (identity, plain, fast), lambda: compiler_options(fast))
+    return kept(sharded, (identity, plain, effort), lambda: compiler_options(effort))

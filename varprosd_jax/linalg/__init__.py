@@ -12,7 +12,7 @@ from .cholesky import (
     solve,
     square_root,
 )
-from .compiler import Static, compiler_options, in_stages, may_optimize, tuned_jit
+from .compiler import Effort, Static, compiler_options, in_stages, tuned_jit
 from .eigen import eigh, eigvals
 from .loops import WIDE, while_loop
 from .phasor import cosine, phasor
@@ -34,6 +34,7 @@ from .subspace import dominant_subspace
 
 __all__ = [
     "WIDE",
+    "Effort",
     "Static",
     "abs2",
     "adjoint",
@@ -53,7 +54,6 @@ __all__ = [
     "kept",
     "less_product",
     "matmul",
-    "may_optimize",
     "orthonormal_rows",
     "phasor",
     "plainly",

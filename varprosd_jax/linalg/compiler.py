@@ -23,38 +23,45 @@ _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     # Short sums are several times faster as plain loops than as library calls or trees.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-    # The second pass would drop the barriers of `stored` before they can stop a fusion, and the
-    # third fails on a loop that has one.
-    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander,"
-    "small-while-loop-hoisting",
-    # Level 1 vectorises too. The higher ones take half as long again, and gain nothing.
-    "xla_backend_optimization_level": 1,
 }
-# With these a small fit compiles in under half the time, and still runs in about a millisecond.
-_HASTY_OPTIONS = {
-    "xla_backend_optimization_level": 0,
-    "xla_disable_hlo_passes": f"{_CPU_OPTIONS['xla_disable_hlo_passes']},simplify-while-loops,"
-    "while-loop-invariant-code-motion,while-loop-constant-sinking",
-}
+# The second pass would drop the barriers of `stored` before they can stop a fusion, and the third
+# fails on a loop that has one.
+_HARMFUL_PASSES = ("tree_reduction_rewriter", "cse_barrier_expander", "small-while-loop-hoisting")
+_SLOW_PASSES = (
+    "simplify-while-loops",
+    "while-loop-invariant-code-motion",
+    "while-loop-constant-sinking",
+)
+_THREADING_PASS = "cpu-parallel-task-assigner"
 _SMALL_BYTES = 2**18
 
 
-def compiler_options(optimize: bool = True) -> dict[str, Any]:
-    """Those that this JAX knows. They are no stable interface, and only speed depends on them."""
-    return _known_options(optimize and may_optimize())
+class Effort(NamedTuple):
+    """How to compile."""
 
+    optimized: bool  # Without, a small fit compiles in half the time, and runs in a millisecond.
+    threaded: bool  # whether loops are shared among the cores, which only long ones repay
 
-def may_optimize() -> bool:
-    return not jax.config.values.get("jax_disable_most_optimizations")
+    @classmethod
+    def of(cls, optimized: bool = True, threaded: bool = False) -> "Effort":
+        """The same, but heeding JAX's own switch."""
+        allowed = not jax.config.values.get("jax_disable_most_optimizations")
+        return cls(optimized and allowed, threaded)
 
 
 @functools.cache
-def _known_options(optimize: bool) -> dict[str, Any]:
+def compiler_options(effort: Effort) -> dict[str, Any]:
+    """Those that this JAX knows. They are no stable interface, and only speed depends on them."""
     if jax.default_backend() != "cpu":
         return {}
-    options = _CPU_OPTIONS | ({} if optimize else _HASTY_OPTIONS)
-    # Each part of the code has a fixed cost, and XLA makes 32 however few the cores are.
-    options["xla_cpu_parallel_codegen_split_count"] = min(usable_cores(), 32)
+    passes = [*_HARMFUL_PASSES, *_SLOW_PASSES * (not effort.optimized)]
+    options = _CPU_OPTIONS | {
+        # Level 1 vectorises too. The higher ones take longer, and gain nothing.
+        "xla_backend_optimization_level": int(effort.optimized),
+        "xla_disable_hlo_passes": ",".join(passes + [_THREADING_PASS] * (not effort.threaded)),
+        # Each part of the code has a fixed cost, and XLA makes 32 however few the cores are.
+        "xla_cpu_parallel_codegen_split_count": min(usable_cores(), 32),
+    }
     if _are_known(options):
         return options
     return {name: value for name, value in options.items() if _are_known({name: value})}
@@ -118,22 +125,23 @@ def tuned_jit(function: Callable[P, T], *, optimize: bool = False) -> Callable[P
     nested = eqx.filter_jit(function)
 
     @functools.lru_cache(maxsize=256)
-    def program(static: Static, fast: bool, plain: bool) -> Callable[..., _Result]:
+    def program(static: Static, effort: Effort, plain: bool) -> Callable[..., _Result]:
         def flat(*arrays: jax.Array) -> _Result:
             args, kwargs = static.fill(arrays)
             with plainly(plain):
                 return _Result(function(*args, **kwargs))
 
         flat.__name__ = getattr(function, "__name__", "flat")  # for logs and profiles
-        return kept(flat, (call, static.outline, fast, plain), lambda: compiler_options(fast))
+        return kept(flat, (call, static.outline, effort, plain), lambda: compiler_options(effort))
 
     def run(args: tuple, kwargs: dict, work: Callable[[T], Any] | None) -> T:
         if not core.trace_state_clean():
             return nested(*args, **kwargs)
         arrays, static = Static.split((args, kwargs))
-        large = optimize or sum(array.nbytes for array in arrays) > _SMALL_BYTES
+        large = sum(array.nbytes for array in arrays) > _SMALL_BYTES
+        slow = optimize or large
+        compiled = program(static, Effort.of(slow, threaded=large), is_plain() or not slow)
         meanwhile = work and (lambda zeros: work(zeros.tree()))
-        compiled = program(static, large and may_optimize(), is_plain() or not large)
         return compiled(*arrays, meanwhile=meanwhile).tree()
 
     @functools.wraps(function)

@@ -176,7 +176,7 @@ def _take(array: Array, lanes: Int[Array, "*width"]) -> Array:
 
 
 def _first_to_reach(ranks: Int[Array, " lanes"], places: Int[Array, " width"]) -> Array:
-    method = "compare_all" if len(ranks) <= 2 * WIDE else "scan_unrolled"
+    method = "compare_all" if len(ranks) <= 4 * WIDE else "scan_unrolled"
     return jnp.searchsorted(ranks, places, method=method).astype(jnp.int32)
 
 

@@ -38,6 +38,7 @@ class Moments(eqx.Module):
     phases: Float[Array, " 2*H"]  # in turns: 0 for a cosine, 1/4 for a sine
     data: Float[Array, "2 H 2 L"]  # the matched data, G^H Y
     powers: Float[Array, "2 3 H"]  # the pulse's power times 1, f and f^2: even and odd parts
+    totals: Float[Array, "2 3"]  # their sums
     n_snapshots: Float[Array, ""]
     precision: Float[Array, ""]  # eps, or more if the grid is not quite symmetric
 
@@ -49,6 +50,7 @@ class Moments(eqx.Module):
         self.data = fold(response.conj(), problem.y)
         powers = fold(abs2(response), jnp.stack([f**0, f, f**2], axis=1))
         self.powers = jnp.stack([powers[0, :, 0].T, powers[1, :, 1].T])
+        self.totals = jnp.sum(self.powers, axis=2)
         self.n_snapshots = problem.n_snapshots
         self.precision = epsilon(f) + jnp.max(jnp.abs(f + f[::-1]))
 
@@ -65,8 +67,8 @@ class Moments(eqx.Module):
         k = len(positions)
         gram, coupling, derivative_gram = self._atom_grams(positions)
         b = self._correlations(positions, order)
-        h = inner(b, b[: 2 * k]).T
-        h00, h01, h11 = h[:k, :k], h[:k, k : 2 * k], h[k:, k : 2 * k]
+        h = _outer_products(b[: 2 * k])
+        h00, h01, h11 = h[:k, :k], h[:k, k:], h[k:, k:]
         gram_inverse = inverse(gram)
         absorbed = matmul(gram_inverse, coupling)  # A^+ Lambda A
         x_b = matmul(gram_inverse, h00)  # X B0^H
@@ -87,7 +89,8 @@ class Moments(eqx.Module):
             return model, model.curvature
         mixed = (absorbed * x_w.T).real
         # X (P Y)^H Lambda^2 A = X B2^H - X X^H A^H Lambda^2 A, and Lambda^H = -Lambda.
-        bends = jnp.sum((gram_inverse * h[:k, 2 * k :].T + x_x * derivative_gram.T).real, axis=1)
+        h02 = inner(b[2 * k :], b[:k]).T
+        bends = jnp.sum((gram_inverse * h02.T + x_x * derivative_gram.T).real, axis=1)
         hessian = signal_term - residual_term + mixed + mixed.T - jnp.diag(bends)
         return model, hessian / self.n_snapshots
 
@@ -106,16 +109,23 @@ class Moments(eqx.Module):
         """A^H A, A^H Lambda A and (Lambda A)^H Lambda A, which depend on the gaps alone."""
         identity = np.eye(len(positions))
         above = np.triu_indices(len(positions), 1)
-        pair = np.zeros(identity.shape, int)  # each entry's place in `gaps`, which starts with 0
+        pair = np.zeros(identity.shape, int)  # each entry's place in `sums`, where no gap is first
         pair[above] = 1 + np.arange(len(above[0]))
-        differences = np.vstack([0 * identity[0], identity[above[0]] - identity[above[1]]])
-        gaps = _combined(differences, positions)
-        waves = cosine(gaps[:, None] * self.frequencies[None] - self.phases[None])
-        waves = stored(waves).reshape(len(gaps), 2, 1, -1)
+        gaps = _combined(identity[above[0]] - identity[above[1]], positions)
+        waves = stored(cosine(gaps[:, None] * self.frequencies[None] - self.phases[None]))
+        waves = waves.reshape(len(gaps), 2, 1, self.powers.shape[2])
         sums = stored(jnp.sum(waves * self.powers[None], axis=3))
+        sums = jnp.concatenate([self.totals[None], sums])
         even, odd = sums[pair + pair.T].transpose(2, 3, 0, 1)
         grams = jax.lax.complex(even, odd * np.sign(pair - pair.T)[None])
         return grams[0], -2j * jnp.pi * grams[1], 4 * jnp.pi**2 * grams[2]
+
+
+def _outer_products(b: Complex[Array, "J L"]) -> Complex[Array, "J J"]:
+    """B B^H, from the sum of its symmetric real part and its antisymmetric imaginary one."""
+    real, imag = b.real[:, None], b.imag[:, None]
+    both = stored(jnp.sum(real * (b.real - b.imag)[None] + imag * (b.real + b.imag)[None], axis=2))
+    return jax.lax.complex((both + both.T) / 2, (both - both.T) / 2)
 
 
 def _combined(

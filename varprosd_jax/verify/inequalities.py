@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..linalg import compiler_options
+from ..linalg import Effort, compiler_options
 from ..model import checks
 from ..theory.lemmas import Bound
 from .cases import Draw, draw_cases, is_module
@@ -80,7 +80,7 @@ def explore(
     sloped = eqx.filter_value_and_grad(margin, has_aux=True)
     program = eqx.filter_jit(  # type: ignore[call-overload]
         sloped if n_steps else lambda *arguments: (margin(*arguments), []),
-        compiler_options=compiler_options(),
+        compiler_options=compiler_options(Effort.of()),
     )
 
     def attempt(case: tuple, name: str) -> Trial:
