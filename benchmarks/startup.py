@@ -19,6 +19,7 @@ from tables import print_table
 HERE = Path(__file__).resolve().parents[1]
 COMMAND = "from varprosd_jax.cli.main import app; app()"
 BARE = "import jax; jax.devices()"
+LIBRARIES = f"import gc; gc.disable(); import equinox, typer; {BARE}; gc.freeze()"
 
 CASES = {
     "cold": "`varprosd estimate`, cold",
@@ -67,7 +68,8 @@ def measure(old: Path, folder: Path, rounds: int, demos: int) -> dict[tuple, np.
     times = collections.defaultdict(list)
     for turn in range(rounds):
         for case, arguments in (commands | ({"demo": ["demo"]} if turn < demos else {})).items():
-            times["bare", None].append(run(BARE, [], HERE, folder / "bare"))
+            for name, program in (("bare", BARE), ("libraries", LIBRARIES)):
+                times[name, None].append(run(program, [], HERE, folder / "bare"))
             for number, checkout in enumerate((old, HERE)):
                 cache = folder / f"cache-{number}-{turn}-{case == 'demo'}"
                 times[case, number].append(run(COMMAND, arguments, checkout, cache))
@@ -87,6 +89,7 @@ def main() -> None:
     for clock, title in enumerate(("On the clock", "Processor time")):
         bare = best["bare", None][clock]
         print(f'\n## {title}; python -c "{BARE}" takes {bare:.2f} s\n')
+        print(f"With Equinox and Typer it takes {best['libraries', None][clock]:.2f} s\n")
         rows = [["Command", "Seconds", "Over JAX's start", "Old release", "Over the old release"]]
         for case, label in CASES.items():
             if (case, 0) in best:

@@ -65,9 +65,10 @@ def psf_of(s: Settings, study: Study) -> vp.PSF:
 def spectrum_of(s: Settings, study: Study, frequencies: np.ndarray) -> np.ndarray:
     """A measured pulse is zero at the frequencies that its file says nothing of."""
     if "pulse_file" not in s:
-        known = s["psf"] in PSF_PARAMETERS  # A plugin is promised an array of JAX's.
+        # A plugin is promised an array of JAX's, which takes time to make.
+        f: Any = frequencies if s["psf"] in PSF_PARAMETERS else jax.device_put(frequencies)
         with blame("psf", psf := psf_of(s, study), s["psf"]):
-            return np.asarray(psf.spectrum(frequencies if known else jax.device_put(frequencies)))
+            return np.asarray(psf.spectrum(f))
     pulse, values = _read(*study.pulses[s["pulse_file"]]), np.zeros(len(frequencies), complex)
     blank = vp.io.Recording(frequencies, values + 1j, domain="frequency")
     with warnings.catch_warnings(action="ignore", category=vp.io.InputWarning):

@@ -65,7 +65,7 @@ class Trials(eqx.Module):
         return ~(self.distances <= 4 * self.root_crb)
 
     @property
-    def covered(self) -> Bool[np.ndarray, "M K"]:
+    def covered(self) -> Bool[Array, "M K"]:
         """Whether each spike's 95% interval holds its true location."""
         return abs(self.errors) <= Z_95 * self.std_errors
 

@@ -7,7 +7,7 @@ from jax.scipy.special import erfc, gammaln
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Inexact
 
-from ..linalg import abs2, diagonal, epsilon
+from ..linalg import abs2, diagonal, epsilon, stored
 from ..objective import Factorization, Problem
 
 
@@ -40,7 +40,9 @@ def log_false_alarm(
     # A gain that the loss cannot resolve is none, even when there is no noise to compare with.
     resolved = gain > 100 * epsilon(gain) * explained
     x = gain / (rest + epsilon(gain) ** 2 * explained)
-    log_rate = gammaln(shape + freedom - 0.5) - gammaln(shape) - gammaln(freedom)
+    sizes = jnp.stack(jnp.broadcast_arrays(shape + freedom - 0.5, shape, freedom))
+    gammas = gammaln(stored(sizes))  # in one call, since each is long to compile
+    log_rate = gammas[0] - gammas[1] - gammas[2]
     log_rate += (shape - 0.5) * jnp.log(x) - (shape + freedom - 1) * jnp.log1p(x)
     log_chance = log_rate + jnp.log(1 + 1 / (jnp.sqrt(jnp.pi) * problem.width))
     for length in problem.extra_lengths:

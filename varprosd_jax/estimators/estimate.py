@@ -30,8 +30,8 @@ def estimate(
 ) -> Fit:
     """Find the spikes in `y` by least squares.
 
-    It works under `jit` and `vmap`, and has derivatives with
-    respect to `y` and the model. Outside them, `fit.warnings` are also issued as `FitWarning`.
+    It works under `jit` and `vmap`, and has derivatives with respect to `y` and the model. Outside
+    them, `fit.warnings` are also issued as `FitWarning`.
 
     Args:
         model: A `Model` of a PSF on a grid, or another family of atoms.

@@ -141,7 +141,7 @@ def tuned_jit(function: Callable[P, T], *, optimize: bool = False) -> Callable[P
         large = sum(array.nbytes for array in arrays) > _SMALL_BYTES
         slow = optimize or large
         compiled = program(static, Effort.of(slow, threaded=large), is_plain() or not slow)
-        meanwhile = work and (lambda zeros: work(zeros.tree()))
+        meanwhile = None if work is None else lambda zeros: work(zeros.tree())
         return compiled(*arrays, meanwhile=meanwhile).tree()
 
     @functools.wraps(function)
