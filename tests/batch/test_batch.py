@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import varprosd_jax as vp
+from varprosd_jax.estimators import Cause
 
 pytestmark = pytest.mark.optimized
 
@@ -66,6 +67,15 @@ def test_one_bad_trial_harms_no_other(paper_model, ys, fits):
     assert found.status.tolist() == [vp.Status.NON_FINITE * (i == 3) for i in range(20)]
     assert np.isnan(found.locations[3]).all()
     np.testing.assert_array_equal(found.locations[4:], fits.locations[4:20])
+
+
+def test_a_cause_is_named_for_the_trials_that_have_one(paper_model, ys):
+    spoiled = ys[:20].copy()
+    spoiled[3, 24], spoiled[17, 27] = 0, 0
+    found = vp.estimate_batch(paper_model, spoiled, 3, **PAPER).diagnosis
+    assert np.flatnonzero(found.cause).tolist() == [3, 17]
+    assert (found.cause[[3, 17]] == Cause.DEAD_CHANNEL).all()
+    assert found.value[[3, 17]].tolist() == [24, 27]
 
 
 def test_each_data_set_may_have_its_own_pulse_weights_and_start():

@@ -95,6 +95,27 @@ def test_the_two_starts_of_one_program_differ_where_esprit_fails(study):
     assert np.mean(low_esprit > 0.3) > 0.1 and low_oracle.max() < 0.3
 
 
+def test_each_method_of_the_shared_program_is_the_librarys(study, paper_model, paper_scenario):
+    truth = vp.simulate(jax.random.fold_in(KEY, 0), paper_model, paper_scenario(15))
+
+    def check(settings, locations):
+        _, trials = compute(study(f"{{trials: 1, fixed: {{{settings}}}, axes: {{snr_db: 15}}}}"))
+        expected = float(vp.matching_distance(locations, truth.locations, 51 / 11))
+        assert trials["value"][0, 0] == pytest.approx(expected, rel=1e-6)
+
+    for variant in ("standard", "equalized", "modified", "weighted", "ratio"):
+        check(f"init: {variant}_esprit, solver: none", vp.esprit(paper_model, truth.y, 3, variant))
+    solvers = {  # After one step, their answers still differ.
+        "gauss_newton": vp.GaussNewton(max_steps=1),
+        "gradient_descent": vp.GradientDescent(max_steps=1),
+        "gradient_descent, step_size: 0.0001": vp.GradientDescent(1e-4, max_steps=1),
+    }
+    for name, solver in solvers.items():
+        with pytest.warns(vp.FitWarning):
+            fit = vp.estimate(paper_model, truth.y, 3, init=truth.locations, solver=solver)
+        check(f"init: oracle, max_steps: 1, solver: {name}", fit.locations)
+
+
 def test_auto_and_the_fits_options_reach_the_estimator(study):
     fixed = "{n_spikes: auto, true_spikes: 2, errors: robust, likelihood: stochastic}"
     made = study(f"{{measure: order, fixed: {fixed}, axes: {{max_spikes: 5}}}}")
@@ -128,9 +149,11 @@ def test_new_points_compile_nothing(study):
 
     axes = "bandwidth: [5, 9], sigma: [0.05, 0.2], n_samples: [21, 40], n_snapshots: [4, 9]"
     axes += ", init: [oracle, modified_esprit]"
+    methods = "init: ratio_esprit, solver: [none, gradient_descent], max_steps: 7"
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         compute(study(f"{{seed: 5, trials: 3, axes: {{{axes}, amplitudes: [unit, coherent]}}}}"))
+        compute(study(f"{{trials: 3, axes: {{{methods}, snr_db: [0, 5]}}}}"))
         assert not events
         jax.jit(lambda x: x + 1)(0)
         assert any("compile" in event for event in events)  # the listener does hear compiles

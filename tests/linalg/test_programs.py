@@ -119,6 +119,20 @@ def test_shapes_options_and_settings_have_their_own_entries(folder):
         assert len(list(folder.iterdir())) == 4
 
 
+def test_other_work_is_done_only_while_compiling(folder):
+    seen, double = [], programs.kept(lambda x: {"x": 2 * x}, "double")
+    for _ in range(2):
+        assert double(np.ones(2), meanwhile=seen.append)["x"].tolist() == [2, 2]
+    assert [zeros["x"].tolist() for zeros in seen] == [[0, 0]]
+
+
+def test_a_program_without_optimisations_has_its_own_entry(folder):
+    for count, hasty in enumerate((False, True), 1):
+        jax.config.update("jax_disable_most_optimizations", hasty)  # conftest.py sets it anew
+        vp.crb(vp.Model(vp.Dirac(), vp.Grid.centered(5)), [0.3], [1.0], 1.0)
+        assert len(list(folder.iterdir())) == count
+
+
 def test_entries_unused_for_long_are_dropped(folder):
     for name in ("a" * 64, "notes.txt"):
         (folder / name).touch()

@@ -14,6 +14,7 @@ from varprosd_jax.verify.paper import conditioning, instances
 from varprosd_jax.verify.suite import CHECKS
 
 BY_LABEL = {check.label: check for check in CHECKS}
+DESCENT = "thm:gd_convergence"
 CONVEXITY = "thm:local_geometry"
 
 
@@ -110,7 +111,6 @@ BOUNDS = [
     ("thm:mainalt", "adversarial", over(lambda s: s.T**-0.5)),
     ("eq:simplifies_gd_bound", "simplified", over(lambda s: s.K**0.5)),
     ("eq:simplifies_gd_bound", "simplified", over(lambda s: s.kappa**2)),
-    ("thm:gd_convergence", "rate", lambda bound, s: dataclasses.replace(bound, upper=6 / 7)),
 ]
 
 
@@ -123,7 +123,7 @@ def symbols(check, case):
 
 
 def test_every_row_has_a_mutant():
-    assert {*FUNCTIONS, *(label for label, *_ in BOUNDS), CONVEXITY} == set(BY_LABEL)
+    assert {*FUNCTIONS, *(label for label, *_ in BOUNDS), CONVEXITY, DESCENT} == set(BY_LABEL)
 
 
 @pytest.mark.parametrize("label", FUNCTIONS)
@@ -155,6 +155,18 @@ def test_a_hypothesis_without_its_l_fails_the_first_theorem(monkeypatch):
     cases = draw_cases(lambda rng: instances.case(rng, (2, 200)), 0, 30)
     trials = explore(lambda *c: {"convex": instances.bounds(*c)["convex"]}, cases, ["convex"], 0)
     assert BY_LABEL[CONVEXITY].corrected(trials).worst < 0
+
+
+def test_a_rate_without_its_kappa_fails_the_theorem_of_descent():
+    """Few cases exceed 6/7, so the search must be against that slip, as it would be in the row."""
+
+    def slipped(*case):
+        return {"rate": dataclasses.replace(instances.bounds(*case)["rate"], upper=np.array(6 / 7))}
+
+    shape, n_steps = next(iter(instances._SHAPES.items()))
+    cases = draw_cases(lambda rng: instances.case(rng, shape), 0, instances._CASES)
+    trials = explore(slipped, cases, ["rate"], n_steps)
+    assert BY_LABEL[DESCENT].corrected(trials).failures > 0
 
 
 def test_the_cases_come_near_enough_to_the_lemmas_to_catch_a_halved_bound(cases_of):
