@@ -33,11 +33,18 @@ def make_plan(
     batched: bool = True,
     errors: str = "white",
     likelihood: str = "deterministic",
+    most: int | None = None,
 ) -> Plan:
+    """`most` is `most_spikes`, if the caller has it already."""
     auto = isinstance(n_spikes, str)
     n_spikes = _most_for_auto(n_spikes, max_spikes, init) if auto else n_spikes
     n_spikes = checks.count("n_spikes", n_spikes, minimum=0)
-    _require_enough_samples(model, n_snapshots, n_spikes, "max_spikes" if auto else "n_spikes")
+    if n_spikes > (most := most_spikes(model, n_snapshots) if most is None else most):
+        raise ValueError(
+            f"{'max_spikes' if auto else 'n_spikes'}={n_spikes} is too many: {n_snapshots} "
+            f"snapshot(s) of {model.size} samples determine at most {most}, counting those with a "
+            "nonzero PSF and weight"
+        )
     if solver is not None and not isinstance(solver, Solver):
         raise ValueError(
             "solver must be a solver such as GaussNewton() or OptaxSolver(optax.lbfgs()), "
@@ -118,14 +125,6 @@ def most_spikes(model: BaseModel, n_snapshots: int) -> int:
     per_amplitude = 1 if model.real_data and model.real_amplitudes else 2
     per_spike = per_amplitude * n_snapshots + 1 + len(model.extras)
     return max(per_sample * samples * n_snapshots - 1, 0) // per_spike
-
-
-def _require_enough_samples(model: BaseModel, n_snapshots: int, n_spikes: int, name: str) -> None:
-    if n_spikes > (most := most_spikes(model, n_snapshots)):
-        raise ValueError(
-            f"{name}={n_spikes} is too many: {n_snapshots} snapshot(s) of {model.size} "
-            f"samples determine at most {most}, counting those with a nonzero PSF and weight"
-        )
 
 
 def _default_smoothing(model: BaseModel, n_snapshots: int, n_spikes: int) -> int:

@@ -35,14 +35,16 @@ def fit_unknown_order(
     if checks.is_traced(model, y, jax.numpy.zeros(())):
         plan = make_plan(model, n_snapshots, "auto", max_spikes=max_spikes, **options)
         return fit_spikes(model, y, None, plan)
+    most, level = most_spikes(model, n_snapshots), options["false_alarm"]
     if max_spikes is None:  # near the most that can be fitted, noise is fitted exactly too
-        max_spikes = min(DEFAULT_MAX_SPIKES, max(2 * most_spikes(model, n_snapshots) // 3, 1))
-    level = options["false_alarm"]
-    widest = make_plan(model, n_snapshots, "auto", max_spikes=max_spikes, false_alarm=level)
+        max_spikes = min(DEFAULT_MAX_SPIKES, max(2 * most // 3, 1))
+    widest = make_plan(
+        model, n_snapshots, "auto", max_spikes=max_spikes, false_alarm=level, most=most
+    )
     y, given = padded(y), y
     solution, k, found = choose(model, y, widest.n_spikes, widest.false_alarm, widest.scan_points)
     options = options | {"false_alarm": np.asarray(widest.false_alarm).item()}
-    plan = make_plan(model, n_snapshots, k, **options)
+    plan = make_plan(model, n_snapshots, k, most=most, **options)
     fit = fit_spikes(model, y, solution if plan.init == "global" else None, plan)
     return dataclasses.replace(trimmed(fit, given), evidence=found)
 
