@@ -33,9 +33,16 @@ def repeated(function: Callable, *arguments: object) -> Callable[[], object]:
     return lambda: jax.block_until_ready(program(copies))
 
 
+def seconds_per_call(run: Callable[[], object]) -> float:
+    """Over many calls, since the system counts other threads' time only every few milliseconds."""
+    run()
+    calls = max(1, round(0.2 / clocked(run)[1][0]))
+    return clocked(lambda: [run() for _ in range(calls)][-1])[1][1] / calls
+
+
 def row(name: str, ours: Callable, replaced: str, theirs: Callable) -> list[str]:
-    turns = [[clocked(run)[1][1] for run in (ours, theirs)] for _ in range(15)]
-    fast, slow = 1e6 * np.min(turns, axis=0) / (BLOCK * REPEATS)
+    turns = [[seconds_per_call(run) for run in (ours, theirs)] for _ in range(5)]
+    fast, slow = 1e6 * np.median(turns, axis=0) / (BLOCK * REPEATS)
     return [name, f"{fast:.2f}", replaced, f"{slow:.2f}"]
 
 
