@@ -111,6 +111,7 @@ BOUNDS = [
     ("thm:mainalt", "adversarial", over(lambda s: s.T**-0.5)),
     ("eq:simplifies_gd_bound", "simplified", over(lambda s: s.K**0.5)),
     ("eq:simplifies_gd_bound", "simplified", over(lambda s: s.kappa**2)),
+    (DESCENT, "rate", lambda bound, s: dataclasses.replace(bound, upper=6 / 7)),
 ]
 
 
@@ -123,7 +124,7 @@ def symbols(check, case):
 
 
 def test_every_row_has_a_mutant():
-    assert {*FUNCTIONS, *(label for label, *_ in BOUNDS), CONVEXITY, DESCENT} == set(BY_LABEL)
+    assert {*FUNCTIONS, *(label for label, *_ in BOUNDS), CONVEXITY} == set(BY_LABEL)
 
 
 @pytest.mark.parametrize("label", FUNCTIONS)
@@ -158,7 +159,7 @@ def test_a_hypothesis_without_its_l_fails_the_first_theorem(monkeypatch):
 
 
 def test_a_rate_without_its_kappa_fails_the_theorem_of_descent():
-    """Few cases exceed 6/7, so the search must be against that slip, as it would be in the row."""
+    """Here the search is against the slip itself, as it would be in the row."""
 
     def slipped(*case):
         return {"rate": dataclasses.replace(instances.bounds(*case)["rate"], upper=np.array(6 / 7))}

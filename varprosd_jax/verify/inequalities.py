@@ -20,8 +20,9 @@ _CLIMBS = 3  # for each claim, from its tightest cases
 # Steps, as shares of an argument's typical size.
 _FIRST_STEP, _LONGEST_STEP = 0.05, 0.3
 
-# Cases are small, so compiling well costs more than it saves. At level 0, though, a maximum is
-# recomputed with other rounding, no entry equals it, and its gradient is NaN.
+# Whatever JAX's own switch says. Unoptimised, a maximum is recomputed with other rounding, no entry
+# equals it, and its gradient is NaN.
+_EFFORT = Effort(optimized=True, threaded=False)
 
 Claims = Callable[..., dict[str, Bound]]
 
@@ -80,7 +81,7 @@ def explore(
     sloped = eqx.filter_value_and_grad(margin, has_aux=True)
     program = eqx.filter_jit(  # type: ignore[call-overload]
         sloped if n_steps else lambda *arguments: (margin(*arguments), []),
-        compiler_options=compiler_options(Effort.of()),
+        compiler_options=compiler_options(_EFFORT),
     )
 
     def attempt(case: tuple, name: str) -> Trial:
