@@ -65,10 +65,8 @@ def psf_of(s: Settings, study: Study) -> vp.PSF:
 def spectrum_of(s: Settings, study: Study, frequencies: np.ndarray) -> np.ndarray:
     """A measured pulse is zero at the frequencies that its file says nothing of."""
     if "pulse_file" not in s:
-        # A plugin is promised an array of JAX's, which takes time to make.
-        f: Any = frequencies if s["psf"] in PSF_PARAMETERS else jax.device_put(frequencies)
         with blame("psf", psf := psf_of(s, study), s["psf"]):
-            return np.asarray(psf.spectrum(f))
+            return np.asarray(psf.spectrum(jax.device_put(frequencies)))
     pulse, values = _read(*study.pulses[s["pulse_file"]]), np.zeros(len(frequencies), complex)
     blank = vp.io.Recording(frequencies, values + 1j, domain="frequency")
     with warnings.catch_warnings(action="ignore", category=vp.io.InputWarning):

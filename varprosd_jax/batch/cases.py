@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
-from ..model import BaseModel, Model, Sampled, Scenario, Simulation, checks
+from ..model import BaseModel, Grid, Model, Sampled, Scenario, Simulation, checks
 from ..model.simulation import draw
 from ..objective.data import require_model, require_paper_model
 from ..solvers import GradientDescent
@@ -132,14 +132,12 @@ def _padded(model: Any, size: int) -> Model:
         raise ValueError(
             "pad_to needs a Model with complex amplitudes and evenly spaced, ascending frequencies"
         )
-    extra, f = size - grid.size, np.asarray(grid.frequencies, float)
-    beyond = f[-1] + np.arange(1, extra + 1) / float(grid.period)
-    f, spectrum = np.append(f, beyond), np.asarray(model.spectrum, complex)
-    center = (f[0] + f[-1]) / 2
-    longer = _replaced(grid, frequencies=f, center=np.asarray(center), offsets=f - center)
+    extra, f = (0, size - grid.size), np.asarray(grid.frequencies, float)
+    beyond = f[-1] + np.arange(1, extra[1] + 1) / float(grid.period)
+    longer = _replaced(Grid(np.append(f, beyond), grid.start), period=grid.period)
     weights = np.ones(grid.size) if model.weights is None else np.asarray(model.weights)
-    psf = Sampled(np.append(spectrum, np.zeros(extra)))
-    return _replaced(model, psf=psf, grid=longer, weights=np.append(weights, np.zeros(extra)))
+    spectrum = Sampled(np.pad(np.asarray(model.spectrum, complex), extra))
+    return _replaced(model, psf=spectrum, grid=longer, weights=np.pad(weights, extra))
 
 
 def _with_worst_noise(model: Any, truth: Simulation) -> Simulation:

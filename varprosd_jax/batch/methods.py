@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Inexact, Int
 
 from .. import baselines
 from ..estimators import Fit, esprit
-from ..estimators.options import given_start, make_plan
+from ..estimators.options import ESPRITS, given_start, make_plan
 from ..estimators.pipeline import Plan, draft_fit, solve
 from ..estimators.subspace_starts import START_TOLERANCE, TOLERANCE, VARIANTS, esprit_positions
 from ..estimators.summary import located
@@ -25,7 +25,7 @@ from ..solvers import GaussNewton, GradientDescent, Solver, Status
 from ..solvers.switch import Switch
 from .own import Estimator, Own, blame
 
-_STARTS = (*(f"{variant}_esprit" for variant in VARIANTS), "truth")
+_STARTS = (*ESPRITS, "truth")
 
 
 class Found(NamedTuple):
@@ -147,7 +147,7 @@ def make_method(
         if solver is None and paper_step is None:
             if options:
                 raise ValueError(f"{', '.join(options)} would have no effect on your own estimator")
-            for name in _STARTS[:-1] if sharing else ():
+            for name in ESPRITS if sharing else ():
                 if estimator is named_estimator(name):
                     given = np.zeros(int(n_spikes))
                     plan = make_plan(model, n_snapshots, n_spikes, init=given, solver=GaussNewton())

@@ -11,7 +11,8 @@ from ..solvers import Solver
 from .pipeline import Plan
 from .subspace_starts import VARIANTS, check_esprit
 
-INITS = ("global", *(f"{variant}_esprit" for variant in VARIANTS))
+ESPRITS = tuple(f"{variant}_esprit" for variant in VARIANTS)
+INITS = ("global", *ESPRITS)
 ERRORS = ("white", "robust", "auto")
 LIKELIHOODS = ("deterministic", "stochastic")
 

@@ -89,8 +89,8 @@ class Moments(eqx.Module):
             return model, model.curvature
         mixed = (absorbed * x_w.T).real
         # X (P Y)^H Lambda^2 A = X B2^H - X X^H A^H Lambda^2 A, and Lambda^H = -Lambda.
-        h02 = inner(b[2 * k :], b[:k]).T
-        bends = jnp.sum((gram_inverse * h02.T + x_x * derivative_gram.T).real, axis=1)
+        b2_b0 = inner(b[2 * k :], b[:k])  # (B0 B2^H)^T
+        bends = jnp.sum((gram_inverse * b2_b0 + x_x * derivative_gram.T).real, axis=1)
         hessian = signal_term - residual_term + mixed + mixed.T - jnp.diag(bends)
         return model, hessian / self.n_snapshots
 
