@@ -88,6 +88,8 @@ def monte_carlo(
     paper_step: float | None = None,
     pad_to: tuple[int, int] | None = None,
     chunk_size: int | None = None,
+    first_trial: int = 0,
+    error_bars: bool = True,
 ) -> Trials:
     """Score an estimator on `n_trials` draws of a scenario, on every device and host.
 
@@ -105,6 +107,8 @@ def monte_carlo(
             `theory.paper_step_size` takes from each trial's true amplitudes.
         pad_to: (N, L) to pad the data to, so that all smaller sizes and all PSFs share one compiled
             program. The draws stay the same; an `estimator` sees the zeros.
+        first_trial: The number of the first trial, to go on where an earlier call stopped.
+        error_bars: If false, `std_errors` and `loss` may be NaN, which saves their time.
     """
     case = make_case(
         model,
@@ -121,8 +125,11 @@ def monte_carlo(
         paper_step=paper_step,
         pad_to=pad_to,
     )
-    trials = np.arange(checks.count("n_trials", n_trials))
-    return map_cases(score, key, case, trials, chunk_size=chunk_size)
+    first = checks.count("first_trial", first_trial, minimum=0)
+    trials = first + np.arange(checks.count("n_trials", n_trials))
+    return map_cases(
+        score if error_bars else _score_locations, key, case, trials, chunk_size=chunk_size
+    )
 
 
 def score(case: Case, key: PRNGKeyArray, summarised: bool = True) -> Trials:
@@ -149,6 +156,10 @@ def score(case: Case, key: PRNGKeyArray, summarised: bool = True) -> Trials:
         resolved=(jnp.abs(errors).max() < gap / 2) & (order == len(errors)),
         order=order,
     )
+
+
+def _score_locations(case: Case, key: PRNGKeyArray) -> Trials:
+    return score(case, key, summarised=False)
 
 
 def _any_errors(found: Float[Array, " M"], truth: Float[Array, " K"], period: Array) -> Array:
