@@ -24,7 +24,7 @@ def repeated(function: Callable, *arguments: object) -> Callable[[], object]:
     def run(copies: tuple) -> object:
         def once(count: jax.Array) -> object:
             """On the copies in turn, so that the work cannot be hoisted out of the loop."""
-            return jax.vmap(function)(*linalg.stored(jax.tree.map(lambda a: a[count % 2], copies)))
+            return jax.vmap(function)(*linalg.materialize(jax.tree.map(lambda a: a[count % 2], copies)))
 
         return jax.lax.map(once, jnp.arange(REPEATS))
 

@@ -2,6 +2,7 @@ from . import baselines, families, io, plot, runtime, theory
 from .applications import estimate_directions, estimate_tones
 from .batch import Trials, estimate_batch, locate_batch, monte_carlo, numpy_estimator
 from .estimators import Calibration, Evidence, Fit, FitWarning, Located, calibrate, esprit, estimate
+from .families.fourier import Model
 from .families.own import Family
 from .model import (
     PSF,
@@ -11,18 +12,14 @@ from .model import (
     Gaussian,
     Grid,
     LowPass,
-    Model,
     Morlet,
     Sampled,
     Scenario,
     Simulation,
-    location_errors,
-    matching_distance,
-    min_separation,
     simulate,
-    torus_distance,
 )
-from .objective import amplitudes, cross_derivative, gradient, hessian, jacobian_gramian, loss
+from .geometry import location_errors, matching_distance, min_separation, torus_distance
+from .closed_forms import amplitudes, cross_derivative, gradient, hessian, jacobian_gramian, loss
 from .solvers import (
     GaussNewton,
     GradientDescent,

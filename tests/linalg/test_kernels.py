@@ -109,7 +109,7 @@ def test_polynomial_sines_are_as_accurate_as_the_library(either_form):
 
 def test_a_tiny_loop_may_store_a_value():
     def halve(x):
-        return jax.lax.while_loop(lambda x: x > 1, lambda x: linalg.stored(x / 2), x)
+        return jax.lax.while_loop(lambda x: x > 1, lambda x: linalg.materialize(x / 2), x)
 
     assert linalg.tuned_jit(halve)(np.array(6.0)) == 0.75
 

@@ -3,7 +3,8 @@
 from .datasets import estimate_batch, locate_batch
 from .mapping import map_trials
 from .own import numpy_estimator
-from .trials import Trials, monte_carlo
+from .scores import Trials
+from .trials import monte_carlo
 
 __all__ = [
     "Trials",

@@ -1,50 +1,105 @@
-"""The engine of all Monte Carlo trials: keys and settings go to the devices, and scores come back.
+"""Monte Carlo trials as a source of data: only their numbers go to the devices, and scores come back.
 
-A *case* is a model, a scenario and a method. Cases that differ only in their numbers run together
-in one compiled program, where each trial looks its own up in a table. Padding lets cases of
-different sizes do so too: N with samples of weight zero, and L with columns of zeros.
+A later stage draws its trials again. Padding lets cases of different sizes share a program: N with
+samples of weight zero, and L with columns of zeros.
 """
 
-import copy
-from collections.abc import Callable, Sequence
+import dataclasses
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int, PRNGKeyArray, PyTree
+from jaxtyping import Array, PRNGKeyArray, UInt32
 
-from ..model import BaseModel, Grid, Model, Sampled, Scenario, Simulation, checks
+from ..closed_forms import loss
+from ..families.fourier import Model, require_paper_model
+from ..model import BaseModel, Grid, Sampled, Scenario, Simulation, checks
+from ..model.base import replaced
+from ..model.data import Padded, require_model
 from ..model.simulation import draw
-from ..objective.data import require_model, require_paper_model
-from ..solvers import GradientDescent
-from ..solvers.switch import Switch
+from ..results import Fit
+from ..solvers import Status
+from ..stages.checks import CHECKS
+from ..stages.locating import Given
+from ..stages.summary import Draft
 from ..theory import adversarial_noise
-from .mapping import map_trials
+from .many import Task
 from .methods import Method, make_method
+from .scores import Estimate, Scores, score
 
 NOISES = ("gaussian", "adversarial")
-TABLE = 64
-"""The most cases in one call. The table always has this length, so that it sets no shape."""
 
 
 class Case(eqx.Module):
+    """A model, a scenario and a method. It is a `Source` whose rows are the trials' numbers."""
+
+    key_data: UInt32[Array, "..."]
+    generator: str = eqx.field(static=True)
     model: BaseModel
     scenario: Scenario
     method: Method
     sizes: Any  # the array [N, L] if the model and the scenario are padded, or else None
     adversarial: bool = eqx.field(static=True)
 
-    def draw(self, key: PRNGKeyArray) -> tuple[BaseModel, Simulation]:
+    @property
+    def plan(self) -> Any:
+        return self.method.plan
+
+    def draw(self, number: UInt32[Array, ""]) -> tuple[BaseModel, Simulation]:
         """One trial's data, and the model with that trial's missing samples."""
+        key = jax.random.fold_in(jax.random.wrap_key_data(self.key_data, impl=self.generator), number)
         model, truth = self.model, draw(key, self.model, self.scenario, self.sizes)
         if truth.weights is not None:
-            model = _replaced(model, weights=truth.weights)
+            model = replaced(model, weights=truth.weights)
         return model, _with_worst_noise(model, truth) if self.adversarial else truth
+
+    def task(self, row: UInt32[Array, ""]) -> Task:
+        model, truth = self.draw(row)
+        y = truth.y if self.sizes is None else Padded(truth.y, self.sizes[1])
+        return Task(model, y, self.method.plan_for(model, truth), truth)
+
+    def start(self, task: Task) -> Given:
+        model = task.model if self.method.estimator else task.model.with_shared(self.scenario.shared)
+        return self.method.start(model, task.origin)
+
+    def keep(self, task: Task, draft: Draft) -> Draft:
+        """The scores, and what robust error bars need. Causes and rivals are not scored."""
+        fit, counted = draft.fit, task.plan.init == "auto"
+        found = _estimate_of(fit) if isinstance(fit, Fit) else _bare(fit.locations, jnp.nan)
+        found = found._replace(steps=draft.found.solution.steps, status=fit.status)
+        scores = score(task.model, self.scenario, task.origin, found, counted)
+        if "robust" not in draft.needs:
+            return Draft(None, draft.found, None, {}, scores)
+        kept = ("locations", *CHECKS["robust"].fields)
+        others = {field.name: None for field in dataclasses.fields(fit) if field.name not in kept}
+        return Draft(dataclasses.replace(fit, **others), draft.found, draft.spikes, {"robust": draft.needs["robust"]}, scores)
+
+    def score_estimator(self, number: UInt32[Array, ""]) -> Scores:
+        """A trial of a user's estimator that no solver refines."""
+        assert self.method.estimator is not None
+        model, truth = self.draw(number)
+        result = self.method.estimator(model, truth.y, len(truth.locations))
+        if isinstance(result, Fit):
+            found = _estimate_of(result)
+        else:
+            found = _bare(result, jnp.nan if model.extras or model.shared else loss(model, result, truth.y))
+        return score(model, self.scenario, truth, found, counted=False)
+
+
+def _estimate_of(fit: Fit) -> Estimate:
+    return Estimate(fit.locations, fit.std_errors, fit.loss, fit.steps, fit.status)
+
+
+def _bare(locations: Array, misfit: Array | float) -> Estimate:
+    """Locations with no error bars."""
+    status = jnp.where(jnp.isfinite(locations).all(), Status.CONVERGED, Status.NON_FINITE)
+    return Estimate(locations, jnp.nan * locations, jnp.asarray(misfit, locations.dtype), jnp.int32(0), jnp.int32(status))
 
 
 def make_case(
+    key: PRNGKeyArray,
     model: BaseModel,
     scenario: Scenario,
     *,
@@ -63,66 +118,29 @@ def make_case(
         require_paper_model(model, "adversarial noise")
     if n_spikes not in (None, "auto"):
         raise ValueError(f"n_spikes must be 'auto', or left to the scenario, got {n_spikes!r}")
+    if method.get("likelihood") == "poisson" and not scenario.counts:
+        raise ValueError("likelihood='poisson' needs a scenario of counts: Scenario(..., counts=True)")
     # With both ways to give the noise filled in, they share a program.
-    filled = {"snr_db": np.asarray(np.inf), "noise_variance": np.asarray(0.0)}
-    scenario = _replaced(
-        scenario, **{k: v for k, v in filled.items() if getattr(scenario, k) is None}
-    )
+    filled = {"snr_db": jnp.asarray(np.float64(np.inf)), "noise_variance": jnp.asarray(np.float64(0))}
+    scenario = replaced(scenario, **{k: v for k, v in filled.items() if getattr(scenario, k) is None})
+    if method.get("estimator") is None:  # which may want to see the PSF itself
+        model = model.sampled()
     n_snapshots, sizes = scenario.n_snapshots, None
     if pad_to is not None:
         sizes = np.array([model.size, n_snapshots], np.int32)
         n, width = (checks.count("pad_to", *pair) for pair in zip(pad_to, sizes, strict=True))
-        model, scenario = _padded(model, n), _replaced(scenario, n_snapshots=width)
-    checked = make_method(model, n_snapshots, n_spikes or scenario.n_spikes, bool(pad_to), **method)
-    return Case(model, scenario, checked, sizes, noise == "adversarial")
-
-
-def map_cases(
-    score: Callable[[Case, PRNGKeyArray], PyTree],
-    key: PRNGKeyArray,
-    cases: Case | Sequence[Case],
-    trials: Int[np.ndarray, " M"],
-    slots: Int[np.ndarray, " M"] | None = None,
-    chunk_size: int | None = None,
-) -> Any:
-    """`score(case, fold_in(key, i))` for each i in `trials`, on every device and host.
-
-    With up to `TABLE` cases of one structure, `slots` says which of them each trial belongs to.
-    """
-    first = cases if isinstance(cases, Case) else cases[0]
-    table = cases if isinstance(cases, Case) else _stacked(cases)
-    shared = (score, jax.random.key_data(key), str(jax.random.key_impl(key)), table)
-    numbers = (trials.astype(np.uint32), None if slots is None else slots.astype(np.int32))
-    size = 16 * first.model.size * first.scenario.n_snapshots
-    uneven = isinstance(getattr(first.method.plan, "solver", None), Switch | GradientDescent)
-    scores = map_trials(
-        _trial, shared, numbers, chunk_size=chunk_size, trial_bytes=size, uneven=uneven
+        model = _padded(model, n)
+        amplitudes = jax.tree.map(lambda x: np.pad(x, ((0, 0), (0, width - n_snapshots))), scenario.given_amplitudes)
+        scenario = replaced(scenario, n_snapshots=width, given_amplitudes=amplitudes)
+    return Case(
+        key_data=jax.random.key_data(key),
+        generator=str(jax.random.key_impl(key)),
+        model=model,
+        scenario=scenario,
+        method=make_method(model, n_snapshots, n_spikes or scenario.n_spikes, **method),
+        sizes=sizes,
+        adversarial=noise == "adversarial",
     )
-    if first.method.estimator is not None:
-        first.method.estimator.raise_failure()
-    return scores
-
-
-def _trial(shared: tuple[Callable, Array, str, Case], numbers: tuple[Array, Array | None]) -> Any:
-    (score, key_data, generator, case), (index, slot) = shared, numbers
-    if slot is not None:
-        case = jax.tree.map(lambda leaf: leaf[slot] if eqx.is_array(leaf) else leaf, case)
-    return score(
-        case, jax.random.fold_in(jax.random.wrap_key_data(key_data, impl=generator), index)
-    )
-
-
-def _stacked(cases: Sequence[Case]) -> Case:
-    rows = np.minimum(np.arange(TABLE), len(cases) - 1)
-    return jax.tree.map(lambda *a: np.array(a)[rows] if eqx.is_array(a[0]) else a[0], *cases)
-
-
-def _replaced(module: Any, **changes: Any) -> Any:
-    """A copy with some fields changed, static ones too, and nothing checked again."""
-    changed = copy.copy(module)
-    for name, value in changes.items():
-        object.__setattr__(changed, name, value)
-    return changed
 
 
 def _padded(model: Any, size: int) -> Model:
@@ -134,10 +152,10 @@ def _padded(model: Any, size: int) -> Model:
         )
     extra, f = (0, size - grid.size), np.asarray(grid.frequencies, float)
     beyond = f[-1] + np.arange(1, extra[1] + 1) / float(grid.period)
-    longer = _replaced(Grid(np.append(f, beyond), grid.start), period=grid.period)
+    longer = replaced(Grid(np.append(f, beyond), grid.start), period=grid.period)
     weights = np.ones(grid.size) if model.weights is None else np.asarray(model.weights)
     spectrum = Sampled(np.pad(np.asarray(model.spectrum, complex), extra))
-    return _replaced(model, psf=spectrum, grid=longer, weights=np.pad(weights, extra))
+    return replaced(model, psf=spectrum, grid=longer, weights=np.pad(weights, extra))
 
 
 def _with_worst_noise(model: Any, truth: Simulation) -> Simulation:
@@ -146,4 +164,4 @@ def _with_worst_noise(model: Any, truth: Simulation) -> Simulation:
     present = True if model.weights is None else model.weights[:, None] > 0
     norm = jnp.linalg.norm(jnp.where(present, truth.y - signal, 0))
     y = signal + norm * adversarial_noise(model, truth.locations, truth.amplitudes)
-    return _replaced(truth, y=jnp.where(present, y, 0))
+    return replaced(truth, y=jnp.where(present, y, 0))

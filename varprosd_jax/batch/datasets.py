@@ -1,39 +1,47 @@
 """The same estimate on many data sets."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
-from ..estimators import Fit, Located
-from ..estimators.options import make_plan
-from ..estimators.pipeline import Plan, Start, draft_fit, fit_spikes, locate_spikes
-from ..estimators.trust.bars import Bars
-from ..estimators.trust.review import CHECKS, review, user_rows
-from ..linalg import plainly
+from ..estimators.options import Errors, Likelihood, make_plan
+from ..estimators.running import fit_one, run_stages
 from ..model import BaseModel, checks
-from ..objective import Problem
-from ..objective.data import Data, require_field, require_model, require_rows
+from ..model.data import require_field, require_model, require_rows, require_suited
+from ..results import Fit, Located
 from ..solvers import Solver
-from .mapping import map_trials
+from ..stages.locating import Given
+from ..stages.plan import Plan
+from ..stages.sequence import Report
+from ..stages.summary import Draft, located, summarize
+from .many import Many, Task
 
 
-class _Job(NamedTuple):
-    model: BaseModel  # without the arrays that have a row for each data set
-    plan: Plan
-
-
-class _Trials(NamedTuple):
+class _Rows(NamedTuple):
     """What has a row for each data set."""
 
     y: Any
     model: BaseModel
     start: Any
+
+
+class _DataSets(NamedTuple):
+    """A `Source` of trials that are given."""
+
+    model: BaseModel  # without the arrays that have a row for each data set
+    plan: Plan
+
+    def task(self, row: _Rows) -> Task:
+        return Task(eqx.combine(row.model, self.model), row.y, self.plan, row.start)
+
+    def start(self, task: Task) -> Given:
+        return task.origin
+
+    def keep(self, task: Task, draft: Draft) -> Draft:
+        return draft
 
 
 def estimate_batch(
@@ -48,35 +56,30 @@ def estimate_batch(
     false_alarm: float | None = None,
     max_spikes: int | None = None,
     chunk_size: int | None = None,
-    errors: Literal["white", "robust", "auto"] = "white",
-    likelihood: Literal["deterministic", "stochastic"] = "deterministic",
+    errors: Errors = "white",
+    likelihood: Likelihood = "deterministic",
+    nonnegative: bool = False,
 ) -> Fit:
-    """`estimate` for each of M data sets, shape (M, N, L) or (M, N), on every device and host.
+    """`estimate` for each of M data sets, on every device and host.
 
-    The fit holds NumPy arrays with a leading axis M. A `Sampled` PSF, the model's weights and
-    `init` may have that axis too. A data set with NaN gets the status `NON_FINITE` and harms no
-    other. `chunk_size` is the most data sets that a device holds at once, and changes the results
-    only by rounding. Under `jit` or `grad` this is a plain `vmap`.
+    A data set with NaN gets the status `NON_FINITE` and harms no other. Under `jit` or `grad` this
+    is a plain `vmap`. Options not listed are `estimate`'s.
 
-    With `n_spikes="auto"`, every fit has `max_spikes` places. `fit.active` marks those in use, and
-    the others' locations are NaN.
+    Args:
+        model: Any model. A `Sampled` PSF and the weights may have a leading axis M.
+        ys: (M, N, L), or (M, N).
+        n_spikes: K. With "auto", every fit has `max_spikes` places; `fit.active` marks those in use,
+            and the others' locations are NaN.
+        init: As for `estimate`. Locations may have a leading axis M.
+        chunk_size: The most data sets that a device holds at once. It changes only the rounding.
+
+    Returns:
+        A `Fit` of NumPy arrays with a leading axis M.
     """
-    options: dict[str, Any] = {"solver": solver, "smoothing": smoothing, "max_spikes": max_spikes}
-    options |= {"false_alarm": false_alarm, "errors": errors, "likelihood": likelihood}
-    job, trials = _checked(model, ys, n_spikes, init, history=history, **options)
-    # A second pass over some trials needs their values, and would read those of other hosts.
-    if checks.is_traced(job, trials) or jax.process_count() > 1:
-        return _each(fit_spikes, job, trials, chunk_size)
-    fit, positions, needs = _each(_first_pass, job, trials, chunk_size)
-    for name, needed in needs.items():
-        if (rows := np.flatnonzero(needed)).size:
-            some = trials._replace(start=(positions, fit.significant, fit.active))
-            some = some if needed.all() else jax.tree.map(partial(_take, rows), some)
-            with plainly():
-                fields = _each(_LATER[name], job, some, chunk_size)
-            for field, values in fields.items():
-                jax.tree.map(partial(_put, rows), getattr(fit, field), values)
-    return fit
+    return _fit_all(
+        summarize, model, ys, n_spikes, init, chunk_size, solver=solver, smoothing=smoothing, history=history,
+        false_alarm=false_alarm, max_spikes=max_spikes, errors=errors, likelihood=likelihood, nonnegative=nonnegative,
+    )
 
 
 def locate_batch(
@@ -89,62 +92,44 @@ def locate_batch(
     smoothing: int | None = None,
     max_spikes: int | None = None,
     chunk_size: int | None = None,
-    likelihood: Literal["deterministic", "stochastic"] = "deterministic",
+    likelihood: Likelihood = "deterministic",
+    nonnegative: bool = False,
 ) -> Located:
     """The `locations` and `status` of `estimate_batch`, and nothing else.
 
-    It saves the time of the error bars and diagnostics, and the memory of the amplitudes.
+    It saves the time of the error bars and diagnostics, and the memory of the amplitudes. Options
+    not listed are those of `estimate_batch`.
+
+    Args:
+        model: Any model.
+        ys: (M, N, L), or (M, N).
+        n_spikes: K, or "auto".
+
+    Returns:
+        The locations, (M, K) or (M, K, D), and the status, (M,), as NumPy arrays.
     """
-    options = {"solver": solver, "smoothing": smoothing, "max_spikes": max_spikes}
-    job, trials = _checked(model, ys, n_spikes, init, likelihood=likelihood, **options)
-    return _each(locate_spikes, job, trials, chunk_size)
+    return _fit_all(
+        located, model, ys, n_spikes, init, chunk_size, solver=solver, smoothing=smoothing,
+        max_spikes=max_spikes, likelihood=likelihood, nonnegative=nonnegative,
+    )
 
 
-def _checked(
-    model: BaseModel, ys: Any, n_spikes: int | Literal["auto"], init: Any, **options: Any
-) -> tuple[_Job, _Trials]:
+def _fit_all(report: Report, model: BaseModel, ys: Any, n_spikes: Any, init: Any, chunk_size: int | None, **options: Any) -> Any:
     require_model(model, batched=True)
     ys = _checked_batch(ys, model.size)
+    require_suited(model, ys, options["likelihood"], options["nonnegative"], batched=True)
     require_field(model, ys)
+    model = model.sampled()
     plan = make_plan(model, ys.shape[2] if ys.ndim == 3 else 1, n_spikes, init=init, **options)
     own, common = _split_model(model, len(ys))
-    return _Job(common, plan), _Trials(ys, own, _starts(init, len(ys), plan.n_spikes))
+    source, rows = _DataSets(common, plan), _Rows(ys, own, _starts(model, init, len(ys), plan.n_spikes))
+    if not checks.is_traced(source, rows):
+        return run_stages(Many(source, rows, chunk_size), report).fit
 
+    def one(row: _Rows) -> Any:
+        return fit_one(source.task(row).model, row.y, row.start, plan, report)
 
-def _each(estimator: Callable[..., Any], job: _Job, trials: _Trials, chunk_size: int | None) -> Any:
-    if checks.is_traced(job, trials):
-        return jax.vmap(partial(_one, (estimator, job)))(trials)
-    return map_trials(_one, (estimator, job), trials, chunk_size=chunk_size)
-
-
-def _one(shared: tuple[Callable[..., Any], _Job], trial: _Trials) -> Any:
-    estimator, job = shared
-    return estimator(eqx.combine(trial.model, job.model), trial.y, trial.start, job.plan)
-
-
-def _first_pass(model: BaseModel, y: Data, start: Start, plan: Plan) -> tuple[Fit, Array, dict]:
-    """The fit without causes and rivals, which few batches need, and so few should compile."""
-    draft = draft_fit(model, y, start, plan)
-    needs = {name: jnp.asarray(getattr(draft.needs, name)) for name in _LATER}
-    return review(draft, plan.scan_points, ["robust"]), draft.bars.positions, needs
-
-
-def _second_pass(name: str, model: BaseModel, y: Data, found: tuple, plan: Plan) -> dict:
-    positions, significant, active = found
-    problem = Problem.of(model, y).only(active)
-    bars = Bars(problem, positions, significant, plan.likelihood == "stochastic", separate=True)
-    return CHECKS[name][0](bars, plan.scan_points, user_rows(model))
-
-
-_LATER = {name: partial(_second_pass, name) for name in ("causes", "rivals")}
-
-
-def _take(rows: np.ndarray, whole: Any) -> np.ndarray:
-    return np.asarray(whole)[rows]
-
-
-def _put(rows: np.ndarray, whole: np.ndarray, part: np.ndarray) -> None:
-    whole[rows] = part
+    return jax.vmap(one)(rows)
 
 
 def _checked_batch(ys: Any, size: int) -> Any:
@@ -168,12 +153,10 @@ def _split_model(model: BaseModel, n_sets: int) -> tuple[BaseModel, BaseModel]:
     return eqx.partition(model, lambda leaf: any(leaf is array for array in batched))
 
 
-def _starts(init: Any, n_sets: int, n_spikes: int) -> Any:
+def _starts(model: BaseModel, init: Any, n_sets: int, n_spikes: int) -> Any:
     if isinstance(init, str):
         return None
-    starts = checks.real("init", init, ndim=None)
-    if starts.shape not in ((n_spikes,), (n_sets, n_spikes)):
-        raise ValueError(
-            f"init must have shape ({n_spikes},) or ({n_sets}, {n_spikes}), got {starts.shape}"
-        )
-    return jnp.broadcast_to(starts, (n_sets, n_spikes))
+    starts, shape = checks.real("init", init, ndim=None), (n_spikes, *model.location_shape)
+    if starts.shape not in (shape, (n_sets, *shape)):
+        raise ValueError(f"init must have shape {shape} or {(n_sets, *shape)}, got {starts.shape}")
+    return jnp.broadcast_to(starts, (n_sets, *shape))

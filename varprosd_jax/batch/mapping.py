@@ -16,10 +16,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import PyTree
+from jaxtyping import Int, PyTree
 
-from ..linalg import WIDE, Effort, Static, compiler_options, is_plain, kept
+from ..linalg import WIDE
 from ..model import checks
+from ..runtime.compiling import Effort, Static, program
 from .transfer import (
     EVERY_DEVICE,
     SPLIT,
@@ -72,38 +73,46 @@ def map_trials(
     chunk_size: int | None = None,
     trial_bytes: int = 0,
     uneven: bool = False,
+    rows: Int[np.ndarray, " M"] | None = None,
+    stragglers: bool = False,
 ) -> PyTree:
     """`function(shared, trial)` for each entry along the leading axis of `trials`, as NumPy arrays.
 
     Arrays in `shared` are traced and its other leaves are static. `chunk_size` is the most trials
     that a device holds at once; `trial_bytes` is the size of one trial's data, if the function
     makes them. Trials are `uneven` if some may take hundreds of steps.
-    Within `linalg.plainly`, a CPU takes the trials one at a time, which compiles sooner.
+    With `rows`, only those trials are run. A CPU takes `stragglers`, whose loops differ widely in
+    length, one at a time, which also compiles sooner.
     On a cluster every process passes the same arguments, reads only its own trials, and gets all
     the results.
     """
     mesh = Mesh(np.array(jax.devices()), ("trials",))
     leaves, structure = jax.tree.flatten(jax.tree.map(np.asarray, trials))
-    total, local = len(leaves[0]), local_devices(mesh)
+    total = len(leaves[0] if rows is None else rows)
+    local = local_devices(mesh)
     own_bytes = sum(leaf[:1].nbytes for leaf in leaves)
     trial_bytes = max(trial_bytes, own_bytes)
     share = -(-total // mesh.size)
     block, room, chunk = sizes_for(jax.default_backend(), trial_bytes, chunk_size, share, uneven)
     _require_agreement(total, chunk)
-    arrays, static = Static.split(shared)
-    arrays = [place(mesh, [array] * len(local), EVERY_DEVICE) for array in arrays]
+    on_cpu = jax.default_backend() == "cpu"
     effort = Effort.of(threaded=block == 1)
-    program = _program(function, static, structure, mesh, block, is_plain(), effort)
+    if stragglers and on_cpu:
+        block = 1
+    arrays, static = Static.split(shared)
+    shared = static.fill(place(mesh, [array] * len(local), EVERY_DEVICE) for array in arrays)
 
     pending: collections.deque = collections.deque()
-    results = None
-    viewed = jax.default_backend() == "cpu" and total > chunk and chunk * own_bytes > _WORTH_A_VIEW
+    run, results = None, None
+    viewed = on_cpu and rows is None and total > chunk and chunk * own_bytes > _WORTH_A_VIEW
     margin = min(block, chunk) * mesh.size if viewed else 0
     for first, stop in _rounds(total, chunk * mesh.size, margin):
         shares = _shares(first, stop, mesh.size)
-        n_blocks = [np.array([-(-len(shares[i]) // block)], np.int32) for i in local]
-        windows = [scatter(mesh, shares, room, block, leaf) for leaf in leaves]
-        pending.append((shares, program(arrays, windows, place(mesh, n_blocks, SPLIT))))
+        n_blocks = place(mesh, [np.array([-(-len(shares[i]) // block)], np.int32) for i in local], SPLIT)
+        windows = [scatter(mesh, shares, room, block, leaf, rows) for leaf in leaves]
+        arguments = function, structure, mesh, block, shared, windows, n_blocks
+        run = run or program(run_chunk, arguments, effort)
+        pending.append((shares, run(*arguments)))
         while len(pending) > (_IN_FLIGHT if stop < total else 0):
             results = collect(results, total, *pending.popleft())
     return results
@@ -132,25 +141,21 @@ def _require_agreement(total: int, chunk: int) -> None:
         )
 
 
-@functools.lru_cache(maxsize=128)
-def _program(
-    function: Callable,
-    static: Static,
-    structure: Any,
-    mesh: Mesh,
-    block: int,
-    plain: bool,
-    effort: Effort,
-) -> Any:
-    @jax.jit
-    def run_block(arrays: PyTree, windows: list[Window], first: jax.Array) -> PyTree:
-        shared = static.fill(arrays)
-        trials = jax.tree.unflatten(structure, [window.block(first, block) for window in windows])
-        if plain and jax.default_backend() == "cpu":
-            return jax.lax.map(functools.partial(function, shared), trials)
-        return jax.vmap(functools.partial(function, shared))(trials)
+def run_chunk(
+    function: Callable, structure: Any, mesh: Mesh, block: int, shared: PyTree, windows: list[Window], n_blocks: jax.Array
+) -> PyTree:
+    """What the devices run: each goes through the blocks of its own windows."""
+    arrays, static = Static.split(shared)
 
-    def run_chunk(arrays: PyTree, windows: list[Window], n_blocks: jax.Array) -> PyTree:
+    @jax.jit  # so that finding the shapes below costs no second trace
+    def run_block(arrays: PyTree, windows: list[Window], first: jax.Array) -> PyTree:
+        one = functools.partial(function, static.fill(arrays))
+        trials = jax.tree.unflatten(structure, [window.block(first, block) for window in windows])
+        if block > 1:
+            return jax.vmap(one)(trials)
+        return jax.tree.map(lambda a: jnp.asarray(a)[None], one(jax.tree.map(lambda a: a[0], trials)))
+
+    def on_device(arrays: PyTree, windows: list[Window], n_blocks: jax.Array) -> PyTree:
         def fill(i: jax.Array, outputs: PyTree) -> PyTree:
             def put(whole: jax.Array, part: jax.Array) -> jax.Array:
                 return jax.lax.dynamic_update_slice_in_dim(whole, part, i * block, axis=0)
@@ -163,6 +168,5 @@ def _program(
         return jax.lax.fori_loop(0, n_blocks[0], fill, empty)
 
     specs = (EVERY_DEVICE, SPLIT, SPLIT)
-    sharded = jax.shard_map(run_chunk, mesh=mesh, in_specs=specs, out_specs=SPLIT, check_vma=False)
-    identity = function, static.outline, structure.unflatten(range(structure.num_leaves)), block
-    return kept(sharded, (identity, plain, effort), lambda: compiler_options(effort))
+    sharded = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=SPLIT, check_vma=False)
+    return sharded(arrays, windows, n_blocks)

@@ -17,8 +17,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..estimators import Fit
-from ..model import BaseModel, Model, checks
+from ..families.fourier import Model
+from ..model import BaseModel, checks
+from ..results import Fit
 
 Estimator = Callable[[Any, Any, int], Any]
 """`f(model, y, n_spikes)`, which returns K locations in any order, or a `Fit`."""
@@ -57,6 +58,12 @@ class Own:
     def __init__(self, function: Estimator) -> None:
         self.function = function
 
+    @property
+    def is_user_code(self) -> bool:
+        """Whether it may read values that have changed since it was traced."""
+        function = getattr(self.function, "func", self.function)
+        return not (getattr(function, "__module__", None) or "").startswith("varprosd_jax")
+
     def __hash__(self) -> int:
         return id(self.function)
 
@@ -68,7 +75,7 @@ class Own:
             if isinstance(self.function, numpy_estimator):
                 return self.function.on_host(model, y, n_spikes, in_trials=True)
             result = self.function(model, y, n_spikes)
-            locations = _checked(getattr(result, "locations", result), n_spikes, jnp)
+            locations = _checked(getattr(result, "locations", result), (n_spikes, *model.location_shape), jnp)
         return result if isinstance(result, Fit) else locations
 
     def raise_failure(self) -> None:
@@ -84,6 +91,9 @@ class numpy_estimator:
     It is called on the host, once for each trial, and must not call JAX. `y` is a NumPy array, and
     `model` has NumPy's `spectrum`, `weights` (or None), `atoms(locations)`, and a `grid` with
     `frequencies`, `start`, `period` and `size`.
+
+    Args:
+        function: Returns the K locations, in any order.
     """
 
     def __init__(self, function: Estimator) -> None:
@@ -124,16 +134,16 @@ class numpy_estimator:
         grid = SimpleNamespace(frequencies=f, start=float(start), period=float(period), size=len(f))
         model = SimpleNamespace(grid=grid, spectrum=spectrum, weights=weights, atoms=atoms)
         with blame("estimator", self.function):
-            return _checked(self.function(model, y, n_spikes), n_spikes, np)
+            return _checked(self.function(model, y, n_spikes), (n_spikes,), np)
 
 
-def _checked(result: Any, n_spikes: int, xp: ModuleType) -> Any:
+def _checked(result: Any, shape: tuple[int, ...], xp: ModuleType) -> Any:
     if result is None:
-        raise ValueError(f"it returned nothing, where {n_spikes} locations are needed")
+        raise ValueError(f"it returned nothing, where {shape[0]} locations are needed")
     locations = xp.asarray(result)
-    if locations.shape != (n_spikes,) or locations.dtype.kind not in "fiu":
+    if locations.shape != shape or locations.dtype.kind not in "fiu":
         raise ValueError(
             f"it returned {locations.dtype} of shape {locations.shape}, where real locations of "
-            f"shape ({n_spikes},) are needed"
+            f"shape {shape} are needed"
         )
     return locations.astype(float)

@@ -14,7 +14,7 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Int, PyTree, Shaped
 
-from ..linalg import stored
+from ..linalg import materialize
 
 EVERY_DEVICE, SPLIT = PartitionSpec(), PartitionSpec("trials")
 
@@ -29,17 +29,19 @@ class Window(NamedTuple):
 
     def block(self, first: int | Int[Array, ""], size: int) -> Shaped[Array, "size ..."]:
         """On the device: `size` trials, from trial `first` of the chunk."""
-        stride = self.rows[0].size
+        stride = math.prod(self.rows.shape[1:])
         start = self.skip[0] + first * stride
         numbers = jax.lax.dynamic_slice_in_dim(self.rows.ravel(), start, size * stride)
         # Fused with the slice, no loop that reads the trials would be vectorised.
-        return stored(numbers.reshape(size, *self.rows.shape[1:]))
+        return materialize(numbers.reshape(size, *self.rows.shape[1:]))
 
 
-def scatter(mesh: Mesh, shares: list[range], chunk: int, block: int, trials: np.ndarray) -> Window:
-    """Give device i the trials in `shares[i]`."""
+def scatter(mesh: Mesh, shares: list[range], chunk: int, block: int, trials: np.ndarray, rows: np.ndarray | None) -> Window:
+    """Give device i the trials in `shares[i]`, which count among the `rows` if there are any."""
     local = [shares[i] for i in local_devices(mesh)]
-    if jax.process_count() > 1:  # a view would reach into the trials of other hosts
+    if rows is not None:
+        pieces = [(trials[rows[share.start : share.stop]], range(len(share))) for share in local]
+    elif jax.process_count() > 1:  # a view would reach into the trials of other hosts
         pieces = [(trials[share.start : share.stop], range(len(share))) for share in local]
     else:
         pieces = [(trials, share) for share in local]
@@ -56,7 +58,7 @@ def _window(trials: np.ndarray, share: range, chunk: int, block: int) -> Window:
     first -= (trials.ctypes.data + first * trials.itemsize) % _ALIGNMENT // trials.itemsize
     skip, blocks = share.start * stride - first, -(-len(own) // block)
     inside = first >= 0 and skip + blocks * block * stride <= (chunk + 1) * stride
-    if inside and trials.flags.c_contiguous and dtype == trials.dtype:
+    if inside and stride and trials.flags.c_contiguous and dtype == trials.dtype:
         rows = trials.ravel()[first : first + (chunk + 1) * stride].reshape(shape)
         return Window(rows, np.array([skip], np.int32))
     memory = np.empty((chunk + 1) * stride * dtype.itemsize + _ALIGNMENT, np.uint8)

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .. import Model, Trials
+
+_SNRS = (-5, 0, 5, 10, 15, 20)
 
 
 def demo(
@@ -28,14 +30,13 @@ def demo(
         if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise ValueError(f"--plot must end in .png, .pdf or .svg, got {plot.name!r}")
         from .. import Gaussian, Grid, Model, runtime
-        from .demo_trials import run_trials
 
         runtime.configure()
         model = Model(Gaussian(0.1), Grid.centered(51, 51 / 11))
         typer.echo("Three spikes under a Gaussian pulse (sigma 0.1): 51 frequencies, 20 snapshots.")
         typer.echo("The first run spends some seconds compiling.", err=True)
         pending = pool.submit(_one_estimate, seed, model)  # while XLA compiles the trials
-        runs = run_trials(seed, model, trials)
+        runs = _run_trials(seed, model, trials)
         draw = pending.result()
         _print_trials(runs, trials)
         draw(runs).savefig(temporary, dpi=130)
@@ -44,10 +45,12 @@ def demo(
 
 def _one_estimate(seed: int, model: "Model") -> Callable[..., "Figure"]:
     """Print it, and return what draws it beside the trials."""
-    from .. import estimate
-    from .demo_trials import example
+    import jax
 
-    truth = example(seed, model)
+    from .. import Scenario, estimate, simulate
+
+    # The first two spikes blur into one bump.
+    truth = simulate(jax.random.key(seed), model, Scenario(locations=(0.35, 0.5, 0.9), snr_db=15))
     fit = estimate(model, truth.y, n_spikes=3)
     typer.echo("\nOne estimate at 15 dB\n   truth  estimate  std. error")
     columns = (a.tolist() for a in (truth.locations, fit.locations, fit.std_errors))
@@ -56,6 +59,23 @@ def _one_estimate(seed: int, model: "Model") -> Callable[..., "Figure"]:
     from ..plot.demo import plot_demo
 
     return functools.partial(plot_demo, model, truth, fit)
+
+
+def _run_trials(seed: int, model: "Model", n_trials: int) -> dict[str, dict[float, "Trials"]]:
+    """By method and SNR."""
+    import jax
+
+    from .. import GaussNewton, Scenario, monte_carlo
+
+    def run(snr: float, **method: Any) -> "Trials":
+        scenario = Scenario(3, separation=0.1, span=1.0, snr_db=snr)
+        return monte_carlo(jax.random.key(seed), model, scenario, n_trials, error_bars=False, **method)
+
+    paper = {"init": "modified_esprit", "solver": GaussNewton()}
+    return {
+        "default estimator": {snr: run(snr) for snr in _SNRS},
+        "paper's pipeline": {snr: run(snr, **paper) for snr in _SNRS},
+    }
 
 
 def _print_trials(runs: dict[str, dict[float, "Trials"]], n_trials: int) -> None:

@@ -13,6 +13,7 @@ import typer
 from .errors import reported_errors
 
 _MANY_SPIKES, _PATIENCE = 30, 5.0  # seconds
+_CACHE_TROUBLE = "Error (reading|writing) persistent compilation cache"  # costs only speed
 _FLAGS = {key: f"--{key.replace('_', '-')}" for key in ("init", "max_spikes", "false_alarm")}
 
 
@@ -83,5 +84,6 @@ def _printed_warnings(flags: Mapping[str, str]) -> Iterator[list[str]]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
+        warnings.filterwarnings("ignore", _CACHE_TROUBLE)
         warnings.showwarning = show
         yield seen

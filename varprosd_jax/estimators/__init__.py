@@ -1,20 +1,8 @@
-"""From data to a fit: starts, the global search, the model order, error bars and calibration."""
+"""The entry points for one data set: they check, run the stages, and warn."""
 
+from ..results import Cause, Diagnosis, Evidence, Fit, FitWarning, Located
 from .calibration import Calibration, calibrate
-from .diagnosis import Cause, Diagnosis
 from .estimate import estimate
-from .fit import Evidence, Fit, FitWarning, Located
-from .subspace_starts import esprit
+from .subspace import esprit
 
-__all__ = [
-    "Calibration",
-    "Cause",
-    "Diagnosis",
-    "Evidence",
-    "Fit",
-    "FitWarning",
-    "Located",
-    "calibrate",
-    "esprit",
-    "estimate",
-]
+__all__ = ["Calibration", "Cause", "Diagnosis", "Evidence", "Fit", "FitWarning", "Located", "calibrate", "esprit", "estimate"]

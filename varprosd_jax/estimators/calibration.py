@@ -1,205 +1,146 @@
-"""Fitting a PSF's parameters together with the locations."""
+"""Fitting the unknowns of a model together with the locations."""
 
-import dataclasses
+import functools
 import warnings
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Int
 
-from ..linalg import (
-    adjoint,
-    epsilon,
-    inner,
-    inverse,
-    inverse_cholesky,
-    matmul,
-    square_root,
-    tuned_jit,
-)
-from ..model import PSF, Model, checks
-from ..objective import Problem, derivatives
-from ..objective.data import Data, checked_data, require_paper_model
-from ..solvers.optax_solver import optax_update
-from .fit import Fit, FitWarning
-from .options import given_start, make_plan
-from .pipeline import Plan, fit_spikes
-from .subspace_starts import snapshot_count
+from ..families.calibrated import n_variables
+from ..model import PSF, BaseModel, checks
+from ..model.data import Data, checked_data, snapshot_count
+from ..results import Fit, FitWarning
+from ..runtime.compiling import compiled
+from ..solvers import Status
+from ..stages import calibrating
+from .estimate import estimate, warn_of
+from .options import make_plan
 
 if TYPE_CHECKING:
     import optax
 
-_ROUNDS = 3
+_ROUNDS = 2
 """A search with the wrong PSF may misplace a spike, so it is repeated with the improved one."""
 
 _MOST_VARIABLES = 1024  # whose uncertainty is worked out, at a cost that is cubic in their number
 
+_improve = compiled(calibrating.improve)
+_with_joint_errors = compiled(calibrating.with_joint_errors)
+
 
 class Calibration(eqx.Module):
-    """The model with its fitted PSF, and the spikes under it.
+    """A model with its unknowns fitted, and the spikes under it.
 
-    The fit's error bars include the PSF's uncertainty. `converged` and `steps` are the optimiser's.
+    Attributes:
+        model: With the fitted PSF, or the fitted values of its shared parameters.
+        fit: Its error bars include the uncertainty of those.
+        steps: The optimiser's.
+        converged: Whether the optimiser did.
     """
 
-    model: Model
+    model: Any
     fit: Fit
     steps: Int[Array, ""]
     converged: Bool[Array, ""]
 
     @property
     def psf(self) -> PSF:
-        return self.model.psf
+        """The fitted PSF; of a product, the first."""
+        nodes = jax.tree.leaves(self.model, is_leaf=lambda node: isinstance(node, PSF))
+        for node in nodes:
+            if isinstance(node, PSF):
+                return node
+        raise AttributeError("this model has no PSF; see fit.shared")
 
 
 def calibrate(
-    model: Model,
+    model: BaseModel,
     y: Any,
-    n_spikes: int,
+    n_spikes: int | Literal["auto"],
     *,
     init: Any = "global",
     optimizer: "optax.GradientTransformation | None" = None,
     max_steps: int = 200,
     tolerance: float = 1e-7,
+    max_spikes: int | None = None,
 ) -> Calibration:
-    """Minimise the loss over the locations and every array field of the model's PSF.
+    """Minimise the loss over the locations and the unknowns that all spikes share.
 
-    The model's PSF is the first guess. Each parameter is varied relative to its starting value, so
-    units do not matter; one that only scales the PSF stays put, since amplitudes absorb it. To fix
-    some parameters, close over them in a `Custom` PSF. `optimizer` is `optax.lbfgs()` by default,
-    and stops when the gradient of the loss, as a share of the data's energy, is below `tolerance`.
-    This works under `jit` and `vmap`.
+    Those are a family's `shared` parameters, or else every array field of the model's PSFs, for
+    which the model holds the first guess. Each is varied relative to its starting value, so units
+    do not matter; one that only scales the PSF stays put, since amplitudes absorb it. To fix some
+    parameters, close over them in a `Custom` PSF. This works under `jit` and `vmap`.
+
+    Args:
+        model: Any model that has a PSF with parameters, or shared parameters.
+        y: Data of shape (N, L) or (N,), or a `Covariance`.
+        n_spikes: K, or "auto" to choose it with the PSF fitted for each order.
+        init: As for `estimate`.
+        optimizer: For a PSF; `optax.lbfgs()` by default.
+        max_steps: Of the optimiser, in each of two rounds.
+        tolerance: It stops when the gradient of the loss, as a share of the data's energy, is below this.
+        max_spikes: As for `estimate`.
+
+    Returns:
+        The fitted model and the fit.
     """
-    y = checked_data(require_paper_model(model, "calibrate"), y)
-    plan = make_plan(model, snapshot_count(y), checks.count("n_spikes", n_spikes), init=init)
-    if not _n_variables(model.psf):
-        raise ValueError(f"the PSF {type(model.psf).__name__} has no parameters to calibrate")
-    if _n_variables(model.psf) > _MOST_VARIABLES:
+    y = checked_data(model, y)
+    solver = calibrating.JointDescent(optimizer, max_steps=checks.count("max_steps", max_steps), tolerance=tolerance)
+    if model.shared:
+        fit = estimate(model, y, n_spikes, init=init, max_spikes=max_spikes)
+        return Calibration(model.with_shared(fit.shared), fit, fit.steps, fit.converged)
+    if not n_variables(model):
+        what = f"the PSF {type(model.psf).__name__}" if hasattr(model, "psf") else "this model"
+        raise ValueError(f"{what} has no parameters to calibrate; a vp.Family can name some with shared=")
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        if isinstance(n_spikes, str):
+            found = _of_unknown_order(model, y, n_spikes, init, solver, max_spikes)
+        else:
+            found = _of_order(model, y, checks.count("n_spikes", n_spikes), init, solver)
+    fit = found.fit
+    if n_variables(model) > _MOST_VARIABLES:
         message = f"with over {_MOST_VARIABLES} variables, the error bars take the PSF as known"
         warnings.warn(message, FitWarning, stacklevel=2)
-    steps = checks.count("max_steps", max_steps)
-    return _calibrate(model, y, given_start(init, n_spikes), plan, optimizer, steps, tolerance)
+    elif len(fit.locations):
+        plan = make_plan(found.model, snapshot_count(y), len(fit.locations)).for_reporting()
+        fit = _with_joint_errors(found.model, y, fit, plan)
+    if fit.floating is not None and not checks.is_traced(fit) and fit.floating.any():
+        warn_of(fit)
+    return Calibration(found.model, fit, found.steps, found.converged)
 
 
-@tuned_jit
-def _calibrate(
-    model: Model,
-    y: Data,
-    given: Array | None,
-    plan: Plan,
-    optimizer: Any,
-    max_steps: int,
-    tolerance: float,
+def _of_order(model: BaseModel, y: Data, n_spikes: int, init: Any, solver: calibrating.JointDescent) -> Calibration:
+    steps = jnp.zeros((), jnp.int32)
+    for _ in range(_ROUNDS):
+        model, solution = _improve(model, y, estimate(model, y, n_spikes, init=init), solver)
+        steps += solution.steps
+    return Calibration(model, estimate(model, y, n_spikes, init=init), steps, solution.status == int(Status.CONVERGED))
+
+
+def _of_unknown_order(
+    model: BaseModel, y: Data, word: Any, init: Any, solver: calibrating.JointDescent, max_spikes: int | None
 ) -> Calibration:
-    def round_(carry: tuple[Model, Array, Array], index: Array) -> tuple[tuple, Fit]:
-        model, steps, converged = carry
-        fit = fit_spikes(model, y, given, plan)
-        improved, taken, done = _descend(
-            model,
-            y,
-            fit.locations,
-            optimizer,
-            jnp.where(index < _ROUNDS - 1, max_steps, 0),
-            tolerance,
-        )
-        return (improved, steps + taken, jnp.where(index < _ROUNDS - 1, done, converged)), fit
+    """The fewest spikes with which the fitted PSF leaves "auto" none to add.
 
-    start = (model, jnp.zeros((), jnp.int32), jnp.array(False))
-    (model, steps, converged), fits = jax.lax.scan(round_, start, jnp.arange(_ROUNDS))
-    fit = jax.tree.map(lambda a: a[-1], fits)
-    if _n_variables(model.psf) <= _MOST_VARIABLES:
-        fit = dataclasses.replace(fit, covariance=fit.covariance + _added_covariance(model, y, fit))
-    return Calibration(model, fit, steps, converged)
-
-
-def _added_covariance(model: Model, y: Data, fit: Fit) -> Float[Array, "K K"]:
-    """What the locations' covariance gains because the PSF's variables were fitted too.
-
-    Their curvature loses the part that a change of the PSF can mimic. Where that is all of it, as
-    for a shift of a freely sampled pulse, the variance stops at that of a uniform guess.
+    A wrong PSF makes one spike pass for several, so the count under the first guess is only a limit.
     """
-    problem = Problem.of(model, y)
-    positions = problem.to_positions(fit.locations)
-    at, (origin, model_at) = problem.factorize(positions), _variables(model)
-    # Only X X^H matters, so K snapshots will do.
-    x = square_root(matmul(at.amplitudes, adjoint(at.amplitudes)))
-
-    def unexplained(change: Float[Array, " V"], move: Float[Array, " K"]) -> Float[Array, " _"]:
-        rows = Problem.of(model_at(change), y).columns(positions + move).rows
-        rows -= matmul(at.scalars(inner(at.basis_rows, rows)).T, at.basis_rows)
-        signal = matmul(rows.T, x)
-        return jnp.append(signal.real, signal.imag)
-
-    by_psf, by_spikes = jax.jacfwd(unexplained, (0, 1))(origin, jnp.zeros_like(positions))
-    # A variable that only scales the pulse has a slope of pure rounding.
-    ridge = 1e3 * epsilon(origin) * at.explained * jnp.eye(len(origin))
-    root = inverse_cholesky(matmul(by_psf.T, by_psf) + ridge)
-    mimicked = matmul(root, matmul(by_psf.T, by_spikes))
-    own = matmul(by_spikes.T, by_spikes)
-    own += (6 * fit.noise_variance + 100 * epsilon(own) * jnp.trace(own)) * jnp.eye(len(own))
-    added = fit.noise_variance / 2 * (inverse(own - matmul(mimicked.T, mimicked)) - inverse(own))
-    return jnp.where(fit.significant[:, None] & fit.significant[None], added, 0) * problem.period**2
-
-
-def _n_variables(psf: PSF) -> int:
-    leaves = jax.tree.leaves(eqx.filter(psf, eqx.is_inexact_array))
-    return sum(leaf.size * (1 + jnp.iscomplexobj(leaf)) for leaf in leaves)
-
-
-def _variables(model: Model) -> tuple[Float[Array, " V"], Callable[[Float[Array, " V"]], Model]]:
-    """The PSF's changes without units: none, and the model that any others give."""
-    parameters, fixed = eqx.partition(model.psf, eqx.is_inexact_array)
-    zeros = jax.tree.map(lambda p: jnp.zeros((1 + jnp.iscomplexobj(p), *p.shape)), parameters)
-    origin, unravel = ravel_pytree(zeros)
-
-    def model_at(change: Float[Array, " V"]) -> Model:
-        psf = eqx.combine(jax.tree.map(_varied, parameters, unravel(change)), fixed)
-        return eqx.tree_at(lambda m: m.psf, model, psf)
-
-    return origin, model_at
-
-
-def _descend(
-    model: Model,
-    y: Data,
-    locations: Float[Array, " K"],
-    optimizer: Any,
-    max_steps: Array,
-    tolerance: float,
-) -> tuple[Model, Int[Array, ""], Bool[Array, ""]]:
-    """Joint descent in variables without units: spikes' moves in pulse widths, then the PSF's."""
-    import optax  # half a second that commands should not pay
-
-    optimizer = optimizer or optax.lbfgs()
-    problem = Problem.of(model, y)
-    unchanged, model_at = _variables(model)
-    origin, k = jnp.append(jnp.zeros_like(locations), unchanged), len(locations)
-
-    def value(x: Float[Array, " P"]) -> Float[Array, ""]:
-        positions = problem.to_positions(locations) + x[:k] * problem.width
-        loss = derivatives.loss(Problem.of(model_at(x[k:]), y).factorize(positions))
-        return loss * problem.n_snapshots / problem.energy
-
-    def advance(loop: tuple) -> tuple:
-        x, state, steps, _ = loop
-        here, gradient = jax.value_and_grad(value)(x)
-        update, state = optax_update(optimizer, gradient, state, x, value=here, value_fn=value)
-        done = jnp.linalg.norm(gradient) <= max(tolerance, epsilon(x) ** 0.5)
-        return jnp.where(done, x, x + update), state, steps + ~done, done
-
-    x, _, steps, done = jax.lax.while_loop(
-        lambda loop: ~loop[3] & (loop[2] < max_steps),
-        advance,
-        (origin, optimizer.init(origin), jnp.zeros((), jnp.int32), jnp.array(False)),
-    )
-    return model_at(x[k:]), steps, done
-
-
-def _varied(parameter: Array, change: Float[Array, "parts *shape"]) -> Array:
-    """A parameter moved by a share of its size, or by plain units if that is zero."""
-    size = jnp.max(jnp.abs(parameter))
-    move = change[0] + 1j * change[1] if jnp.iscomplexobj(parameter) else change[0]
-    return parameter + move * jnp.where(size > 0, size, 1)
+    count = functools.partial(estimate, y=y, n_spikes=word, init=init, max_spikes=max_spikes)
+    fit = count(model)
+    if checks.is_traced(fit):  # which cannot try one order after another
+        for _ in range(_ROUNDS):
+            model, solution = _improve(model, y, fit, solver)
+            fit = count(model)
+        return Calibration(model, fit, solution.steps, solution.status == int(Status.CONVERGED))
+    found = Calibration(model, fit, jnp.zeros((), jnp.int32), jnp.array(True))
+    # A PSF that is too wide may also hide some.
+    order, limit = 1, 2 * len(fit.locations)
+    while order <= limit:
+        found = _of_order(model, y, order, init, solver)
+        fit = count(found.model)
+        if len(fit.locations) <= order and not fit.evidence.pruned:  # type: ignore[union-attr]
+            return Calibration(found.model, fit, found.steps, found.converged)
+        order += 1
+    return found

@@ -4,14 +4,13 @@ import warnings
 from typing import Any, Literal
 
 from ..model import BaseModel, checks
-from ..objective.data import checked_data
+from ..model.data import checked_data, require_model, require_suited, snapshot_count
+from ..results import Fit, FitWarning
 from ..solvers import Solver
-from .fit import Fit, FitWarning
-from .options import given_start, make_plan
+from .options import Errors, Likelihood, given_start, make_plan
 from .order import fit_unknown_order
-from .pipeline import fit_spikes
+from .running import fit_one
 from .sharing import padded, trimmed
-from .subspace_starts import snapshot_count
 
 
 def estimate(
@@ -25,8 +24,9 @@ def estimate(
     history: bool = False,
     false_alarm: float | None = None,
     max_spikes: int | None = None,
-    errors: Literal["white", "robust", "auto"] = "white",
-    likelihood: Literal["deterministic", "stochastic"] = "deterministic",
+    errors: Errors = "white",
+    likelihood: Likelihood = "deterministic",
+    nonnegative: bool = False,
 ) -> Fit:
     """Find the spikes in `y` by least squares.
 
@@ -51,8 +51,23 @@ def estimate(
             noise, clutter, jitter and counting noise. "auto" takes them when in doubt.
         likelihood: "stochastic" goes on from least squares to the likelihood of Gaussian
             amplitudes. That is more accurate for close, correlated sources in strong noise.
+            "uncorrelated" searches that of independent amplitudes, which has fewer outliers at low
+            SNR if the sources are alike. "poisson" is for counts.
+        nonnegative: Whether real amplitudes must be 0 or more.
+
+    Returns:
+        The `Fit`, with `locations` and `std_errors` of shape (K,), or (K, D), in the model's units.
+
+    Examples:
+        >>> import varprosd_jax as vp
+        >>> model = vp.Model(vp.Dirac(), vp.Grid.centered(10))
+        >>> fit = vp.estimate(model, model.signal([0.25], [2.0]), n_spikes=1)
+        >>> round(float(fit.locations[0]), 4)
+        0.25
     """
-    y = checked_data(model, y)
+    require_model(model)
+    require_suited(model, y, likelihood, nonnegative)
+    model, y = model.sampled(), checked_data(model, y)
     options: dict[str, Any] = {
         "init": init,
         "solver": solver,
@@ -61,14 +76,19 @@ def estimate(
         "false_alarm": false_alarm,
         "errors": errors,
         "likelihood": likelihood,
-        "batched": checks.is_traced(model, y),
+        "nonnegative": nonnegative,
     }
     if isinstance(n_spikes, str) and n_spikes == "auto":
         fit = fit_unknown_order(model, y, max_spikes, options)
     else:
         plan = make_plan(model, snapshot_count(y), n_spikes, **options)
-        fit = trimmed(fit_spikes(model, padded(y), given_start(init, plan.n_spikes), plan), y)
+        fit = trimmed(fit_one(model, padded(y, plan), given_start(model, init, plan.n_spikes), plan), y)
+    warn_of(fit)
+    return fit
+
+
+def warn_of(fit: Fit) -> None:
+    """Issue a fit's warnings, as from the caller of the function that calls this."""
     if not checks.is_traced(fit):
         for message in fit.warnings:
-            warnings.warn(message, FitWarning, stacklevel=2)
-    return fit
+            warnings.warn(message, FitWarning, stacklevel=3)

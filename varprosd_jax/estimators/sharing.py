@@ -4,8 +4,9 @@ import jax
 import numpy as np
 
 from ..model import Covariance, checks
-from ..objective.data import Data, Padded
-from .fit import Fit
+from ..model.data import Data, Padded
+from ..results import Fit
+from ..stages.plan import Plan
 
 _CHEAP = 2**13  # entries of y that cost a fit next to nothing
 _MOST = 2**22  # entries; beyond them the copy matters more than compiling
@@ -21,9 +22,11 @@ def shared_width(n_samples: int, n_snapshots: int) -> int:
     return min(width, 2 * n_samples) if n_snapshots <= 2 * n_samples else width
 
 
-def padded(y: Data) -> Data:
+def padded(y: Data, plan: Plan) -> Data:
     """Snapshots at their shared width. Under `jit` the caller's own program sets the shapes."""
     if isinstance(y, Covariance | Padded) or checks.is_traced(y) or y.size == len(y):
+        return y
+    if plan.likelihood.needs_snapshots:  # to which zeros would be data
         return y
     size, count = y.shape
     wide = np.pad(np.asarray(y), ((0, 0), (0, shared_width(size, count) - count)))

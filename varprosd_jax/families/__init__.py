@@ -5,6 +5,7 @@ A new family subclasses `base.BaseFamily`; a user's own needs only a function, f
 
 from .arrays import array
 from .exponentials import echoes, tones
+from .products import product
 from .traces import trace
 
-__all__ = ["array", "echoes", "tones", "trace"]
+__all__ = ["array", "echoes", "product", "tones", "trace"]

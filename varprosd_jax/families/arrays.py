@@ -27,10 +27,10 @@ class PlaneWaves(BaseFamily):
         direction = phasor(parameters[0] / 360)
         return phasor(self.positions[:, 0] * direction.imag + self.positions[:, 1] * direction.real)
 
-    def equivalent(self, positions: Float[Array, " K"]) -> Float[Array, " K"]:
+    def equivalent(self, shares: Float[Array, "1 K"]) -> Float[Array, "1 K"]:
         if not self.mirrored:
-            return super().equivalent(positions)
-        return jnp.abs(positions - 2 * jnp.round(positions / 2))
+            return super().equivalent(shares)
+        return jnp.abs(shares - 2 * jnp.round(shares / 2))
 
 
 def array(positions: Any, *, weights: Any = None) -> BaseModel:
@@ -39,6 +39,13 @@ def array(positions: Any, *, weights: Any = None) -> BaseModel:
     The location is the direction of a source, in degrees from y towards x, from -180 to 180.
     Sensors on one line cannot tell its sides apart, so they search the side that y points to (or x,
     for a line along y). Amplitudes are the sources' signals at the origin.
+
+    Args:
+        positions: (N, 2), the x and y of each sensor.
+        weights: As in `Model`.
+
+    Returns:
+        A model for `estimate`.
     """
     xy = checks.on_host("positions", positions)
     if xy.ndim != 2 or xy.shape[1] != 2 or len(xy) < 2:

@@ -1,58 +1,49 @@
 """A family of atoms: a column for each value of a spike's parameters, and a scan of candidates."""
 
-import abc
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import math
+from typing import Any, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Inexact
 
 from ..linalg import abs2, matmul
 from ..model import checks
-from ..model.base import BaseModel, Extras, Window
+from ..model.base import BaseModel, Window
+from ..model.data import Data
 from ..model.grid import MAX_CELLS
+from .problem import FamilyProblem, Overlaps, OverlapScore, family_problem
+
+MOST_CANDIDATES = 2**24
+"""In the scan of a plane, or of a user's extras. Each takes memory in every trial of a block."""
 
 _OVERSAMPLING = 4
+_PLANE_OVERSAMPLING = 3  # since it counts once for each axis
 _BLOCK = 256
-
-
-class Overlaps(NamedTuple):
-    """Sums over the samples, for each of some candidate columns a."""
-
-    products: Inexact[Array, "rows points"]  # of conj(a) times each row
-    power: Float[Array, " points"]  # of |a|^2 times the weights
-    pseudo_power: Inexact[Array, " points"]  # of a^2 times the weights; only real data need it
-
-
-Score = Callable[[Overlaps], Float[Array, " points"]]
+_PROBES = 32
 
 
 class BaseFamily(BaseModel):
-    """Columns with P parameters each, the location first, and what a model adds to them.
+    """Columns with P parameters each, the coordinates first, and what a model adds to them.
 
     A subclass gives `column` and `size`. Derivatives come from autodiff, and candidates are scanned
-    one by one unless it overrides `scan`.
+    one by one unless it overrides `scan`. Saved fits hold the names of subclasses and their fields.
     """
 
-    start: Float[Array, ""]
-    period: Float[Array, ""]
-    periodic: bool = eqx.field(static=True)
-    points: int = eqx.field(static=True)  # candidate locations, evenly spaced over the window
+    start: Float[Array, "*D"]
+    period: Float[Array, "*D"]
+    periodic: Any = eqx.field(static=True)  # a bool, or one for each axis
+    points: Any = eqx.field(static=True)  # evenly spaced candidates: a number, or one for each axis
     names: tuple[str, ...] = eqx.field(static=True)  # of the extras
-    ranges: Float[Array, "P-1 2"]
-    levels: Float[Array, "levels P-1"]  # candidate extras; the first are the most typical
+    ranges: Float[Array, "E 2"]
+    levels: Float[Array, "levels E"]  # candidate extras; the first are the most typical
     weights: Float[Array, "*M N"] | None
     fixed: Inexact[Array, "N F"] | None  # columns that are in every fit, such as an offset
     real_amplitudes: bool = eqx.field(static=True)
     real_data: bool = eqx.field(static=True)
-
-    @abc.abstractmethod
-    def column(self, parameters: Float[Array, " P"]) -> Inexact[Array, " N"]:
-        """The data of one spike of amplitude 1."""
+    bounded: bool = eqx.field(static=True, default=False, kw_only=True)
 
     @property
     def window(self) -> Window:
@@ -62,43 +53,88 @@ class BaseFamily(BaseModel):
     def extras(self) -> dict[str, Float[Array, " 2"]]:
         return {name: self.ranges[i] for i, name in enumerate(self.names)}
 
-    def atoms(self, locations: ArrayLike, extras: Extras = None) -> Inexact[Array, "N K"]:
-        return _atoms(self, self.parameters(locations, extras))
+    @property
+    def shared_ranges(self) -> Float[Array, "S 2"]:
+        return self.ranges[:0]
 
-    def equivalent(self, positions: Float[Array, " K"]) -> Float[Array, " K"]:
+    @property
+    def shared_values(self) -> Float[Array, " S"]:
+        """Those from which a fit starts."""
+        return self.ranges[:0, 0]
+
+    @property
+    def n_fixed(self) -> int:
+        return 0 if self.fixed is None else self.fixed.shape[1]
+
+    def scan_shape(self, signs: bool = False) -> tuple[int, ...]:
+        return tuple(np.ravel(self.points).tolist())
+
+    def problem(self, y: Data) -> FamilyProblem:
+        return family_problem(self, y)
+
+    def equivalent(self, shares: Float[Array, "D K"]) -> Float[Array, "D K"]:
         """Shares of the window that fit as these do, within it if the family repeats itself."""
-        return positions - jnp.floor(positions) if self.periodic else positions
+        return jnp.where(np.reshape(self.periodic, (-1, 1)), shares - jnp.floor(shares), shares)
 
-    def probes(self) -> Float[Array, " probes"]:
+    def probes(self) -> Float[Array, "probes D"]:
         """Shares of the window at which the family shows how fast its columns change."""
-        return (jnp.arange(32) + 0.5) / 32
+        return jnp.asarray(spread_shares(_PROBES, self.period.size))
 
     def scan(
-        self,
-        rows: Inexact[Array, "rows N"],
-        weights: Float[Array, " N"],
-        level: Float[Array, " P-1"],
-        score: Score,
+        self, rows: Inexact[Array, "rows N"], weights: Float[Array, " N"], others: Float[Array, " E+S"], score: OverlapScore
     ) -> Float[Array, " points"]:
-        """The score of each candidate location, with the extras at `level`."""
+        """The score of each candidate location, with the extras and the shared at `others`."""
+        shape = self.scan_shape()
+        count = math.prod(shape)
 
-        def block(positions: Float[Array, " block"]) -> Float[Array, " block"]:
-            a = jax.vmap(lambda share: self.column_at(share, level), out_axes=1)(positions)
+        def block(indices: Array) -> Float[Array, " block"]:
+            places = self.domain.grid_point(indices, shape)
+            a = jax.vmap(lambda place: self.column(jnp.append(place, others)), 1, 1)(places)
             powers = (matmul(weights[None], square)[0] for square in (abs2(a), a * a))
             return score(Overlaps(matmul(rows, a.conj()), *powers))
 
-        padded = jnp.arange(-(-self.points // _BLOCK) * _BLOCK).reshape(-1, _BLOCK)
-        return jax.lax.map(block, padded / self.points).ravel()[: self.points]
+        padded = jnp.arange(math.ceil(count / _BLOCK) * _BLOCK).reshape(-1, _BLOCK)
+        return jax.lax.map(block, padded).ravel()[:count]
 
-    def column_at(
-        self, position: Float[Array, ""], level: Float[Array, " P-1"]
-    ) -> Inexact[Array, " N"]:
-        return self.column(jnp.append(self.start + position * self.period, level))
+    # What `FamilyProblem` passes on; see the same names in `Problem`
+
+    def subspace_start(self, y: Inexact[Array, "N L"], n_spikes: int, smoothing: int) -> Float[Array, "P K"]:
+        raise NotImplementedError
+
+    @property
+    def can_stop_ringing(self) -> bool:
+        return False
+
+    @property
+    def decay_axis(self) -> Float[Array, " N"] | None:
+        return None
+
+    @property
+    def pulse_noise_size(self) -> int:
+        return 0
+
+    def with_pulse_noise(self, draws: Float[Array, "2 n"]) -> Self:
+        return self
 
 
-@eqx.filter_jit
-def _atoms(family: BaseFamily, parameters: Float[Array, "P K"]) -> Inexact[Array, "N K"]:
-    return jax.vmap(family.column, in_axes=1, out_axes=1)(parameters)
+def spread_shares(count: int, n_axes: int) -> Float[np.ndarray, "count D"]:
+    """Points of the unit cube that are evenly spaced along each axis, and fill it (a lattice rule)."""
+    steps = np.array([1, 13, 27, 19, 7, 23])[:n_axes]
+    return (np.arange(count)[:, None] * steps[None] % count + 0.5) / count
+
+
+def plane_points(cells: Float[np.ndarray, " D"]) -> tuple[int, ...]:
+    """The size of the grid along each axis, for so many resolution cells."""
+    return tuple(max(8, math.ceil(_PLANE_OVERSAMPLING * count)) for count in cells)
+
+
+def require_small_scan(shape: tuple[int, ...], n_levels: int) -> None:
+    if math.prod(shape) * n_levels > MOST_CANDIDATES:
+        sides = " x ".join(map(str, shape))
+        raise ValueError(
+            f"the scan is too large for memory: {sides} locations at {n_levels} level(s) of the extras, "
+            f"over the limit of {MOST_CANDIDATES} candidates; narrow the window or the extras' ranges"
+        )
 
 
 def scan_points(cells: float) -> int:

@@ -1,7 +1,7 @@
 """The paper's columns with more to them: loss or decay, fixed columns, and real data."""
 
 import dataclasses
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,18 +9,17 @@ import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
 from ..linalg import abs2, phasor
-from ..model import Dirac, Grid, Model, checks
-from ..model.base import BaseModel, checked_weights
+from ..model import Dirac, Grid, checks
+from ..model.base import BaseModel, checked_weights, replaced
 from .base import (
     BaseFamily,
-    Overlaps,
-    Score,
-    checked_cells,
     checked_fixed,
     no_extras,
     polynomials,
-    scan_points,
 )
+from .fourier import Model
+from .hankel import hankel_poles
+from .problem import Overlaps, OverlapScore
 
 _POWERS = {"linear": 1.0, "sqrt": 0.5}
 
@@ -39,26 +38,51 @@ class Exponentials(BaseFamily):
     def column(self, parameters: Float[Array, " P"]) -> Complex[Array, " N"]:
         return self._envelope(parameters[1:]) * phasor(-self.model.grid.frequencies * parameters[0])
 
-    def equivalent(self, positions: Float[Array, " K"]) -> Float[Array, " K"]:
-        if not self.folded:
-            return super().equivalent(positions)
-        if self.model.grid.periodic:
-            positions = positions - 2 * jnp.round(positions / 2)
-        return jnp.abs(positions)
+    def sampled(self) -> Self:
+        return replaced(self, model=self.model.sampled())
 
-    def probes(self) -> Float[Array, " 1"]:
-        return jnp.full(1, 0.5)
+    def equivalent(self, shares: Float[Array, "1 K"]) -> Float[Array, "1 K"]:
+        if not self.folded:
+            return super().equivalent(shares)
+        if self.model.grid.periodic:
+            shares = shares - 2 * jnp.round(shares / 2)
+        return jnp.abs(shares)
+
+    def probes(self) -> Float[Array, "1 1"]:
+        return jnp.full((1, 1), 0.5)
+
+    @property
+    def can_stop_ringing(self) -> bool:
+        return self.folded and self.profile is not None
+
+    @property
+    def decay_axis(self) -> Float[Array, " N"] | None:
+        return self.model.grid.frequencies if self.profile is None else None
+
+    def smoothing_for(self, n_snapshots: int, n_spikes: int) -> int:
+        """Complex damped tones in a whole, even record have a start from their Hankel matrix."""
+        is_whole = self.model.grid.periodic and self.weights is None and self.fixed is None
+        suits = self.names == ("decay",) and is_whole and not self.real_data
+        return self.size // 2 if suits and 4 * n_spikes <= self.size else 0
+
+    def subspace_start(self, y: Complex[Array, "N L"], n_spikes: int, smoothing: int) -> Float[Array, "2 K"]:
+        order = self.model.grid.order  # of the frequencies, which are minus the times
+        in_time = (y if order is None else y[order])[::-1]
+        poles = hankel_poles(in_time, n_spikes, smoothing)
+        # A pole of noise can lie anywhere, and its tone must not overflow.
+        nepers = jnp.clip(-jnp.log(jnp.abs(poles)), -2 / self.size, 1)
+        return self.period * jnp.stack([jnp.angle(poles) / (2 * jnp.pi), nepers])
 
     def scan(
         self,
         rows: Inexact[Array, "rows N"],
         weights: Float[Array, " N"],
-        level: Float[Array, " P-1"],
-        score: Score,
+        others: Float[Array, " E"],
+        score: OverlapScore,
     ) -> Float[Array, " points"]:
         if not self.model.grid.periodic:
-            return super().scan(rows, weights, level, score)
-        g = self._envelope(level)
+            return super().scan(rows, weights, others, score)
+        g = self._envelope(others)
         power = jnp.full(self.points, jnp.sum(weights * abs2(g)))
         pseudo_power = self._transform((weights * g * g).conj()[None], 2)[0].conj()
         return score(Overlaps(self._transform(rows * g.conj()[None], 1), power, pseudo_power))
@@ -85,10 +109,14 @@ def echoes(
     """The paper's model, with a loss for each echo, or columns that every fit includes.
 
     Args:
+        model: The paper's model.
         attenuation: Echo k is multiplied by `exp(-attenuation[k] |f|)` if "linear", or by
             `exp(-attenuation[k] sqrt|f|)` if "sqrt". The fit's extra "attenuation" is in nepers,
             and its amplitudes are those before the loss.
         fixed: (N, F) columns, such as the spectra of an offset and a drift.
+
+    Returns:
+        A model for `estimate`.
     """
     if not isinstance(model, Model):
         raise ValueError(f"model must be a Model(psf, grid), got {type(model).__name__}")
@@ -123,6 +151,9 @@ def tones(
         weights: As in `Model`.
         sample_rate: For uneven times, twice the highest frequency to search. By default one over
             their median spacing.
+
+    Returns:
+        A model for `estimate`.
     """
     t = checks.on_host("times", times)
     if t.ndim != 1 or len(t) < 2 or np.ptp(t) == 0:
@@ -169,20 +200,16 @@ def _family(model: Model, fixed: Any, **loss: Any) -> Exponentials:
     grid = model.grid
     if model.spectrum.ndim != 1:
         raise ValueError("with loss or fixed columns, all data sets must share one pulse")
-    cells: float = grid.resolution_cells()
-    if model.real_amplitudes:  # the fit then ripples with the carrier
-        highest = np.abs(checks.on_host("frequencies", grid.frequencies)).max()
-        cells = checked_cells(max(cells, 2 * highest * float(grid.period)))
     return Exponentials(
         start=grid.start,
         period=grid.period,
         periodic=grid.periodic,
-        points=scan_points(cells),
+        points=model.scan_shape(signs=model.real_amplitudes)[0],
         weights=model.weights,
         fixed=checked_fixed(fixed, model.size, real_data=False),
         real_amplitudes=model.real_amplitudes,
         real_data=False,
-        model=eqx.tree_at(lambda m: m.weights, model, None, is_leaf=lambda x: x is None),
+        model=replaced(model, weights=None),
         folded=False,
         **(loss or {"profile": None, **no_extras()}),
     )

@@ -1,6 +1,6 @@
 """A measured pulse shifted in time, for records that a Fourier transform would misread."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,18 +9,17 @@ from jaxtyping import Array, Float, Inexact
 
 from ..linalg import abs2
 from ..model import checks
-from ..model.base import BaseModel, checked_weights
+from ..model.base import BaseModel, checked_weights, replaced
 from . import spline
 from .base import (
     BaseFamily,
-    Overlaps,
-    Score,
     checked_cells,
     checked_fixed,
     checked_range,
     no_extras,
     polynomials,
 )
+from .problem import Overlaps, OverlapScore
 
 _PHASES = 4  # candidates for each sample
 
@@ -40,15 +39,22 @@ class ShiftedPulse(BaseFamily):
     def column(self, parameters: Float[Array, " 1"]) -> Inexact[Array, " N"]:
         return self.pulse(self.times + (self.lead - (parameters[0] - self.start)))
 
+    @property
+    def pulse_noise_size(self) -> int:
+        return 0 if self.pulse.noise is None else len(self.pulse.noise)
+
+    def with_pulse_noise(self, draws: Float[Array, "2 n"]) -> Self:
+        return replaced(self, pulse=self.pulse.noisy(draws))
+
     def scan(
         self,
         rows: Inexact[Array, "rows N"],
         weights: Float[Array, " N"],
-        level: Float[Array, " 0"],
-        score: Score,
+        others: Float[Array, " 0"],
+        score: OverlapScore,
     ) -> Float[Array, " points"]:
         if not self.even:
-            return super().scan(rows, weights, level, score)
+            return super().scan(rows, weights, others, score)
         shifts = self.points // _PHASES
         length = 1 << (self.size + shifts).bit_length()
         lags = (jnp.arange(length) + shifts) % length - shifts
@@ -94,6 +100,9 @@ def trace(
             angle. By default they are real for a step or a real pulse with a net area.
         window: (low, high), the delays to search. By default, all that the record can show.
         pulse_noise_variance: That of white noise in the pulse's samples, for the error bars.
+
+    Returns:
+        A model for `estimate`.
     """
     t, pulse_t = checks.on_host("times", times), checks.on_host("pulse_times", pulse_times)
     samples = checks.on_host("pulse", pulse, real=False)

@@ -5,16 +5,9 @@ matrix at a time on a GPU. These kernels fuse across a batch instead. `benchmark
 each against the library routine that it replaces.
 """
 
-from .cholesky import (
-    inverse,
-    inverse_cholesky,
-    orthonormal_rows,
-    solve,
-    square_root,
-)
-from .compiler import Effort, Static, compiler_options, in_stages, tuned_jit
+from .cholesky import inverse, inverse_cholesky, is_definite, orthonormal_rows, solve, square_root
 from .eigen import eigh, eigvals
-from .loops import WIDE, while_loop
+from .loops import WIDE, only_if, select, while_loop
 from .phasor import cosine, phasor
 from .products import (
     abs2,
@@ -24,43 +17,11 @@ from .products import (
     epsilon,
     inner,
     less_product,
+    materialize,
     matmul,
+    ratio,
     scaled,
-    stored,
 )
-from .programs import kept
-from .style import is_plain, plainly
 from .subspace import dominant_subspace
 
-__all__ = [
-    "WIDE",
-    "Effort",
-    "Static",
-    "abs2",
-    "adjoint",
-    "argmax",
-    "compiler_options",
-    "cosine",
-    "diagonal",
-    "dominant_subspace",
-    "eigh",
-    "eigvals",
-    "epsilon",
-    "in_stages",
-    "inner",
-    "inverse",
-    "inverse_cholesky",
-    "is_plain",
-    "kept",
-    "less_product",
-    "matmul",
-    "orthonormal_rows",
-    "phasor",
-    "plainly",
-    "scaled",
-    "solve",
-    "square_root",
-    "stored",
-    "tuned_jit",
-    "while_loop",
-]
+__all__ = ["WIDE", "abs2", "adjoint", "argmax", "cosine", "diagonal", "dominant_subspace", "eigh", "eigvals", "epsilon", "inner", "inverse", "inverse_cholesky", "is_definite", "less_product", "materialize", "matmul", "only_if", "orthonormal_rows", "phasor", "ratio", "scaled", "select", "solve", "square_root", "while_loop", ]

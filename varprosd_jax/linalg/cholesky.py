@@ -8,7 +8,6 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Inexact
 
 from .products import TINY, adjoint, diagonal, epsilon, inner, matmul, scaled
-from .style import is_plain
 
 
 @jax.jit
@@ -18,7 +17,7 @@ def inverse_cholesky(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
     A pivot that is negative or lost in rounding gives a zero row of W. That variable then drops
     out of every solve, so a switched-off or duplicated spike causes no NaN.
     """
-    return _by_entries(m) if 0 < len(m) <= TINY and not is_plain() else _by_rows(m)
+    return _by_entries(m) if 0 < len(m) <= TINY else _by_rows(m)
 
 
 def _is_lost(pivot: Inexact[Array, "*k"], entry: Inexact[Array, "*k"]) -> Bool[Array, "*k"]:
@@ -116,3 +115,8 @@ def square_root(m: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
         return factor.at[:, k].set(column * scale), None
 
     return jax.lax.scan(add_column, jnp.zeros_like(m), index)[0]
+
+
+def is_definite(m: Float[Array, "k k"]) -> Bool[Array, ""]:
+    """Whether a matrix is positive definite, apart from rows and columns of zeros."""
+    return jnp.all((diagonal(inverse_cholesky(m)) > 0) | (diagonal(m) == 0))

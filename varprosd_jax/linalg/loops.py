@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 from jax.custom_batching import custom_vmap
+from jax.extend.core import jaxpr_as_fun
 from jaxtyping import Array, Bool, Int
 
 State = TypeVar("State")
@@ -50,7 +51,7 @@ def while_loop(
         if [a.dtype for a in leaves] != [a.dtype for a in body.in_avals]:
             body = jax.make_jaxpr(flat_step)(leaves)
     test = jax.make_jaxpr(lambda leaves: unfinished(structure.unflatten(leaves)))(leaves)
-    lane = _Lane(test.jaxpr, body.jaxpr)
+    lane = _Lane(test, body)
 
     @custom_vmap
     def loop(fixed: list[Array], leaves: list[Array]) -> list[Array]:
@@ -70,6 +71,34 @@ def while_loop(
     return structure.unflatten(loop([*test.consts, *body.consts], leaves))
 
 
+def only_if(needed: Bool[Array, ""], work: Callable[[Any], State], given: Any, otherwise: State) -> State:
+    """`work(given)` or `otherwise`, paying for the work only where it is needed.
+
+    Under `vmap` a `cond` would run it always, so it is the body of a loop that runs once or not at
+    all. Its result has no derivative.
+    """
+    given, start = jax.lax.stop_gradient((given, otherwise))
+
+    def once(state: tuple) -> tuple:
+        # Tied to the state, the work cannot be hoisted out of the loop.
+        _, inputs = jax.lax.optimization_barrier((state[0], given))
+        result = jax.tree.map(lambda new, old: new.astype(old.dtype), work(inputs), start)
+        return jnp.zeros_like(needed), result
+
+    _, result = while_loop(lambda state: state[0], once, (needed, start), width=1)
+    return select(needed, result, otherwise)
+
+
+def select(condition: Bool[Array, ""], chosen: State, otherwise: State) -> State:
+    """`jnp.where` for two pytrees of one structure."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+def evaluate(trace: Any, constants: list[Array], arguments: list[Array]) -> list[Array]:
+    """A function that `jax.make_jaxpr` has traced, with new values for what it closed over."""
+    return jaxpr_as_fun(trace.replace(consts=constants))(*arguments)
+
+
 class _Lane(NamedTuple):
     """The loop for one lane, as functions of what is fixed and of the state's leaves."""
 
@@ -77,10 +106,10 @@ class _Lane(NamedTuple):
     body: Any
 
     def unfinished(self, fixed: list[Array], leaves: list[Array]) -> Bool[Array, ""]:
-        return jax.core.eval_jaxpr(self.test, fixed[: len(self.test.constvars)], *leaves)[0]
+        return evaluate(self.test, fixed[: len(self.test.consts)], leaves)[0]
 
     def step(self, fixed: list[Array], leaves: list[Array]) -> list[Array]:
-        return jax.core.eval_jaxpr(self.body, fixed[len(self.test.constvars) :], *leaves)
+        return evaluate(self.body, fixed[len(self.test.consts) :], leaves)
 
     def finish(self, fixed: list[Array], leaves: list[Array]) -> list[Array]:
         return jax.lax.while_loop(
@@ -168,7 +197,14 @@ class _Store:
 
     def write(self, tables: list[Array], lanes: Int[Array, " width"], own: list[Array]) -> list:
         pairs = zip(tables, self.pack(own), strict=True)
-        return [table.at[lanes].set(rows, mode="promise_in_bounds") for table, rows in pairs]
+        return [_put(table, lanes, rows) for table, rows in pairs]
+
+
+def _put(table: Array, lanes: Int[Array, " width"], rows: Array) -> Array:
+    if jnp.iscomplexobj(table):  # which a GPU would scatter in a serial loop
+        real = _put(table.real, lanes, rows.real)
+        return jax.lax.complex(real, _put(table.imag, lanes, rows.imag))
+    return table.at[lanes].set(rows, mode="promise_in_bounds")
 
 
 def _take(array: Array, lanes: Int[Array, "*width"]) -> Array:

@@ -6,8 +6,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-from .products import stored
-from .style import is_plain
 
 # Taylor coefficients in x^2 of cos(pi x / 2) and sin(pi x / 2) / x. Nine terms reach float64's
 # precision for |x| <= 1/2, and eleven for |x| <= 1.
@@ -35,8 +33,6 @@ def cosine(turns: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 def phasor(turns: Float[Array, "*shape"]) -> Complex[Array, "*shape"]:
     """exp(2j pi turns), to a few ulp. Dropping whole turns is exact, unlike reduction by 2 pi."""
     x = turns - jnp.round(turns)
-    if is_plain():
-        return stored(jax.lax.complex(jnp.cos(2 * math.pi * x), jnp.sin(2 * math.pi * x)))
     cos, sin = _horner(_COSINE[:9], x * x), x * _horner(_SINE[:9], x * x)
     for _ in range(2):  # from a quarter of the angle to all of it
         cos, sin = (cos - sin) * (cos + sin), 2 * cos * sin

@@ -14,7 +14,6 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact, Int, Shaped
 
-from .style import is_plain
 
 TINY = 4
 """Up to this dimension, a call to a matrix-product routine costs more than the arithmetic."""
@@ -32,16 +31,19 @@ def abs2(a: Inexact[Array, "*shape"]) -> Float[Array, "*shape"]:
     return a.real**2 + a.imag**2 if jnp.iscomplexobj(a) else a**2
 
 
-def stored(a: Shaped[Array, "*shape"]) -> Shaped[Array, "*shape"]:
+def materialize(a: Shaped[Array, "*shape"]) -> Shaped[Array, "*shape"]:
     """The same, worked out once. XLA would repeat cheap arithmetic wherever its result is used."""
     return jax.lax.optimization_barrier(a)
 
 
+def ratio(a: Array, b: Array, otherwise: float = 0) -> Array:
+    """a / b where b is positive, with a finite derivative everywhere."""
+    return jnp.where(b > 0, a / jnp.where(b > 0, b, 1), otherwise)
+
+
 def argmax(a: Float[Array, "*shape"]) -> Int[Array, ""]:
     """`jnp.argmax` by two reductions, which unlike its own are vectorised."""
-    if is_plain():
-        return jnp.argmax(a)
-    a = stored(a.ravel())
+    a = materialize(a.ravel())
     return jnp.min(jnp.where(a < jnp.max(a), a.size - 1, jnp.arange(a.size)))
 
 
@@ -62,12 +64,12 @@ def diagonal(a: Inexact[Array, "k k"]) -> Inexact[Array, " k"]:
 def matmul(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array, "m n"]:
     """a @ b. The precision is set because GPUs otherwise round float32 to ten bits."""
     (m, k), n = a.shape, b.shape[1]
-    if is_plain() or not k:
+    if not k:
         return _dot(a, b)
     if k <= TINY and max(m, n) > TINY:
         terms = (a[:, i, None] * b[None, i] for i in range(k))
         product = functools.reduce(operator.add, terms)
-        return stored(product) if min(m, n) <= _FEW else product  # a large one is better not kept
+        return materialize(product) if min(m, n) <= _FEW else product  # a large one is better not kept
     if k <= TINY:
         return jnp.sum(a[:, :, None] * b[None], axis=1)
     oblong = 0 < m <= _FEW < max(k, n) or 0 < m <= _LONG <= max(k, n)
@@ -81,7 +83,7 @@ def less_product(
 ) -> Inexact[Array, "m n"]:
     """C - A B. For a thin A it is one real product, and a real copy of C."""
     (m, k), n = a.shape, b.shape[1]
-    if is_plain() or not (all(map(jnp.iscomplexobj, (a, b, c))) and 0 < k <= _FEW < min(m, n)):
+    if not (all(map(jnp.iscomplexobj, (a, b, c))) and 0 < k <= _FEW < min(m, n)):
         return c - matmul(a, b)
     parts = jnp.concatenate([a.real, a.imag], axis=1)
     return _as_complex(_interleaved(c) - _dot(parts, _interleaved(jnp.concatenate([b, 1j * b]))))
@@ -91,8 +93,6 @@ def multiplier(
     b: Complex[Array, "k n"],
 ) -> Callable[[Complex[Array, "m k"]], Complex[Array, "m n"]]:
     """The function A -> A B for a few rows A. It makes one real copy of B for all its calls."""
-    if is_plain():
-        return lambda a: _dot(a, b)
     if len(b) < b.shape[1]:  # either way, the product's rows are as long as can be
         planes = jnp.where(np.array([[[True]], [[False]]]), b.real[None], b.imag[None])
         return functools.partial(_times_planes, planes.reshape(-1, b.shape[1]))

@@ -1,36 +1,49 @@
 """What every model has: a window of locations, a column for each spike, and weights."""
 
 import abc
+import copy
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float, Inexact
+from jaxtyping import Array, Bool, Float, Inexact
 
-from ..linalg import matmul, scaled, stored
+from ..geometry import Domain
+from ..linalg import materialize, matmul, scaled
+from ..objective import Problem
+from ..runtime.compiling import compiled
 from . import checks
 
 Extras = Mapping[str, Any] | None
 """The spikes' other parameters by name: for each, one value or one for every spike."""
 
+Shared = Mapping[str, Any] | None
+"""The parameters that all spikes share, by name."""
+
 
 class Window(NamedTuple):
-    """Locations are sought in [start, start + period), whose ends meet if it is `periodic`."""
+    """Locations are sought in [start, start + period), whose ends meet if it is `periodic`.
 
-    start: Float[Array, ""]
-    period: Float[Array, ""]
-    periodic: bool
+    Each field is one value, or one for each axis if locations have several coordinates.
+    """
+
+    start: Float[Array, "*D"]
+    period: Float[Array, "*D"]
+    periodic: Any
 
 
 class BaseModel(eqx.Module):
-    """The base of `Model`, which is the paper's, and of every other family of atoms."""
+    """A family of atoms. The paper's `Model` is one, and overrides what it knows better."""
 
     weights: eqx.AbstractVar[Float[Array, "*M N"] | None]
     real_amplitudes: eqx.AbstractVar[bool]
     real_data: eqx.AbstractVar[bool]  # whether the data are the real part of A X
+
+    # What every family gives
 
     @property
     @abc.abstractmethod
@@ -43,8 +56,18 @@ class BaseModel(eqx.Module):
         """Where the locations lie."""
 
     @abc.abstractmethod
-    def atoms(self, locations: ArrayLike, extras: Extras = None) -> Inexact[Array, "N K"]:
-        """A: column k is a unit spike at `locations[k]`."""
+    def column(self, parameters: Float[Array, " P+S"]) -> Inexact[Array, " N"]:
+        """The data of one spike of amplitude 1: its coordinates, its extras, and the shared."""
+
+    @abc.abstractmethod
+    def problem(self, y: Any) -> Problem:
+        """This model and some checked data, without units."""
+
+    @abc.abstractmethod
+    def scan_shape(self, signs: bool = False) -> tuple[int, ...]:
+        """The candidates along each axis; with `signs`, enough to tell an amplitude's sign."""
+
+    # What a family may know
 
     @property
     def extras(self) -> dict[str, Float[Array, " 2"]]:
@@ -52,18 +75,80 @@ class BaseModel(eqx.Module):
         return {}
 
     @property
+    def shared(self) -> dict[str, Float[Array, ""]]:
+        """The value of each parameter that all spikes share, from which a fit starts."""
+        return {}
+
+    def with_shared(self, values: Shared) -> Self:
+        """The same with other values for some shared parameters."""
+        if values:
+            raise ValueError(f"this model has no shared parameters, but shared= names {list(values)}")
+        return self
+
+    @property
+    def n_fixed(self) -> int:
+        """F, the columns that every fit includes."""
+        return 0
+
+    def smoothing_for(self, n_snapshots: int, n_spikes: int) -> int:
+        """The sub-bands that the search's `Problem.subspace_start` uses; 0 if there is no such start."""
+        return 0
+
+    def check_esprit(self, n_snapshots: int, n_spikes: int, smoothing: int) -> None:
+        """Raise unless ESPRIT can be asked for by name."""
+        raise ValueError("ESPRIT needs the paper's model, Model(psf, grid); use init='global'")
+
+    def relaxed(self) -> "BaseModel":
+        """A model with freer amplitudes and fewer false minima, which is searched first; or itself."""
+        return self
+
+    def sampled(self) -> Self:
+        """The same with any PSF as its present values, so that all PSFs share a program."""
+        return self
+
+    def informative(self) -> Bool[np.ndarray, "*M N"]:
+        """The samples that can hold any signal, as far as that is known outside `jit`."""
+        if self.weights is None or checks.is_traced(self.weights):
+            return np.ones(self.size, bool)
+        return np.asarray(self.weights) != 0
+
+    @property
     def batched_arrays(self) -> list[Inexact[Array, "M N"]]:
         """The arrays that have a row for each of several data sets."""
         return [self.weights] if self.weights is not None and self.weights.ndim == 2 else []
+
+    # What follows
 
     @property
     def is_batched(self) -> bool:
         """Whether this holds a pulse or weights for each of several data sets."""
         return bool(self.batched_arrays)
 
+    @property
+    def location_shape(self) -> tuple[int, ...]:
+        """That of one location: () for one coordinate, or else (D,)."""
+        return self.window.period.shape
+
+    @property
+    def domain(self) -> Domain:
+        """The window as geometry."""
+        start, period, periodic = self.window
+        return Domain(jnp.ravel(start), jnp.ravel(period), tuple(np.ravel(periodic).tolist()))
+
+    def checked_locations(self, name: str, locations: ArrayLike) -> Float[Array, "K *D"]:
+        array = checks.real(name, locations, ndim=None if self.location_shape else 1)
+        if array.ndim == 0 or array.shape[1:] != self.location_shape:
+            raise ValueError(
+                f"{name} must have shape (K, {self.location_shape[0]}), a row of coordinates for each "
+                f"spike, got {array.shape}"
+            )
+        return array
+
     def parameters(self, locations: ArrayLike, extras: Extras = None) -> Float[Array, "P K"]:
-        """The locations, and below them a row for each extra."""
-        rows, given = [checks.real("locations", locations, ndim=1)], dict(extras or {})
+        """A row for each coordinate of the locations, and below them one for each extra."""
+        places = self.checked_locations("locations", locations)
+        rows = list(places.T) if self.location_shape else [places]
+        given = dict(extras or {})
         if set(given) != set(self.extras):
             raise ValueError(
                 f"this model's spikes have the extras {list(self.extras)}, but extras= names "
@@ -79,13 +164,46 @@ class BaseModel(eqx.Module):
             rows.append(jnp.broadcast_to(values, rows[0].shape))
         return jnp.stack(rows)
 
+    def all_values(self, parameters: Float[Array, "P K"]) -> Float[Array, " P*K+S"]:
+        """The spikes' parameters and then the shared ones, in the order of a problem's positions."""
+        return jnp.concatenate([parameters.ravel(), *(value[None] for value in self.shared.values())])
+
+    def public_order(self, n_spikes: int) -> np.ndarray:
+        """The entries of `all_values` with the coordinates in the order of `locations.ravel()`."""
+        n_places = n_spikes * int(np.prod(self.location_shape))
+        order = np.arange(n_places + n_spikes * len(self.extras) + len(self.shared))
+        order[:n_places] = order[:n_places].reshape(int(np.prod(self.location_shape)), n_spikes).T.ravel()
+        return order
+
+    def atoms(self, locations: ArrayLike, extras: Extras = None, shared: Shared = None) -> Inexact[Array, "N K"]:
+        """The matrix A.
+
+        Args:
+            locations: (K,), or (K, D).
+            extras: The spikes' other parameters by name, if they have any.
+            shared: Values for the shared parameters, in place of the model's.
+
+        Returns:
+            (N, K): column k is a spike of amplitude 1 at `locations[k]`.
+        """
+        return _atoms(self.with_shared(shared).sampled(), self.parameters(locations, extras))
+
     def signal(
-        self, locations: ArrayLike, amplitudes: ArrayLike, extras: Extras = None
+        self, locations: ArrayLike, amplitudes: ArrayLike, extras: Extras = None, shared: Shared = None
     ) -> Inexact[Array, "N *L"]:
-        """The noiseless data A X, for amplitudes of shape (K, L) or (K,)."""
-        atoms = self.atoms(locations, extras)
-        y = matmul(atoms, amplitude_matrix(amplitudes, atoms.shape[1]))
-        return (y.real if self.real_data else y).reshape(self.size, *np.shape(amplitudes)[1:])
+        """The noiseless data A X.
+
+        Args:
+            locations: (K,), or (K, D).
+            amplitudes: (K, L), or (K,).
+            extras: As for `atoms`.
+            shared: As for `atoms`.
+
+        Returns:
+            (N, L), or (N,).
+        """
+        atoms = self.atoms(locations, extras, shared)
+        return _signal(atoms, amplitude_matrix(amplitudes, atoms.shape[1]), self.real_data, np.ndim(amplitudes))
 
     def whiten(self, rows: Inexact[Array, "N M"]) -> Inexact[Array, "N M"]:
         """Rows scaled so that all have the same noise, and missing ones are zero."""
@@ -93,7 +211,27 @@ class BaseModel(eqx.Module):
             return rows
         present = self.weights[:, None] > 0
         roots = jnp.sqrt(jnp.where(present, self.weights[:, None], 1))
-        return stored(scaled(jnp.where(present, rows, 0), roots))
+        return materialize(scaled(jnp.where(present, rows, 0), roots))
+
+
+@compiled
+def _atoms(model: BaseModel, parameters: Float[Array, "P K"]) -> Inexact[Array, "N K"]:
+    return jax.vmap(lambda own: model.column(model.all_values(own[:, None])), 1, 1)(parameters)
+
+
+@compiled
+def _signal(atoms: Inexact[Array, "N K"], x: Inexact[Array, "K L"], real: bool, ndim: int) -> Inexact[Array, "N *L"]:
+    y = matmul(atoms, x)
+    y = y.real if real else y
+    return y if ndim == 2 else y[:, 0]
+
+
+def replaced(module: Any, **changes: Any) -> Any:
+    """A copy with some fields changed, static ones too, and nothing checked again."""
+    changed = copy.copy(module)
+    for name, value in changes.items():
+        object.__setattr__(changed, name, value)
+    return changed
 
 
 def amplitude_matrix(amplitudes: Any, n_spikes: int) -> Inexact[Array, "K L"]:

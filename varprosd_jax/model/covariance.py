@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Inexact
 
 from ..linalg import adjoint, matmul
+from ..runtime.compiling import compiled
 from . import checks
 
 
@@ -59,12 +60,12 @@ class Covariance(eqx.Module):
         return _pool(self, other)
 
 
-@jax.jit
+@compiled
 def _sample_covariance(y: Inexact[Array, "N L"]) -> Covariance:
     return Covariance(matmul(y, adjoint(y)) / y.shape[1], y.shape[1])
 
 
-@jax.jit
+@compiled
 def _pool(a: Covariance, b: Covariance) -> Covariance:
     total = a.n_snapshots + b.n_snapshots
     return Covariance(a.matrix + (b.matrix - a.matrix) * (b.n_snapshots / total), total)

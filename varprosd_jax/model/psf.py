@@ -4,7 +4,7 @@ import abc
 import math
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -17,7 +17,12 @@ from . import checks
 
 
 class PSF(eqx.Module):
-    """A pulse. Array fields are its parameters, which `jax.grad` and `calibrate` can vary."""
+    """A pulse. Array fields are its parameters, which `jax.grad` and `calibrate` can vary.
+
+    Your own is a subclass with a method `spectrum`, or a `Custom`.
+    """
+
+    is_user_code: ClassVar[bool] = True  # which may read values that have changed since a trace
 
     @abc.abstractmethod
     def spectrum(self, frequencies: Float[Array, " N"]) -> Inexact[Array, " N"]:
@@ -26,6 +31,8 @@ class PSF(eqx.Module):
 
 class _Formula(PSF):
     """A built-in pulse. Known values go through NumPy, which has nothing to compile."""
+
+    is_user_code: ClassVar[bool] = False
 
     @abc.abstractmethod
     def _at(self, f: Any, xp: ModuleType) -> Any:
@@ -103,6 +110,7 @@ class Sampled(PSF):
     enters the error bars, where more snapshots do not shrink it.
     """
 
+    is_user_code: ClassVar[bool] = False
     values: Inexact[Array, "*M N"]
     noise_variance: Float[Array, "*M N"] | None
 

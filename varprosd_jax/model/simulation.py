@@ -1,6 +1,5 @@
 """Random spikes, amplitudes and noise."""
 
-import functools
 from typing import Any
 
 import equinox as eqx
@@ -10,12 +9,14 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact, Int, PRNGKeyArray
 
-from ..linalg import abs2, stored, tuned_jit
+from ..linalg import abs2, materialize
+from ..runtime.compiling import optimized
 from . import checks
-from .base import BaseModel, Extras
+from .base import BaseModel, Extras, Shared, amplitude_matrix
 from .noise import complex_normal
 
 AMPLITUDE_KINDS = ("gaussian", "unit", "coherent")
+_SNAPSHOTS = 20
 
 
 class Scenario(eqx.Module):
@@ -30,7 +31,13 @@ class Scenario(eqx.Module):
     `correlation`, from 0 to 1, is that between the Gaussian amplitudes of any two spikes. `powers`
     gives each spike's mean power, in the order of the locations. `missing` is the share of the
     samples that each draw loses, at random places. `extras` gives the spikes' other parameters by
-    name, if the family has any; those left out are uniform over the family's range.
+    name, if the family has any; those left out are uniform over the family's range. `shared` gives
+    the true values of shared parameters, which are otherwise the model's.
+
+    `amplitudes` may also be the amplitudes themselves, (K, L), or (K,) for all snapshots alike. With
+    `counts`, each entry is a Poisson count whose mean is the signal plus a `background`, and random
+    amplitudes are taken by their magnitude. In a plane, `locations` has shape (K, D), `separation`
+    is Euclidean, and `span` applies to each axis.
     """
 
     n_spikes: int = eqx.field(static=True)
@@ -45,34 +52,53 @@ class Scenario(eqx.Module):
     missing: Float[Array, ""] | None
     extras: dict[str, Float[Array, "*K"]]
     _kind: Float[Array, ""]  # of the amplitudes; as a number, so that all kinds share a program
+    given_amplitudes: Inexact[Array, "K L"] | None
+    shared: dict[str, Float[Array, ""]]
+    background: Float[Array, "*N"] | None  # None unless the data are counts
 
     def __init__(
         self,
         n_spikes: int | None = None,
-        n_snapshots: int = 20,
+        n_snapshots: int | None = None,
         *,
         separation: ArrayLike = 0.0,
         span: ArrayLike | None = None,
         snr_db: ArrayLike | None = None,
         noise_variance: ArrayLike | None = None,
         locations: Any = None,
-        amplitudes: str = "gaussian",
+        amplitudes: Any = "gaussian",
         correlation: ArrayLike = 0.0,
         powers: Any = None,
         missing: ArrayLike | None = None,
         extras: Extras = None,
+        shared: Shared = None,
+        counts: bool = False,
+        background: ArrayLike | None = None,
     ):
         if snr_db is not None and noise_variance is not None:
             raise ValueError("give snr_db or noise_variance, not both")
-        if not isinstance(amplitudes, str) or amplitudes not in AMPLITUDE_KINDS:
-            raise ValueError(f"amplitudes must be one of {AMPLITUDE_KINDS}, got {amplitudes!r}")
-        self.locations = None if locations is None else checks.real("locations", locations, ndim=1)
-        if self.locations is not None and n_spikes not in (None, len(self.locations)):
-            raise ValueError(f"n_spikes is {n_spikes} but there are {len(locations)} locations")
-        self.n_spikes = checks.count(
-            "n_spikes", n_spikes if locations is None else len(locations), 0
-        )
-        self.n_snapshots = checks.count("n_snapshots", n_snapshots)
+        self.locations = None if locations is None else checks.real("locations", locations, ndim=None)
+        if self.locations is not None:
+            if self.locations.ndim not in (1, 2):
+                raise ValueError(f"locations must have shape (K,) or (K, D), got {self.locations.shape}")
+            if n_spikes not in (None, len(self.locations)):
+                raise ValueError(f"n_spikes is {n_spikes} but there are {len(locations)} locations")
+            n_spikes = len(self.locations)
+        self.n_spikes = checks.count("n_spikes", n_spikes, 0)
+        self.given_amplitudes = None
+        if not isinstance(amplitudes, str):
+            if powers is not None:
+                raise ValueError("give the amplitudes themselves or their powers, not both")
+            self.given_amplitudes = _checked_amplitudes(amplitudes, self.n_spikes, n_snapshots)
+            n_snapshots = self.given_amplitudes.shape[1]
+            amplitudes = "unit"
+        if amplitudes not in AMPLITUDE_KINDS:
+            raise ValueError(f"amplitudes must be one of {AMPLITUDE_KINDS} or an array, got {amplitudes!r}")
+        self.n_snapshots = checks.count("n_snapshots", _SNAPSHOTS if n_snapshots is None else n_snapshots)
+        self.shared = {name: checks.real(name, value) for name, value in (shared or {}).items()}
+        self.background = _checked_background(counts, background)
+        if counts and (snr_db is not None or noise_variance is not None):
+            raise ValueError("counts have their own noise, so give neither snr_db nor noise_variance")
         self.separation = checks.positive("separation", separation, or_zero=True)
         self.span = None if span is None else checks.positive("span", span)
         self.snr_db = None if snr_db is None else checks.real("snr_db", snr_db)
@@ -88,13 +114,70 @@ class Scenario(eqx.Module):
         self.extras = {name: checks.real(name, v, ndim=None) for name, v in (extras or {}).items()}
 
     @property
-    def amplitudes(self) -> str:
+    def amplitudes(self) -> Any:
+        """Their kind, or the amplitudes that were given."""
+        if self.given_amplitudes is not None:
+            return self.given_amplitudes
         return AMPLITUDE_KINDS[int(self._kind)]
 
+    @property
+    def counts(self) -> bool:
+        return self.background is not None
+
     def check_fits(self, model: BaseModel) -> None:
-        """Raise if the model's window has no room for these spikes."""
+        """Raise if the model cannot have these spikes."""
         if self.locations is None:
             _require_room(self.n_spikes, self.separation, model.window.period, self.span)
+        else:
+            model.checked_locations("locations", self.locations)
+        if self.background is not None:
+            if not model.real_data:
+                raise ValueError("counts need a model of real data, but this one's are complex")
+            if self.background.shape not in ((), (model.size,)):
+                raise ValueError(f"background must be one number or {model.size}, got shape {self.background.shape}")
+        if model.real_amplitudes and jnp.iscomplexobj(self.given_amplitudes):
+            raise ValueError("the model's amplitudes are real, but the scenario's are complex")
+
+
+def _checked_amplitudes(amplitudes: Any, n_spikes: int, n_snapshots: int | None) -> Inexact[Array, "K L"]:
+    x = amplitude_matrix(amplitudes, n_spikes)
+    if n_snapshots is None:
+        return x
+    if x.shape[1] not in (1, checks.count("n_snapshots", n_snapshots)):
+        raise ValueError(f"n_snapshots is {n_snapshots} but the amplitudes have shape {x.shape}")
+    return jnp.broadcast_to(x, (n_spikes, n_snapshots))
+
+
+def _checked_background(counts: bool, background: ArrayLike | None) -> Float[Array, "*N"] | None:
+    if not counts:
+        if background is not None:
+            raise ValueError("a background is a mean count, so it needs counts=True")
+        return None
+    level = checks.real("background", 0 if background is None else background, ndim=None)
+    if not checks.is_traced(level) and np.any(np.asarray(level) < 0):
+        raise ValueError("background must not be negative")
+    return level
+
+
+def _require_room(n_spikes: int, separation: Any, period: Any, span: Any) -> None:
+    if checks.is_traced(separation, period, span):
+        return
+    gap, period = float(separation), np.asarray(period)
+    sides = period if span is None else np.asarray(span)
+    if period.ndim:  # Spikes are drawn one by one, and each rules out a ball of that radius.
+        sides = np.minimum(sides, period)
+        crowded = (n_spikes - 1) * np.prod(np.minimum(1.8 * gap / sides, 1)) > 0.9
+    else:
+        crowded = n_spikes * gap > period or (n_spikes - 1) * gap >= sides
+    if crowded:
+        raise ValueError(
+            f"{n_spikes} spikes with separation {gap:g} do not fit in a span of {_sides(sides)} "
+            f"(period {_sides(period)}); lower n_spikes or separation"
+        )
+
+
+def _sides(lengths: np.ndarray) -> str:
+    return " x ".join(f"{length:g}" for length in np.ravel(lengths))
 
 
 def _share(name: str, value: ArrayLike) -> Float[Array, ""]:
@@ -127,12 +210,21 @@ class Simulation(eqx.Module):
 
 
 def simulate(key: PRNGKeyArray, model: BaseModel, scenario: Scenario) -> Simulation:
-    """Draw one data set. A key gives the same spikes and noise shape at every noise level."""
+    """Draw one data set.
+
+    Args:
+        key: A JAX key. It gives the same spikes and noise shape at every noise level.
+        model: Any model.
+        scenario: What to draw.
+
+    Returns:
+        The data `y`, of shape (N, L), and the truth behind them.
+    """
     scenario.check_fits(model)
-    return draw(key, model, scenario)
+    return draw(key, model.sampled(), scenario)
 
 
-@functools.partial(tuned_jit, optimize=True)
+@optimized
 def draw(
     key: PRNGKeyArray, model: BaseModel, scenario: Scenario, sizes: Int[Array, " 2"] | None = None
 ) -> Simulation:
@@ -140,26 +232,41 @@ def draw(
     location_key, amplitude_key, noise_key = jax.random.split(key, 3)
     locations = scenario.locations
     if locations is None:
-        locations = model.window.start + random_locations(
-            location_key, scenario.n_spikes, scenario.separation, model.window.period, scenario.span
-        )
-    amplitudes = _random_amplitudes(amplitude_key, scenario, model.real_amplitudes, sizes)
+        places = model.domain.draw(location_key, scenario.n_spikes, scenario.separation, scenario.span)
+        locations = places.T.reshape(scenario.n_spikes, *model.location_shape)
+    amplitudes = scenario.given_amplitudes
+    if amplitudes is None:
+        amplitudes = _random_amplitudes(amplitude_key, scenario, model.real_amplitudes, sizes)
+        amplitudes = jnp.abs(amplitudes) if scenario.counts else amplitudes
     extras = _random_extras(jax.random.fold_in(location_key, 1), model, scenario)
-    signal = stored(model.signal(locations, amplitudes, extras))
+    signal = materialize(model.signal(locations, amplitudes, extras, scenario.shared))
+    if scenario.background is None:
+        y, variance = _with_noise(noise_key, model, scenario, signal, sizes)
+    else:
+        mean = jnp.maximum(signal + scenario.background[..., None], 0)
+        y = jax.random.poisson(noise_key, mean).astype(mean.dtype)
+        variance = jnp.mean(mean)
+    if scenario.missing is None:
+        return Simulation(y, locations, amplitudes, variance, None, extras)
+    weights = jnp.ones(len(signal)) if model.weights is None else model.weights
+    kept = _survivors(jax.random.fold_in(noise_key, 1), weights > 0, scenario.missing)
+    y = jnp.where(kept[:, None], y, 0)
+    return Simulation(y, locations, amplitudes, variance, weights * kept, extras)
+
+
+def _with_noise(
+    key: PRNGKeyArray, model: BaseModel, scenario: Scenario, signal: Inexact[Array, "N L"], sizes: Int[Array, " 2"] | None
+) -> tuple[Inexact[Array, "N L"], Float[Array, ""]]:
+    """The signal in Gaussian noise, and that noise's variance."""
     variance = jnp.zeros(()) if scenario.noise_variance is None else scenario.noise_variance
     if scenario.snr_db is not None:
         padding = 1 if sizes is None else signal.size / sizes.prod()
         variance += padding * noise_variance_at(signal, scenario.snr_db)
-    noise = jnp.sqrt(variance) * complex_normal(noise_key, signal.shape, sizes)
+    noise = jnp.sqrt(variance) * complex_normal(key, signal.shape, sizes)
     noise = 2**0.5 * noise.real if model.real_data else noise
     if model.weights is not None:
         noise *= jax.lax.rsqrt(jnp.where(model.weights > 0, model.weights, 1))[:, None]
-    if scenario.missing is None:
-        return Simulation(signal + noise, locations, amplitudes, variance, None, extras)
-    weights = jnp.ones(len(signal)) if model.weights is None else model.weights
-    kept = _survivors(jax.random.fold_in(noise_key, 1), weights > 0, scenario.missing)
-    y = jnp.where(kept[:, None], signal + noise, 0)
-    return Simulation(y, locations, amplitudes, variance, weights * kept, extras)
+    return signal + noise, variance
 
 
 def _random_extras(key: PRNGKeyArray, model: BaseModel, scenario: Scenario) -> dict | None:
@@ -168,7 +275,8 @@ def _random_extras(key: PRNGKeyArray, model: BaseModel, scenario: Scenario) -> d
         name: jax.random.uniform(jax.random.fold_in(key, i), (k,), minval=low, maxval=high)
         for i, (name, (low, high)) in enumerate(model.extras.items())
     }
-    _, *rows = model.parameters(jnp.zeros(k), drawn | scenario.extras)
+    table = model.parameters(jnp.zeros((k, *model.location_shape)), drawn | scenario.extras)
+    rows = table[len(table) - len(model.extras) :]
     return dict(zip(model.extras, rows, strict=True)) or None
 
 
@@ -181,41 +289,6 @@ def _survivors(key: PRNGKeyArray, present: Array, share: Float[Array, ""]) -> Ar
 def noise_variance_at(signal: Complex[Array, "N L"], snr_db: ArrayLike) -> Float[Array, ""]:
     """The variance E|z|^2 that lies `snr_db` below the signal's mean power."""
     return jnp.mean(abs2(signal)) * 10 ** (-jnp.asarray(snr_db) / 10)
-
-
-def random_locations(
-    key: PRNGKeyArray,
-    n_spikes: int,
-    separation: ArrayLike,
-    period: ArrayLike,
-    span: ArrayLike | None = None,
-) -> Float[Array, " K"]:
-    """Sorted locations in [0, span), uniform among those `separation` apart on the torus.
-
-    Nothing is rejected: points are drawn in a shortened interval and the gaps are put back in.
-    """
-    _require_room(n_spikes, separation, period, span)
-    separation, period = jnp.asarray(separation), jnp.asarray(period)
-    span = period if span is None else jnp.minimum(span, period)
-    draws = jax.random.uniform(key, (n_spikes + 1,))
-    gaps = separation * jnp.arange(n_spikes)
-    room = jnp.minimum(span, period - separation) - separation * (n_spikes - 1)
-    on_segment = jnp.sort(draws[1:]) * room + gaps
-    # Around the whole circle, the first spike goes anywhere and the others follow it.
-    following = jnp.sort(draws[1:].at[:1].set(0)) * room + gaps
-    on_circle = jnp.sort((draws[0] * period + following) % period)
-    return jnp.where(span < period, on_segment, on_circle)
-
-
-def _require_room(n_spikes: int, separation: Any, period: Any, span: Any) -> None:
-    if checks.is_traced(separation, period, span):
-        return
-    gap, length = float(separation), float(period if span is None else span)
-    if n_spikes * gap > float(period) or (n_spikes - 1) * gap >= length:
-        raise ValueError(
-            f"{n_spikes} spikes with separation {gap:g} do not fit in a span of {length:g} "
-            f"(period {float(period):g}); lower n_spikes or separation"
-        )
 
 
 def _random_amplitudes(

@@ -1,27 +1,18 @@
-"""The variable-projection loss and its hand-derived derivatives."""
+"""The variable-projection loss, its hand-derived derivatives, and other likelihoods."""
 
+from .entrywise import Nonnegative, Poisson
 from .factorization import Factorization
-from .fourier import FourierProblem
-from .functions import (
-    amplitudes,
-    cross_derivative,
-    factorize,
-    gradient,
-    hessian,
-    jacobian_gramian,
-    loss,
-)
+from .gaussian import Stochastic, Uncorrelated
+from .likelihood import LeastSquares, Quadratic
 from .problem import Problem
 
 __all__ = [
     "Factorization",
-    "FourierProblem",
+    "LeastSquares",
+    "Nonnegative",
+    "Poisson",
     "Problem",
-    "amplitudes",
-    "cross_derivative",
-    "factorize",
-    "gradient",
-    "hessian",
-    "jacobian_gramian",
-    "loss",
+    "Quadratic",
+    "Stochastic",
+    "Uncorrelated",
 ]

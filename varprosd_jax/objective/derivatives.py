@@ -53,13 +53,15 @@ def hessian(at: Factorization) -> Float[Array, "K K"]:
 
 def _bending_term(at: Factorization) -> Inexact[Array, "K K"]:
     """diag(X (P Y)^H Lambda^2 A), with one such block for each two parameters of a spike."""
+    pulls = at.pulls
+    bends = jnp.sum(at.columns.bends * pulls.conj()[None, None], axis=3)
+    blocks = bends[:, :, :, None] * jnp.eye(len(pulls), dtype=at.n_snapshots.dtype)[None, None]
+    return blocks.swapaxes(1, 2).reshape(len(at.tangent_rows), len(at.tangent_rows))
 
-    def block(rows: Inexact[Array, "K N"]) -> Inexact[Array, "K K"]:
-        overlap = at.scalars(inner(rows, at.basis_rows))
-        bends = at.correlate(rows) - matmul(overlap, at.coordinates)
-        return jnp.diag(jnp.sum(at.amplitudes * bends.conj(), axis=1))
 
-    return jnp.block([[block(rows) for rows in line] for line in at.columns.bends])
+def scores(at: Factorization, x: Inexact[Array, "J L"]) -> Float[Array, "K L"]:
+    """How hard each snapshot pulls at each parameter, if the amplitudes are x."""
+    return at.per_parameter((at.per_tangent(x).conj() * at.misfits).real)
 
 
 def cross_derivative(at: Factorization) -> Float[Array, "K 2*N*L"]:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact
 
-from ..linalg import abs2, adjoint, inner, less_product, matmul, orthonormal_rows, stored
+from ..linalg import abs2, adjoint, inner, less_product, matmul, orthonormal_rows, materialize
 from .columns import Columns
 
 
@@ -22,7 +22,8 @@ class Factorization(eqx.Module):
 
     In the paper's family a spike has one column and one parameter. In general there are J columns,
     each with P tangents in place of Lambda A; the formulas then take `per_tangent` and
-    `per_parameter`, which do nothing in the paper's case.
+    `per_parameter`, which do nothing in the paper's case. The last `n_shared` of the P parameters
+    have one value for all spikes.
     """
 
     y: Inexact[Array, "N L"]
@@ -36,6 +37,7 @@ class Factorization(eqx.Module):
     misfits: Inexact[Array, "P*J L"]  # F^H Y
     real: bool = eqx.field(static=True)
     paired: bool = eqx.field(static=True)
+    n_shared: int = eqx.field(static=True)
 
     def __init__(
         self,
@@ -44,11 +46,16 @@ class Factorization(eqx.Module):
         n_snapshots: ArrayLike,
         real: bool,
         paired: bool = False,
+        n_shared: int = 0,
     ):
-        self.y, self.n_snapshots = y, jnp.asarray(n_snapshots, columns.rows.real.dtype)
-        self.columns, self.real, self.paired = columns, real, paired
+        self.y = y
+        self.n_snapshots = jnp.asarray(n_snapshots, columns.rows.real.dtype)
+        self.columns = columns
+        self.real = real
+        self.paired = paired
+        self.n_shared = n_shared
         self.basis_rows, self.r_inverse = orthonormal_rows(columns.rows, real=real)
-        derivative_rows = jnp.concatenate(list(columns.slopes))
+        derivative_rows = columns.slopes.reshape(-1, len(y))
         self.coupling = self.scalars(inner(self.basis_rows, derivative_rows))
         self.tangent_rows = derivative_rows - matmul(self.coupling.T, self.basis_rows)
         self.coordinates = self.correlate(self.basis_rows)
@@ -62,13 +69,27 @@ class Factorization(eqx.Module):
         return jnp.tile(values, (n_parameters,) * axes + (1,) * (values.ndim - axes))
 
     def per_parameter(self, values: Inexact[Array, "..."], axes: int = 1) -> Inexact[Array, "..."]:
-        """Values for each tangent, summed over a spike's pair along the first `axes`."""
-        n_parameters, n_spikes = len(self.columns.slopes), len(self.basis_rows) // 2
-        for axis in range(axes * self.paired):
-            before, after = values.shape[:axis], values.shape[axis + 1 :]
-            values = values.reshape(*before, n_parameters, 2, n_spikes, *after).sum(axis + 1)
-            values = values.reshape(*before, n_parameters * n_spikes, *after)
+        """Values for each tangent, summed over those that a parameter moves, along the first `axes`."""
+        if not self.paired and not self.n_shared:
+            return values
+        for axis in range(axes):
+            values = jnp.moveaxis(self._summed(jnp.moveaxis(values, axis, 0)), 0, axis)
         return values
+
+    def _summed(self, values: Inexact[Array, "P*J ..."]) -> Inexact[Array, "..."]:
+        n_own = len(self.columns.slopes) - self.n_shared
+        rest = values.shape[1:]
+        by_spike = values.reshape(n_own + self.n_shared, 1 + self.paired, self.n_spikes, *rest).sum(axis=1)
+        own = by_spike[:n_own].reshape(n_own * self.n_spikes, *rest)
+        return jnp.concatenate([own, by_spike[n_own:].sum(axis=1)])
+
+    @property
+    def n_spikes(self) -> int:
+        return len(self.basis_rows) // (1 + self.paired)
+
+    def unexplained(self, rows: Inexact[Array, "M N"]) -> Inexact[Array, "M N"]:
+        """P V for vectors V stored as rows."""
+        return without(self.basis_rows, rows, self.real)
 
     def scalars(self, products: Complex[Array, "*shape"]) -> Inexact[Array, "*shape"]:
         """Inner products in the field of the amplitudes."""
@@ -102,7 +123,7 @@ class Factorization(eqx.Module):
     @property
     def row_energies(self) -> Float[Array, " N"]:
         """The residual's energy at each frequency; |Y|^2 - |Q^H Y|^2 would cancel at high SNR."""
-        return stored(jnp.sum(abs2(self.residual), axis=1))
+        return materialize(jnp.sum(abs2(self.residual), axis=1))
 
     @property
     def tangents(self) -> Complex[Array, "N K"]:
@@ -125,12 +146,32 @@ class Factorization(eqx.Module):
         return jnp.sum(abs2(self.coordinates))
 
     @property
+    def pulls(self) -> Inexact[Array, "K N"]:
+        """The columns of P Y X^H: the residual, summed with each spike's amplitudes."""
+        return self.unexplained(matmul(self.amplitudes.conj(), self.y.T))
+
+    @property
+    def signal_gram(self) -> Inexact[Array, "K K"]:
+        """The inner products of the spikes' own signals, over all snapshots."""
+        x = self.amplitudes
+        gram = self.scalars(inner(self.atom_rows, self.atom_rows)) * inner(x, x)
+        count = 1 + self.paired
+        return gram.reshape(count, self.n_spikes, count, self.n_spikes).sum(axis=(0, 2))
+
+    @property
     def contributions(self) -> Float[Array, " K"]:
         """The energy that would be lost with each spike, the others staying where they are."""
         count = 1 + self.paired
         x, w = (jnp.stack(jnp.split(m, count)) for m in (self.amplitudes, self.r_inverse))
         spreads = jnp.sum(w[:, None] * w[None].conj(), axis=-1).real
         return weighted_energy(x.swapaxes(1, 2), spreads, 0)
+
+
+def without(basis: Inexact[Array, "J N"], rows: Inexact[Array, "... N"], real: bool) -> Inexact[Array, "... N"]:
+    """Rows less their part in the span of an orthonormal basis, with `real` coefficients or any."""
+    overlaps = inner(basis, rows.reshape(-1, rows.shape[-1]))
+    overlaps = overlaps.real if real else overlaps
+    return rows - matmul(overlaps.T, basis).reshape(rows.shape)
 
 
 def weighted_energy(

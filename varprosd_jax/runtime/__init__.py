@@ -2,9 +2,9 @@
 
 import jax
 
-from ..linalg.compiler import usable_cores
 from .caches import use_caches
 from .cluster import join_cluster
+from .compiling import usable_cores
 
 __all__ = ["configure"]
 

@@ -1,7 +1,7 @@
 """Local refinement: one driver loop, and the steps that it can take."""
 
 from .descent import GaussNewton, GradientDescent, LevenbergMarquardt, Newton
-from .driver import History, Solution, minimize, minimize_hastily
+from .driver import History, Solution, minimize, minimize_fast
 from .optax_solver import OptaxSolver
 from .solver import Solver
 from .status import Status
@@ -25,5 +25,5 @@ __all__ = [
     "Solver",
     "Status",
     "minimize",
-    "minimize_hastily",
+    "minimize_fast",
 ]

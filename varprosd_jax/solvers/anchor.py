@@ -6,8 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..linalg import diagonal, epsilon, inverse, matmul
-from ..objective import Factorization, Problem, derivatives
-from ..objective.moments import Quadratic
+from ..objective import Problem, Quadratic
 
 
 class Anchor(NamedTuple):
@@ -20,12 +19,9 @@ class Anchor(NamedTuple):
     softness: Float[Array, " K"]  # the diagonal of the inverse curvature
 
 
-def quadratic(at: Factorization, curvature: Float[Array, "K K"]) -> Quadratic:
-    rounding = jnp.full_like(at.explained, 8 * epsilon(curvature))
-    return Quadratic(at.explained, derivatives.gradient(at), curvature, rounding)
-
-
 def anchor_at(problem: Problem, positions: Float[Array, " K"], model: Quadratic) -> Anchor:
+    gradient, curvature = problem.restrained(positions, model.gradient, model.curvature)
+    model = model._replace(gradient=gradient, curvature=curvature)
     flexibility = inverse(model.curvature)
     full_step = -matmul(flexibility, model.gradient[:, None])[:, 0]
     # Along a flat direction rounding alone makes long steps, so ask what the step would gain.
@@ -35,9 +31,7 @@ def anchor_at(problem: Problem, positions: Float[Array, " K"], model: Quadratic)
     return Anchor(positions, model, full_step, distance, diagonal(flexibility))
 
 
-def distance_left(
-    problem: Problem, positions: Float[Array, " K"], at: Factorization
-) -> Float[Array, ""]:
+def distance_left(problem: Problem, positions: Float[Array, " K"]) -> Float[Array, ""]:
     """The length of the Gauss-Newton step: a stopping test for solvers that have none."""
-    model = quadratic(at, derivatives.gauss_newton_matrix(at))
+    model = problem.likelihood.quadratic(problem, positions, newton=False)
     return anchor_at(problem, positions, model).distance

@@ -6,35 +6,30 @@ no trial of a batch waits inside another's line search.
 """
 
 import abc
+from typing import ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from ..linalg import diagonal, inverse_cholesky, solve
+from ..linalg import select, solve
 from ..model import checks
-from ..objective import Factorization, FourierProblem, Problem, derivatives
-from ..objective.moments import Moments, Quadratic
-from .anchor import Anchor, anchor_at, quadratic
+from ..objective import Problem, Quadratic
+from ..objective.likelihood import if_definite
+from .anchor import Anchor, anchor_at
 from .solver import Shortcut, Solver, Step
 
 
 class Descent(Solver):
     """What the built-in solvers share. Each has its own way to `propose` a step."""
 
-    def curvature(self, at: Factorization) -> Float[Array, "K K"]:
-        return derivatives.gauss_newton_matrix(at)
-
-    def fast_model(self, moments: Moments, positions: Float[Array, " K"]) -> Quadratic:
-        """The same curvature from the fast kernel, with the rest of the local model."""
-        return moments.quadratic(positions)
+    uses_hessian: ClassVar[bool] = False  # wherever it is definite; or else the Gramian
 
     def accepts(self, new: Anchor, old: Anchor) -> Bool[Array, ""]:
         """Whether the loss fell, giving rounding the benefit of the doubt."""
         doubt = 4 * (old.model.rounding + new.model.rounding)
-        return new.model.explained >= old.model.explained * (1 - doubt)
+        return new.model.cost <= old.model.cost + doubt * old.model.explained
 
     @abc.abstractmethod
     def propose(
@@ -44,28 +39,31 @@ class Descent(Solver):
 
     def init(self, problem: Problem, positions: Float[Array, " K"]) -> tuple[Anchor, Array]:
         zero, zeros = jnp.zeros((), positions.dtype), jnp.zeros_like(positions)
-        return Anchor(
-            positions, Quadratic(zero, zeros, jnp.diag(zeros), zero), zeros, zero, zeros
-        ), zero
+        nothing = Quadratic(
+            explained=zero,
+            gradient=zeros,
+            curvature=jnp.diag(zeros),
+            rounding=zero,
+            cost=zero + jnp.inf,
+            widths=None if problem.shift_invariant else zeros,
+        )
+        return Anchor(positions, nothing, full_step=zeros, distance=zero, softness=zeros), zero
 
-    def step(
-        self, problem: Problem, positions: Float[Array, " K"], state: tuple[Anchor, Array]
-    ) -> Step:
-        at = problem.factorize(positions)
-        new = anchor_at(problem, positions, quadratic(at, self.curvature(at)))
-        return self._respond(problem, new, *state)
+    def step(self, problem: Problem, positions: Float[Array, " K"], state: tuple[Anchor, Array]) -> Step:
+        model = problem.likelihood.quadratic(problem, positions, self.uses_hessian)
+        return self._respond(problem, anchor_at(problem, positions, model), *state)
 
-    def shortcut(self, problem: Problem) -> Shortcut | None:
-        if not isinstance(problem, FourierProblem) or problem.active is not None:
+    def shortcut(self, problem: Problem, n_spikes: int) -> Shortcut | None:
+        if (fast := problem.fast_model(n_spikes)) is None:
             return None
-        if problem.real or not problem.periodic:
-            return None
-        moments = Moments(problem)
 
-        def step(
-            positions: Float[Array, " K"], state: tuple[Anchor, Array]
-        ) -> tuple[Step, Float[Array, ""]]:
-            new = anchor_at(problem, positions, self.fast_model(moments, positions))
+        def step(positions: Float[Array, " K"], state: tuple[Anchor, Array]) -> tuple[Step, Float[Array, ""]]:
+            if self.uses_hessian:
+                model, hessian = fast.with_hessian(positions)
+                model = model._replace(curvature=if_definite(hessian, model.curvature))
+            else:
+                model = fast.quadratic(positions)
+            new = anchor_at(problem, positions, model)
             return self._respond(problem, new, *state), _step_error(problem, new)
 
         return step
@@ -74,13 +72,13 @@ class Descent(Solver):
         self, problem: Problem, new: Anchor, old: Anchor, caution: Float[Array, ""]
     ) -> Step:
         accepted = self.accepts(new, old)
-        anchor = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), new, old)
+        anchor = select(accepted, new, old)
         move, caution = self.propose(problem, anchor, accepted, caution)
         # The next step should shrink the distance as the last one did, though not by over 100.
         shrinking = anchor.distance < old.distance
         rate = jnp.where(shrinking, jnp.maximum(anchor.distance / old.distance, 0.01), 1)
         # A step to where a user's family is not finite is dropped like any other bad one.
-        usable = jnp.isfinite(new.model.explained) | (~accepted & (old.model.explained > 0))
+        usable = jnp.isfinite(new.model.cost) | (~accepted & jnp.isfinite(old.model.cost))
         remaining = jnp.where(usable, rate * anchor.distance, jnp.nan)
         proposal = anchor.positions + move
         answer = jnp.where(jnp.abs(move).max() < 0.01 * problem.width, proposal, anchor.positions)
@@ -94,9 +92,12 @@ def _step_error(problem: Problem, anchor: Anchor) -> Float[Array, ""]:
     return slope_error * jnp.sum(jnp.where(softness > 0, softness, jnp.inf))
 
 
-def _shortened(move: Float[Array, " K"], problem: Problem) -> Float[Array, " K"]:
+def _shortened(move: Float[Array, " K"], problem: Problem, anchor: Anchor) -> Float[Array, " K"]:
     """The move cut to two pulse widths, beyond which no local model holds."""
-    return move / jnp.maximum(jnp.abs(move).max() / (2 * problem.width), 1)
+    widths = problem.width
+    if anchor.model.widths is not None:  # a broad atom, such as a fast decay, may go further
+        widths = jnp.maximum(widths, jnp.minimum(anchor.model.widths, 0.1))
+    return move / jnp.maximum(jnp.max(jnp.abs(move) / (2 * widths)), 1)
 
 
 class GradientDescent(Descent):
@@ -137,7 +138,7 @@ class GaussNewton(Descent):
         self, problem: Problem, anchor: Anchor, accepted: Bool[Array, ""], caution: Float[Array, ""]
     ) -> tuple[Float[Array, " K"], Float[Array, ""]]:
         divisor = jnp.where(accepted, jnp.maximum(caution / 2, 1), 2 * caution)
-        return _shortened(anchor.full_step, problem) / divisor, divisor
+        return _shortened(anchor.full_step, problem, anchor) / divisor, divisor
 
 
 class LevenbergMarquardt(Descent):
@@ -149,7 +150,7 @@ class LevenbergMarquardt(Descent):
         damping = jnp.where(accepted, caution / 3, jnp.maximum(8 * caution, 0.1))
         # Damping by each spike's own curvature treats weak and strong spikes alike.
         damped = anchor.model.curvature * (1 + damping * jnp.eye(len(anchor.model.gradient)))
-        return _shortened(-solve(damped, anchor.model.gradient), problem), damping
+        return _shortened(-solve(damped, anchor.model.gradient), problem, anchor), damping
 
 
 class Newton(LevenbergMarquardt):
@@ -158,14 +159,4 @@ class Newton(LevenbergMarquardt):
     Unlike Gauss-Newton it converges quadratically however large the residual is.
     """
 
-    def curvature(self, at: Factorization) -> Float[Array, "K K"]:
-        return _if_definite(derivatives.hessian(at), super().curvature(at))
-
-    def fast_model(self, moments: Moments, positions: Float[Array, " K"]) -> Quadratic:
-        model, hessian = moments.with_hessian(positions)
-        return model._replace(curvature=_if_definite(hessian, model.curvature))
-
-
-def _if_definite(hessian: Float[Array, "K K"], gramian: Float[Array, "K K"]) -> Float[Array, "K K"]:
-    definite = (diagonal(inverse_cholesky(hessian)) > 0) | (diagonal(hessian) == 0)
-    return jnp.where(jnp.all(definite), hessian, gramian)
+    uses_hessian: ClassVar[bool] = True

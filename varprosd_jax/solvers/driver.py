@@ -3,16 +3,13 @@
 from typing import NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from ..linalg import WIDE, epsilon, is_plain, while_loop
+from ..linalg import WIDE, epsilon, select, while_loop
 from ..objective import Problem
-from .solver import Shortcut, Solver, Step
+from .solver import Solver, Step
 from .status import Status
-
-_MOST_FOR_SHORTCUT = 8  # spikes; its work grows with the number of pairs
 
 
 class History(eqx.Module):
@@ -31,7 +28,7 @@ class Solution(NamedTuple):
 
 class _Loop(NamedTuple):
     last: Step
-    looks: Int[Array, ""]
+    n_evaluations: Int[Array, ""]
     done: Bool[Array, ""]
     path: Float[Array, "steps K"] | None
 
@@ -45,20 +42,22 @@ class _Rules(NamedTuple):
     merged: Float[Array, ""]  # closer atoms act as a pulse and its derivative, with huge amplitudes
 
     def unfinished(self, loop: _Loop) -> Bool[Array, ""]:
-        return ~loop.done & (loop.looks <= self.max_steps)
+        return ~loop.done & (loop.n_evaluations <= self.max_steps)
 
     def take(self, loop: _Loop, step: Step) -> _Loop:
+        step = step._replace(proposal=self.problem.clip(step.proposal), answer=self.problem.clip(step.answer))
         gap = self.problem.separation(step.current)
         collapsing = (gap < self.merged) & (self.problem.separation(step.proposal) < gap)
         done = ~(step.remaining > self.tolerance) | collapsing  # NaN ends the loop too
-        path = None if loop.path is None else loop.path.at[loop.looks].set(step.current)
-        return _Loop(step, loop.looks + 1, done, path)
+        path = None if loop.path is None else loop.path.at[loop.n_evaluations].set(step.current)
+        return _Loop(step, loop.n_evaluations + 1, done, path)
 
     def conclude(self, loop: _Loop) -> Solution:
-        last, looks, _, path = loop
+        last, n_evaluations, _, path = loop
         converged = last.remaining <= self.tolerance
-        finishes = converged & (looks <= self.max_steps)  # with one more step, which needs no look
-        positions, steps = jnp.where(finishes, last.answer, last.current), looks - 1 + finishes
+        finishes = converged & (n_evaluations <= self.max_steps)  # with one more step, which needs no evaluation
+        positions = jnp.where(finishes, last.answer, last.current)
+        steps = jnp.maximum(n_evaluations - 1, 0) + finishes
         if path is not None:
             path = jnp.where(jnp.arange(len(path))[:, None] < steps, path, positions[None])
         status = jnp.where(converged, Status.CONVERGED, Status.STEP_LIMIT)
@@ -69,65 +68,50 @@ class _Rules(NamedTuple):
 
 
 def minimize(
-    problem: Problem,
-    start: Float[Array, " K"],
-    solver: Solver,
-    record: bool = False,
-    batched: bool = True,
+    problem: Problem, start: Float[Array, " K"], solver: Solver, record: bool = False, steps: Int[ArrayLike, ""] = 0
 ) -> Solution:
     """Run `solver` from `start` until it converges, spikes merge, or the steps run out.
 
-    A `batched` run takes the solver's shortcut for as long as that is accurate. For a single fit,
-    compiling it would cost more than it saves.
+    `steps` have been taken already, and count against the budget.
     """
     rules, loop = _begin(problem, start, solver, record)
 
     def advance(loop: _Loop) -> _Loop:
         return rules.take(loop, solver.step(problem, loop.last.proposal, loop.last.state))
 
-    if batched and (shortcut := _shortcut(problem, start, solver)):
-        # Few trials are left after it, so they go one at a time.
-        loop = while_loop(rules.unfinished, advance, _hurry(rules, shortcut, loop), width=1)
-        return rules.conclude(loop)
+    loop = loop._replace(n_evaluations=jnp.asarray(steps, jnp.int32))
     return rules.conclude(while_loop(rules.unfinished, advance, loop))
 
 
-def minimize_hastily(
+def minimize_fast(
     problem: Problem, start: Float[Array, " K"], solver: Solver
-) -> Solution | None:
-    """By the shortcut alone, if there is one. Where it gives out, the status is `STEP_LIMIT`."""
-    if (shortcut := _shortcut(problem, start, solver)) is None:
+) -> tuple[Solution, Bool[Array, ""]] | None:
+    """The same by the solver's shortcut, if there is one, and whether that stayed accurate.
+
+    It stops where its error would matter, and leaves the rest to `minimize`.
+    """
+    if (shortcut := solver.shortcut(problem, len(start))) is None:
         return None
     rules, loop = _begin(problem, start, solver, record=False)
-    return rules.conclude(_hurry(rules, shortcut, loop))
+
+    def advance(carry: tuple[_Loop, Array]) -> tuple[_Loop, Array]:
+        old, _ = carry
+        step, error = shortcut(old.last.proposal, old.last.state)
+        accurate = error < jnp.clip(step.remaining, rules.tolerance, problem.width / 100)
+        return select(accurate, rules.take(old, step), old), accurate
+
+    def unfinished(carry: tuple[_Loop, Array]) -> Bool[Array, ""]:
+        return rules.unfinished(carry[0]) & carry[1]
+
+    loop, accurate = while_loop(unfinished, advance, (loop, jnp.array(True)), width=WIDE)
+    return rules.conclude(loop), accurate
 
 
-def _begin(
-    problem: Problem, start: Float[Array, " K"], solver: Solver, record: bool
-) -> tuple[_Rules, _Loop]:
+def _begin(problem: Problem, start: Float[Array, " K"], solver: Solver, record: bool) -> tuple[_Rules, _Loop]:
+    start = problem.clip(start)
     tolerance = jnp.maximum(solver.tolerance, 100 * epsilon(start)) * problem.width
     merged = max(1e-3, 30 * epsilon(start) ** 0.5) * problem.width
     first = Step(start, start, start, jnp.full((), jnp.inf), solver.init(problem, start))
     path = jnp.zeros((solver.max_steps + 1, len(start))) if record else None
     loop = _Loop(first, jnp.zeros((), jnp.int32), jnp.array(False), path)
     return _Rules(problem, solver.max_steps, tolerance, merged), loop
-
-
-def _shortcut(problem: Problem, start: Float[Array, " K"], solver: Solver) -> Shortcut | None:
-    return solver.shortcut(problem) if len(start) <= _MOST_FOR_SHORTCUT and not is_plain() else None
-
-
-def _hurry(rules: _Rules, shortcut: Shortcut, loop: _Loop) -> _Loop:
-    """Take the shortcut's steps until its error matters; that step is left to be taken again."""
-
-    def advance(carry: tuple[_Loop, Array]) -> tuple[_Loop, Array]:
-        old, _ = carry
-        step, error = shortcut(old.last.proposal, old.last.state)
-        accurate = error < jnp.clip(step.remaining, rules.tolerance, rules.problem.width / 100)
-        new = jax.tree.map(lambda a, b: jnp.where(accurate, a, b), rules.take(old, step), old)
-        return new, accurate
-
-    def unfinished(carry: tuple[_Loop, Array]) -> Bool[Array, ""]:
-        return rules.unfinished(carry[0]) & carry[1]
-
-    return while_loop(unfinished, advance, (loop, jnp.array(True)), width=WIDE)[0]

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..objective import Problem, derivatives
+from ..objective import Problem
 from .anchor import distance_left
 from .solver import Solver, Step
 
@@ -35,23 +35,26 @@ class OptaxSolver(Solver):
     def step(self, problem: Problem, positions: Float[Array, " K"], state: Any) -> Step:
         scale = problem.n_snapshots / jnp.where(problem.energy > 0, problem.energy, 1)
 
+        def value_and_slopes(x: Float[Array, " K"]) -> tuple[Array, Array]:
+            place = problem.clip(x * problem.width)
+            slopes = problem.likelihood.gradient(problem, place)
+            slopes, _ = problem.restrained(place, slopes, jnp.diag(slopes))
+            return scale * problem.likelihood.loss(problem, place), scale * problem.width * slopes
+
         @jax.custom_jvp
         def value(x: Float[Array, " K"]) -> Float[Array, ""]:
-            return scale * derivatives.loss(problem.factorize(x * problem.width))
+            return value_and_slopes(x)[0]
 
         @value.defjvp
         def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-            at = problem.factorize(primals[0] * problem.width)
-            slope = jnp.sum(derivatives.gradient(at) * tangents[0]) * problem.width
-            return scale * derivatives.loss(at), scale * slope
+            here, slopes = value_and_slopes(primals[0])
+            return here, jnp.sum(slopes * tangents[0])
 
-        at = problem.factorize(positions)
-        x, gradient = positions / problem.width, scale * problem.width * derivatives.gradient(at)
-        update, state = optax_update(
-            self.optimizer, gradient, state, x, value=scale * derivatives.loss(at), value_fn=value
-        )
+        x = positions / problem.width
+        here, gradient = value_and_slopes(x)
+        update, state = optax_update(self.optimizer, gradient, state, x, value=here, value_fn=value)
         proposal = positions + update * problem.width
-        return Step(positions, proposal, positions, distance_left(problem, positions, at), state)
+        return Step(positions, proposal, positions, distance_left(problem, positions), state)
 
 
 def optax_update(

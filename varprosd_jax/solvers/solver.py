@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..model import checks
-from ..objective import Factorization, Problem, derivatives
+from ..objective import Problem
 from .anchor import distance_left
 
 
@@ -29,7 +29,8 @@ Shortcut = Callable[[Float[Array, " K"], Any], tuple[Step, Float[Array, ""]]]
 class Objective(eqx.Module):
     """The loss of one data set and its closed forms, in the model's units.
 
-    For a family with extras, `locations` holds the K locations and then K values of each extra.
+    In general `locations` holds K values of each coordinate, then K of each extra, and then the
+    shared parameters.
     """
 
     problem: Problem
@@ -37,27 +38,28 @@ class Objective(eqx.Module):
     @property
     def width(self) -> Float[Array, ""]:
         """One pulse width: how far a spike must move for its atom to change by its own size."""
-        return self.problem.width * self.problem.period
+        return self.problem.width * self.problem.scales[0]
 
     def loss(self, locations: Float[Array, " K"]) -> Float[Array, ""]:
-        return derivatives.loss(self._at(locations))
+        return self._at(self.problem.likelihood.loss, locations)
 
     def gradient(self, locations: Float[Array, " K"]) -> Float[Array, " K"]:
-        return derivatives.gradient(self._at(locations)) / self.problem.units(locations)
+        return self._at(self.problem.likelihood.gradient, locations) / self.problem.units(locations)
 
     def hessian(self, locations: Float[Array, " K"]) -> Float[Array, "K K"]:
-        return self._matrix(derivatives.hessian, locations)
+        return self._in_units(self._at(self.problem.likelihood.hessian, locations), locations)
 
     def gauss_newton(self, locations: Float[Array, " K"]) -> Float[Array, "K K"]:
         """The semidefinite part of the Hessian."""
-        return self._matrix(derivatives.gauss_newton_matrix, locations)
+        model = self._at(self.problem.likelihood.quadratic, locations, newton=False)
+        return self._in_units(model.curvature, locations)
 
-    def _at(self, locations: Float[Array, " K"]) -> Factorization:
-        return self.problem.factorize(self.problem.to_positions(locations))
+    def _at(self, form: Callable, locations: Float[Array, " K"], **options: Any) -> Any:
+        return form(self.problem, self.problem.to_positions(locations), **options)
 
-    def _matrix(self, form: Callable, locations: Float[Array, " K"]) -> Float[Array, "K K"]:
+    def _in_units(self, matrix: Float[Array, "K K"], locations: Float[Array, " K"]) -> Float[Array, "K K"]:
         units = self.problem.units(locations)
-        return form(self._at(locations)) / units[:, None] / units[None]
+        return matrix / units[:, None] / units[None]
 
 
 class Solver(eqx.Module):
@@ -110,9 +112,9 @@ class Solver(eqx.Module):
                 f"{type(self).__name__}.update must return (locations, state) with locations of "
                 f"shape {positions.shape}, got {result!r:.80}"
             )
-        remaining = distance_left(problem, positions, problem.factorize(positions))
+        remaining = distance_left(problem, positions)
         return Step(positions, problem.to_positions(result[0]), positions, remaining, result[1])
 
-    def shortcut(self, problem: Problem) -> Shortcut | None:
+    def shortcut(self, problem: Problem, n_spikes: int) -> Shortcut | None:
         """The solver's shortcut for this problem, if it has one."""
         return None

@@ -1,0 +1,102 @@
+"""The residual of a growing fit: where the next spikes go, and whether they are clear."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from ..linalg import argmax
+from ..objective import Problem
+from ..objective.detection import log_false_alarm
+from ..objective.problem import Positions
+from ..objective.whiteness import WHITENESS_LEVEL, whiteness
+from .peaks import ambiguity, peaks
+
+_NEAR, _APART = 2, 3  # in widths: about one resolution cell, and far enough to interact little
+
+
+class Review(NamedTuple):
+    rest: Float[Array, ""]  # the residual's energy
+    contributions: Float[Array, " K"]
+    white: Bool[Array, ""]
+    additions: Float[Array, "P K"]  # the best new spikes; the first `n_new` are to be added
+    n_new: Int[Array, ""]
+    gain: Float[Array, ""]  # what the best would explain, before refinement
+    peaked: Bool[Array, ""]  # whether the best stands out from the median of the scan
+    distinct: Bool[Array, ""]  # whether it lies outside the cells of the spikes in the fit
+    alone: Bool[Array, ""]  # whether those all lie apart
+
+
+def review(problem: Problem, positions: Positions, false_alarm: ArrayLike) -> Review:
+    assert problem.active is not None
+    found, k = problem.likelihood.assess(problem, positions), jnp.sum(problem.active)
+    profile, highest = found.gains, argmax(found.gains)
+    # Many spikes of one size inflate the mean of the scan and so hide, but not its median.
+    shape = problem.n_snapshots * problem.spike_freedom
+    variance = jnp.median(profile[0, ::4]) / (shape - 1 / 3 + 0.02 / shape)  # a gamma's median
+    noise = variance * problem.residual_freedom(k + 1)
+    if problem.likelihood.nonnegative:  # half of the scan is then zero
+        noise = found.cost - profile.max()
+
+    def stands_out(gain: Float[Array, ""]) -> Bool[Array, ""]:
+        chance = log_false_alarm(problem, gain, problem.energy, noise, k + 1)
+        return chance < jnp.log(false_alarm) - math.log(100)
+
+    own = problem.places(problem.wrap(positions))
+    gaps = problem.domain.distances(problem.domain.grid(problem.grid), own)
+    room = jnp.min(jnp.where(problem.active[None], gaps, jnp.inf), axis=1) / problem.width
+    chosen, count = jnp.full(own.shape[1], highest), jnp.ones((), jnp.int32)
+    if problem.shift_invariant:
+        least = profile.max() * jnp.maximum(0.25, 3 * ambiguity(problem)[1])
+        clear = (room > _APART) & (profile[0] > least)
+        chosen, count = _clear_peaks(problem, profile[0], clear, stands_out, len(chosen))
+    return Review(
+        rest=found.cost,
+        contributions=found.contributions,
+        white=_whiteness(problem, positions, k) >= WHITENESS_LEVEL,
+        additions=jax.vmap(problem.candidate, out_axes=1)(chosen),
+        n_new=count,
+        gain=profile.max(),
+        peaked=stands_out(profile.max()),
+        distinct=room[highest % len(room)] > _NEAR,
+        alone=problem.separation(positions) > _NEAR * problem.width,
+    )
+
+
+def _whiteness(problem: Problem, positions: Positions, n_spikes: Int[Array, ""]) -> Float[Array, ""]:
+    if (own := problem.likelihood.whiteness(problem, positions)) is not None:
+        return own
+    return whiteness(problem, problem.factorize(positions), n_spikes)
+
+
+def _clear_peaks(
+    problem: Problem,
+    profile: Float[Array, " points"],
+    clear: Bool[Array, " points"],
+    stands_out: Callable[[Float[Array, ""]], Bool[Array, ""]],
+    most: int,
+) -> tuple[Int[Array, " most"], Int[Array, ""]]:
+    """The indices of the highest peak and of the `clear` ones that stand out, and their number.
+
+    Each lies apart from all before it. Atoms are nearly orthogonal at that distance, so such peaks
+    can be added at once.
+    """
+    grid = problem.domain.grid(problem.grid)
+
+    def beyond(left: Array, index: Array) -> Array:
+        return jnp.where(problem.domain.distance(grid, grid[:, index, None]) > _APART * problem.width, left, 0)
+
+    def take(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        left, chosen, count = carry
+        index = argmax(left)
+        return beyond(left, index), chosen.at[count].set(index), count + 1
+
+    def has_more(carry: tuple[Array, Array, Array]) -> Bool[Array, ""]:
+        return (carry[2] < most) & stands_out(carry[0].max())
+
+    is_peak, highest = peaks(problem, profile)[1] > 0, argmax(profile)
+    left = beyond(jnp.where(is_peak & clear, profile, 0), highest)
+    return jax.lax.while_loop(has_more, take, (left, jnp.full(most, highest), jnp.int32(1)))[1:]
