@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import varprosd_jax as vp
-from varprosd_jax.cli.errors import BAD_INPUT, reported_errors
+from varprosd_jax.support import BAD_INPUT, reported_errors
 
 if TYPE_CHECKING:
     from .config.study import Study
@@ -63,7 +63,7 @@ def main(
     ] = None,
     plugins: Annotated[
         list[Path] | None,
-        _option("A Python file with your estimators, solvers or PSFs.", "--plugin", metavar="FILE"),
+        _option("A Python file with your methods, PSFs or families.", "--plugin", metavar="FILE"),
     ] = None,
     overwrite: Annotated[
         bool, _option("Discard stored results of the same name and start anew.", "--overwrite")
@@ -93,7 +93,7 @@ def main(
     """Reproduce the paper's figures, or run your own sweep from a YAML file.
 
     Each study gets a folder with its figure, table and claims, and index.html shows them all.
-    Repeat the command to resume an interrupted run.
+    Repeat the command to resume an interrupted run, or to add trials or values on an axis.
     """
     _tolerate_any_console()
     out = out or Path("results/quick" if quick else "results")
@@ -106,11 +106,11 @@ def main(
             cluster: dict[str, Any] = {"n_processes": n_processes, "process_id": process_id}
             vp.runtime.configure(cpu_devices=cpu_devices, coordinator=coordinator, **cluster)
 
-        if plugins:
+        if plugins and not redraw:
             start()  # A plugin may make arrays, which need the precision and the devices settled.
         options = {"assignments": assignments or [], "quick": quick, "limit_scale": limit_scale}
         kept = None if overwrite or coordinator else out
-        studies = _load(configs, plugins or [], kept, **options)
+        studies = _load(configs, None if redraw else plugins or [], kept, **options)
         if redraw:
             from .present.publish import publish, stored
 
@@ -128,13 +128,16 @@ def main(
         typer.echo(f"Report: {out / 'index.html'}")
 
 
-def _load(targets: list[str], files: list[Path], out: Path | None, **options: Any) -> list["Study"]:
+def _load(
+    targets: list[str], files: list[Path] | None, out: Path | None, **options: Any
+) -> list["Study"]:
+    """Without `files`, plugins are neither run nor needed."""
     from .config.loading import find, load
     from .config.settings import BUILT_IN
-    from .config.sources import load_plugins
+    from .config.sources import ABSENT, load_plugins
 
     paths = dict.fromkeys(path for target in targets for path in find(target, out))
-    plugins = load_plugins(files, BUILT_IN)
+    plugins = ABSENT if files is None else load_plugins(files, BUILT_IN)
     studies = [load(path, plugins=plugins, **options) for path in paths]
     name, count = Counter(study.config.name.lower() for study in studies).most_common(1)[0]
     if count > 1:

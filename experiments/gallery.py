@@ -10,10 +10,17 @@ from urllib.parse import quote
 import typer
 from PIL import Image
 
-from varprosd_jax.cli.errors import reported_errors
-from varprosd_jax.io.atomic import atomic_path
+from varprosd_jax.support import atomic_path, reported_errors
 
-from .present.report import finished_studies, measured, method, remarks, sections, tally, verdict
+from .present.report import (
+    finished_studies,
+    measured,
+    method,
+    qualified_verdict,
+    remarks,
+    sections,
+    tally,
+)
 from .store import write_text
 
 MARKER = "<!-- Below this line, python -m varprosd_experiments.gallery writes the page. -->"
@@ -58,7 +65,7 @@ def _table(heading: str, claims: list[dict]) -> str:
     rows = [["", heading, "Rule", "Measured", "Verdict"], ["---"] * 5]
     for index, claim in enumerate(claims, 1):
         cells = map(_text, (claim["claim"], claim["rule"], measured(claim)))
-        words = _text(verdict(claim))
+        words = _text(qualified_verdict(claim))
         rows.append([str(index), *cells, words if claim["holds"] else f"**{words}**"])
     notes = [f"({i}) {_text(remarks(c))}" for i, c in enumerate(claims, 1) if remarks(c)]
     return "\n\n".join(["\n".join(f"| {' | '.join(row)} |" for row in rows), *notes])

@@ -1,6 +1,7 @@
 from . import baselines, families, io, plot, runtime, theory
 from .applications import estimate_directions, estimate_tones
 from .batch import Trials, estimate_batch, locate_batch, monte_carlo, numpy_estimator
+from .batch.comparison import compare
 from .estimators import Calibration, Evidence, Fit, FitWarning, Located, calibrate, esprit, estimate
 from .families.own import Family
 from .model import (
@@ -67,6 +68,7 @@ __all__ = [
     "amplitudes",
     "baselines",
     "calibrate",
+    "compare",
     "crb",
     "cross_derivative",
     "esprit",

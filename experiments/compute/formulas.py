@@ -3,17 +3,17 @@
 import functools
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
 import varprosd_jax as vp
-from varprosd_jax.linalg import tuned_jit
-from varprosd_jax.model.waveform import waveform
 
 from ..config.settings import band_width
 from ..config.study import Study
 from .scenes import frequencies_of, psf_of, spectrum_of
+from .waveform import waveform
 
 _CANDIDATES = 200
 _JUMPS = np.array([True, False])
@@ -58,13 +58,13 @@ def _band(s: dict[str, Any], study: Study, bandwidths: np.ndarray) -> tuple[vp.P
     return psf_of(s, study), 2, band_width(s, 2 * (n - 1) / n)
 
 
-@functools.partial(tuned_jit, optimize=True)
+@eqx.filter_jit
 def _rho(psf: vp.PSF, n: int, bandwidth: Float[np.ndarray, " 1"]) -> Float[Array, " 2"]:
     describe = functools.partial(vp.theory.descriptors_over_bandwidths, psf, n, bandwidth)
     return jax.vmap(lambda jumps: describe(edge_jumps=jumps).rho[0])(_JUMPS)
 
 
-@functools.partial(tuned_jit, optimize=True)
+@eqx.filter_jit
 def _best(psf: vp.PSF, n: int, bandwidths: Float[np.ndarray, " M"]) -> Float[Array, " 2"]:
     choose = functools.partial(vp.theory.bandwidth_by_rho, psf, n, bandwidths)
     return jax.vmap(lambda jumps: choose(edge_jumps=jumps))(_JUMPS)

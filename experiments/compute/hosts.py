@@ -7,9 +7,9 @@ from importlib import metadata
 import jax
 import numpy as np
 
-from varprosd_jax.batch.transfer import all_gather
+from varprosd_jax.support import all_gather
 
-REFUSED, FINISHED = -2, -1
+REFUSED, FINISHED, UNFINISHED = range(3)
 
 
 def is_leader() -> bool:

@@ -1,4 +1,4 @@
-"""A point's settings as the library's model, scenario and method."""
+"""A point's settings as the library's model and scenario."""
 
 import functools
 import warnings
@@ -10,34 +10,45 @@ import jax
 import numpy as np
 
 import varprosd_jax as vp
-from varprosd_jax.batch.cases import Case, make_case
-from varprosd_jax.batch.methods import named_estimator
-from varprosd_jax.batch.own import blame
-from varprosd_jax.model.names import NAMED_PSFS
-from varprosd_jax.solvers import NAMED_SOLVERS
 
-from ..config.settings import ESPRITS, PSF_PARAMETERS, band_width
+from ..config.settings import PSF_PARAMETERS, band_width
+from ..config.sources import blame
 from ..config.study import Study
 
 Settings = dict[str, Any]
-_SCENARIO = ["separation", "span", "amplitudes", "correlation", "missing"]
-_SCENARIO += ("snr_db", "noise_variance")
+_PSFS = {"dirac": vp.Dirac, "gaussian": vp.Gaussian, "lowpass": vp.LowPass, "morlet": vp.Morlet}
+_SCENARIO = (
+    "separation",
+    "span",
+    "amplitudes",
+    "correlation",
+    "missing",
+    "snr_db",
+    "noise_variance",
+)
 
 
-def case_of(s: Settings, study: Study, pad_to: tuple[int, int] | None = None) -> Case:
-    method = _method(s, study) if "init" in s or "estimator" in s else {}
-    model, noise = _model(s, study, pad_to and pad_to[0]), s.get("noise", "gaussian")
-    return make_case(model, _scenario(s), noise=noise, pad_to=pad_to, **method)
-
-
-def _model(s: Settings, study: Study, size: int | None) -> vp.Model:
+def model_of(s: Settings, study: Study, size: int | None = None) -> Any:
     """With a `size`, the PSF is sampled on that many frequencies, which compiles once for all N."""
-    f, scaled = frequencies_of(s, s["bandwidth"]), s.get("psf_scale") == "peak"
+    if "family" in s:
+        return plugged(s, study, "family", s["family"])
+    f = frequencies_of(s, s["bandwidth"])
+    scaled = s.get("psf_scale") == "peak"
     if not (size or scaled or "pulse_file" in s):
-        with blame("psf", psf := psf_of(s, study), s["psf"]):
+        psf = psf_of(s, study)
+        with blame("psf", s["psf"]):
             return vp.Model(psf, _grid(f.tobytes()))
     values = spectrum_of(s, study, frequencies_of(s, s["bandwidth"], size))[: len(f)]
-    return vp.Model(vp.Sampled(values / (scaled * np.abs(values).max() or 1)), _grid(f.tobytes()))
+    if scaled and values.any():
+        values = values / np.abs(values).max()
+    return vp.Model(vp.Sampled(values), _grid(f.tobytes()))
+
+
+def plugged(s: Settings, study: Study, kind: str, name: str, **arguments: Any) -> Any:
+    """A plugin's object, with the point's values of its own parameters."""
+    prefix = f"{name}."
+    own = {key.removeprefix(prefix): value for key, value in s.items() if key.startswith(prefix)}
+    return study.plugins.make(kind, name, **arguments, **own)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -58,14 +69,15 @@ def frequencies_of(s: Settings, bandwidth: float, size: int | None = None) -> np
 
 def psf_of(s: Settings, study: Study) -> vp.PSF:
     if s["psf"] in PSF_PARAMETERS:
-        return _made(NAMED_PSFS[s["psf"]], **{name: s[name] for name in PSF_PARAMETERS[s["psf"]]})
-    return _plugged(study, "psf", s["psf"])
+        return _made(_PSFS[s["psf"]], **{name: s[name] for name in PSF_PARAMETERS[s["psf"]]})
+    return plugged(s, study, "psf", s["psf"])
 
 
 def spectrum_of(s: Settings, study: Study, frequencies: np.ndarray) -> np.ndarray:
     """A measured pulse is zero at the frequencies that its file says nothing of."""
     if "pulse_file" not in s:
-        with blame("psf", psf := psf_of(s, study), s["psf"]):
+        psf = psf_of(s, study)
+        with blame("psf", s["psf"]):
             return np.asarray(psf.spectrum(jax.device_put(frequencies)))
     pulse, values = _read(*study.pulses[s["pulse_file"]]), np.zeros(len(frequencies), complex)
     blank = vp.io.Recording(frequencies, values + 1j, domain="frequency")
@@ -82,51 +94,30 @@ def _read(path: Path, _digest: str) -> Any:
     return vp.io.read(path)
 
 
-def _scenario(s: Settings) -> vp.Scenario:
+def scenario_of(s: Settings, model: Any) -> vp.Scenario:
     k = s["n_spikes"]
-    even = s["span"] / 2 + s["separation"] * (np.arange(k) - (k - 1) / 2)
     return _made(
         vp.Scenario,
         k,
         s["n_snapshots"],
-        locations=tuple(even) if s["spacing"] == "even" else None,
+        locations=_evenly_spaced(s, model) if s["spacing"] == "even" else None,
         powers=tuple(10 ** np.linspace(0, -s.get("power_range_db", 0) / 10, k)),
         **{name: s[name] for name in _SCENARIO if name in s},
     )
 
 
-def _method(s: Settings, study: Study) -> dict[str, Any]:
-    """The options of `vp.monte_carlo`."""
-    passed_on = ("errors", "likelihood", "max_spikes")
-    options: dict[str, Any] = {name: s[name] for name in passed_on if name in s}
-    options |= {"n_spikes": "auto"} if "max_spikes" in s else {}
-    if "init" not in s:
-        own = s["estimator"] != "default"
-        return {"estimator": _estimator(study, s["estimator"])} if own else options
-    if s["init"] in ("global", "oracle") or (s["init"] in ESPRITS and s["solver"] != "none"):
-        options["init"] = s["init"].replace("oracle", "truth")
-    else:
-        options["estimator"] = _estimator(study, s["init"])
-    return options if s["solver"] == "none" else options | _solver(s, study)
+def window_of(model: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Where the window begins and how long it is: numbers, or one of each for every coordinate."""
+    return np.asarray(model.window.start), np.asarray(model.window.period)
 
 
-def _solver(s: Settings, study: Study) -> dict[str, Any]:
-    budget = {"max_steps": s["max_steps"], "tolerance": s["tolerance"]}
-    if s["solver"] not in NAMED_SOLVERS:
-        return {"solver": _plugged(study, "solver", s["solver"], **budget)}
-    if not isinstance(step := s.get("step_size", "auto"), str):
-        return {"solver": vp.GradientDescent(step, **budget)}
-    multiple = {"paper": 1, "paper_as_printed": 1 / s["n_snapshots"]}.get(step)
-    return {"solver": NAMED_SOLVERS[s["solver"]](**budget), "paper_step": multiple}
-
-
-def _estimator(study: Study, name: str) -> Any:
-    own = study.plugins.objects.get(("estimator", name))
-    return named_estimator(name) if own is None else own
-
-
-def _plugged(study: Study, kind: str, name: str, **arguments: Any) -> Any:
-    """A plugin's object as it is, or its class with these arguments."""
-    found = study.plugins.objects[kind, name]
-    with blame(kind, found, name):
-        return found(**arguments) if isinstance(found, type) else found
+def _evenly_spaced(s: Settings, model: Any) -> tuple:
+    """Around the middle of the span; with several coordinates, along the first."""
+    offsets = s.get("separation", 0) * (np.arange(s["n_spikes"]) - (s["n_spikes"] - 1) / 2)
+    if "family" not in s:
+        return tuple(s["span"] / 2 + offsets)
+    start, length = window_of(model)
+    middle = start + s.get("span", length) / 2
+    if middle.ndim == 0:
+        return tuple(middle + offsets)
+    return tuple((middle[0] + offset, *middle[1:]) for offset in offsets)

@@ -1,94 +1,132 @@
-"""The Monte Carlo trials of a study, in a fixed order, a checkpoint at a time."""
+"""All that a study computes, in a fixed order, a piece at a time."""
 
+import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import jax
-import numpy as np
 
-from varprosd_jax.batch import cases, records
-
-from ..config.measures import METHOD
 from ..config.points import Point
-from ..config.settings import DEFAULTS, ESPRITS
+from ..config.settings import DEFAULTS, ESPRITS, assumed
 from ..config.study import Study
-from ..store import Arrays
-from .scenes import case_of
+from ..identity import trials_key, value_keys
+from ..pool import Piece, Values
+from . import basins, formulas
+from .draws import draw_of
+from .records import Recorder
 
 # Sizes share a program if they lie between the same two rungs of a ladder with these ratios, whose
 # lowest rung is the paper's size. Padding L is the cheaper: wide data are fitted through N columns.
-_SIZES = {"n_samples": 4, "n_snapshots": 16}
-_FEW_FOR_RANK = 1500
-_SHAPE = (*_SIZES, "psf", "psf_scale")
-_RECORDS = {"coverage": records.error_and_coverage, "stable_rank": records.worst_noise_rank}
+_LADDERS = {"n_samples": 4, "n_snapshots": 16}
+# From this many trials on, padding costs more than the program that it saves.
+_MANY_TRIALS = 1000
+# A CPU core's share of one piece: under a second of work at the paper's sizes.
+_TRIALS_PER_DEVICE = 1024
+_ENTRIES_PER_DEVICE = 2**22
+_ACCELERATOR = 16  # as many CPU cores
+_PROOFS_AT_ONCE = 32
+_FORMULAS = {"rho": formulas.rho, "pulse": formulas.pulse, "psd": formulas.psd}
 
 
-class _Program(NamedTuple):
-    """What the points of one compiled program have in common."""
+class Task(NamedTuple):
+    """The trials of a point, or one of its other measures. Equal points share their tasks."""
 
-    record: Callable
-    settings: tuple
-    rungs: tuple[int, ...] | None = None
-    """Those of N and L, if they are padded."""
+    key: str
+    point: Point
+    measure: str | None
+    """None for the trials."""
 
 
 class Sweep:
     def __init__(self, study: Study, chunk_size: int | None = None) -> None:
-        self._study, self.n_draws = study, len(study.sampled) * study.config.trials
-        self._chunk_size = chunk_size and min(chunk_size, self.n_draws)
-        self._rows: dict[_Program, list[int]] = defaultdict(list)
-        # A plugin's points go first, so that its mistakes show at once.
-        for row in sorted(study.sampled, key=lambda row: not study.is_plugged(study.points[row])):
-            self._rows[_program(study.points[row])].append(row)
+        self._study = study
+        self._chunk_size = chunk_size and min(chunk_size, study.config.trials)
 
-    def run(self, done: int = 0) -> Iterator[Arrays]:
-        """Compute the trials after the first `done`, and yield them as checkpoints."""
-        for program, rows in self._rows.items():
-            yield from self._checkpoints(program, rows, max(done, 0))
-            done -= len(rows) * self._study.config.trials
+    @functools.cached_property
+    def tasks(self) -> list[Task]:
+        """A plugin's points go first, so that its mistakes show at once."""
+        study = self._study
+        points = sorted(study.points, key=lambda point: not point.is_plugged)
+        tasks = [Task(trials_key(study, p), p, None) for p in points if p.is_sampled]
+        for point in points:
+            tasks += [Task(key, point, name) for name, key in value_keys(study, point).items()]
+        return list({task.key: task for task in tasks}.values())
 
-    def _checkpoints(self, program: _Program, rows: list[int], done: int) -> Iterator[Arrays]:
-        config, settings = self._study.config, [self._study.points[row].settings for row in rows]
-        # All small points of all studies get the paper's shape.
-        largest = settings if any(program.rungs or ()) else [DEFAULTS]
-        n, width = (max(s[size] for s in largest) for size in _SIZES)
-        alike = len({tuple(map(s.get, _SHAPE)) for s in settings}) == 1
-        padded = program.rungs and not (alike and records.is_long(config.trials))
+    def draws_left(self, held: list[int] | None = None) -> int:
+        wanted = self._study.config.trials
+        return sum(max(wanted - n, 0) for task, n in self._with(held) if task.measure is None)
 
-        def case(index: int) -> cases.Case:
-            return case_of(settings[index], self._study, (n, width) if padded else None)
+    def run(self, held: list[int] | None = None) -> Iterator[Piece | Values]:
+        """Compute what is lacking, given how much of each task is `held`."""
+        wanted = self._study.config.trials
+        sizes = _padded_sizes([task.point for task in self.tasks if not task.measure], wanted)
+        for task, n_held in self._with(held):
+            if task.measure is None and n_held < wanted:
+                pad_to = sizes.get(_sharing(task.point))
+                yield from self._pieces(task, range(n_held, wanted), pad_to)
+            elif task.measure is not None and not n_held:
+                yield Values(task.key, _direct(task.measure, task.point.settings, self._study))
 
-        key, shape = jax.random.key(config.seed), (len(rows), config.trials)
-        pieces = records.in_pieces(program.record, key, case, shape, done, self._chunk_size)
-        for which, trials, found in pieces:
-            yield {"row": np.take(rows, which), "trial": trials, **found}
+    def _with(self, held: list[int] | None) -> Iterator[tuple[Task, int]]:
+        return zip(self.tasks, held or [0] * len(self.tasks), strict=True)
+
+    def _pieces(self, task: Task, trials: range, pad_to: tuple[int, int] | None) -> Iterator[Piece]:
+        recorder = Recorder(task.point, self._study, pad_to, self._chunk_size)
+        entries = math.prod(pad_to or (recorder.model.size, recorder.scenario.n_snapshots))
+        share = max(1, min(_TRIALS_PER_DEVICE, _ENTRIES_PER_DEVICE // entries)) * _device_speed()
+        stride = max(share, self._chunk_size or 1) * jax.device_count()
+        if "proved" in task.point.measures:
+            stride = _PROOFS_AT_ONCE
+        for start in range(0, len(trials), stride):
+            some = trials[start : start + stride]
+            yield Piece(task.key, some.start, recorder.record(some))
 
 
-def assemble(study: Study, checkpoints: list[Arrays]) -> Arrays:
-    """The contents of `trials.npz`: a row for each sampled row of the table, a column per trial."""
-    rows, width = np.array(study.sampled, dtype=int), study.config.trials
-    arrays = {name: np.zeros((rows.size, width), kind) for name, kind in records.TYPES.items()}
-    arrays["coverage"][:] = np.nan
-    for checkpoint in checkpoints:
-        where = np.searchsorted(rows, checkpoint["row"]), checkpoint["trial"]
-        for name in arrays.keys() & checkpoint.keys():
-            arrays[name][where] = checkpoint[name]
-    return {"row": rows, **arrays} if rows.size else {}
+def _direct(measure: str, settings: dict[str, Any], study: Study) -> dict[str, Any]:
+    if measure in _FORMULAS:
+        return _FORMULAS[measure](settings, study)
+    return getattr(basins, measure)(draw_of(settings, study, settings["trial"]))
 
 
-def _program(point: Point) -> _Program:
-    s, step = point.settings, point.settings.get("step_size", "auto")
-    record = next((_RECORDS[name] for name in point.measures if name in _RECORDS), records.error)
-    fixed = s | {"missing": "missing" in s, "step_size": isinstance(step, str) and step}
-    names = ("n_spikes", "spacing", "noise", "missing", *METHOD)
-    # Other estimators would see the zeros, and sub-bands are chosen by the data's shape.
-    ours = s.get("init", s.get("estimator", "default")) in ("default", "global", "oracle", *ESPRITS)
-    plain = not {"errors", "likelihood", "max_spikes"} & s.keys()
-    if not (ours and plain and s["n_snapshots"] >= s["n_spikes"]):
-        return _Program(record, tuple(map(fixed.get, (*names, *_SHAPE))))
-    rungs = [max(0, math.ceil(math.log(s[k] / DEFAULTS[k], r) - 1e-9)) for k, r in _SIZES.items()]
-    if record is records.worst_noise_rank:  # It draws only the amplitudes, so padding costs little.
-        rungs[1] = 1 + (s["n_snapshots"] > _FEW_FOR_RANK)
-    return _Program(record, tuple(map(fixed.get, names)), tuple(rungs))
+def _padded_sizes(points: list[Point], n_trials: int) -> dict[tuple | None, tuple[int, int]]:
+    """The N and L to which each group of points is padded, so that it compiles once."""
+    groups: dict[tuple, set[tuple[int, int]]] = defaultdict(set)
+    for point in points:
+        if group := _sharing(point):
+            groups[group].add((point.settings["n_samples"], point.settings["n_snapshots"]))
+    padded: dict[tuple | None, tuple[int, int]] = {}
+    for group, sizes in groups.items():
+        if len(sizes) == 1 and n_trials >= _MANY_TRIALS * _device_speed():
+            continue
+        own_size, *rungs = group
+        if not any(rungs):  # All small points of all studies get the paper's shape.
+            sizes = {(own_size or DEFAULTS["n_samples"], DEFAULTS["n_snapshots"])}
+        padded[group] = (max(n for n, _ in sizes), max(width for _, width in sizes))
+    return padded
+
+
+def _sharing(point: Point) -> tuple[int, int, int] | None:
+    """The N that a point must keep, or 0, and its rungs; None if it must not be padded at all.
+
+    Other estimators would see the zeros, and sub-bands are chosen by the data's shape.
+    """
+    s = point.settings
+    start = s.get("init", s.get("estimator"))
+    if start not in ("default", "global", "oracle", *ESPRITS) or "time" in point.measures:
+        return None
+    special = {"errors", "likelihood", "nonnegative", "max_spikes", "family"} & s.keys()
+    if special or assumed(s) or s["n_snapshots"] < s["n_spikes"]:
+        return None
+    n_rung, l_rung = (
+        max(0, math.ceil(math.log(s[size] / DEFAULTS[size], ratio) - 1e-9))
+        for size, ratio in _LADDERS.items()
+    )
+    # ESPRIT alone is called as any estimator is. Empty snapshots leave its subspace as it is.
+    alone = start in ESPRITS and s.get("solver", "none") == "none"
+    return (s["n_samples"] if alone else 0, n_rung, l_rung)
+
+
+def _device_speed() -> int:
+    return 1 if jax.default_backend() == "cpu" else _ACCELERATOR

@@ -2,72 +2,54 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
-from varprosd_jax.batch import basins
-from varprosd_jax.batch.statistics import Estimate, share, summarise
-from varprosd_jax.solvers import Status
-
-from ..config.measures import COUNTS, MEASURES
-from ..config.points import Point
+from ..config.measures import COUNTS
 from ..config.study import Study, coordinates
-from ..store import Arrays, Results
-from . import formulas
-from .scenes import case_of
+from ..identity import value_keys
+from ..pool import Arrays, Pool
+from ..store import Results
+from .columns import Column, columns_of_row
+from .statistics import bias, share, summarise
 
-_OUTLIER = 4  # times the trial's root CRB
-_EXACT = 1e-9  # of the span; without noise the CRB is 0, and rounding must not count as an outlier
-_FORMULAS = {"rho": formulas.rho, "pulse": formulas.pulse, "psd": formulas.psd}
-
-
-def tabulate(study: Study, trials: Arrays) -> Results:
-    rows, maps = evaluate(study)
-    for index, row in enumerate(study.sampled):
-        outcomes = {name: array[index] for name, array in trials.items()}
-        rows[row] = _summary(study.points[row], study.config.statistic, outcomes) | rows[row]
-    table = pd.concat([coordinates(study.points), pd.DataFrame(rows)], axis=1)
-    return Results(table.astype({name: "Int64" for name in COUNTS if name in table}), maps)
+_WITHOUT_INTERVAL = ("steps", "crb", "seconds")
 
 
-def evaluate(study: Study) -> tuple[list[dict[str, Any]], Arrays]:
-    """Each row's columns that take no Monte Carlo trials. All processes of a cluster take part."""
+def tabulate(study: Study, pool: Pool) -> Results:
+    trials = pool.trials(study)
     maps: Arrays = {}
-    rows: list[dict[str, Any]] = [{} for _ in study.points]
+    rows = []
     for row, point in enumerate(study.points):
-        for measure in (name for name in point.measures if not MEASURES[name].monte_carlo):
-            found = _direct(measure, point.settings, study)
-            rows[row] |= {name: value for name, value in found.items() if not np.ndim(value)}
-            maps |= {f"{row}_{name}": value for name, value in found.items() if np.ndim(value)}
-    return rows, maps
+        cells = _summary(study, columns_of_row(study, trials, row)) if point.is_sampled else {}
+        for key in value_keys(study, point).values():
+            for name, value in pool.values[key].items():
+                if np.ndim(value):
+                    maps[f"{row}_{name}"] = value
+                else:
+                    cells[name] = value
+        rows.append(cells)
+    table = pd.concat([coordinates(study.points), pd.DataFrame(rows)], axis=1)
+    return Results(table.astype({name: "Int64" for name in COUNTS if name in table}), maps, trials)
 
 
-def _direct(measure: str, settings: dict[str, Any], study: Study) -> dict[str, Any]:
-    if measure in _FORMULAS:
-        return _FORMULAS[measure](settings, study)
-    key = jax.random.fold_in(jax.random.key(study.config.seed), settings["trial"] % 2**32)
-    return getattr(basins, measure)(case_of(settings, study), key)
+def _summary(study: Study, columns: dict[str, Column]) -> dict[str, Any]:
+    first, *others = (_cells(name, column) for name, column in columns.items())
+    cells = first | {"statistic": study.config.statistic, "trials": study.config.trials}
+    for other in others:
+        cells |= other
+    return cells
 
 
-def _summary(point: Point, statistic: str, trials: Arrays) -> dict[str, Any]:
-    name = "stable_rank" if "stable_rank" in point.measures else "error"
-    value, status = trials["value"], trials["status"]
-    columns = _named(name, summarise(statistic, value))
-    columns |= {"statistic": statistic, "trials": value.size}
-    columns |= {"failures": np.sum(status != Status.CONVERGED)}
-    if name == "stable_rank":
-        return columns | _named("mean_stable_rank", summarise("mean", value))
-    allowed = np.maximum(_OUTLIER * trials["crb"], _EXACT * point.settings["span"])
-    columns |= {count: np.sum(status == Status[count.upper()]) for count in COUNTS[2:]}
-    columns |= _named("outliers", share(value > allowed))
-    columns |= {"steps": np.median(trials["steps"]), "crb": summarise(statistic, trials["crb"])[0]}
-    right_order = trials["order"] == point.settings["n_spikes"]
-    shares = {"resolved": trials["resolved"], "coverage": trials["coverage"], "order": right_order}
-    for measure in filter(shares.__contains__, point.measures):
-        columns |= _named(measure, share(shares[measure]))
-    return columns
-
-
-def _named(name: str, estimate: Estimate) -> dict[str, Any]:
+def _cells(name: str, column: Column) -> dict[str, Any]:
+    if column.statistic == "count":
+        return {name: column.values.sum()}
+    if column.statistic == "share":
+        estimate = share(column.values)
+    elif column.statistic == "bias":
+        estimate = bias(column.values)
+    else:
+        estimate = summarise(column.statistic, column.values)
+    if name in _WITHOUT_INTERVAL:
+        return {name: estimate.value}
     return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}

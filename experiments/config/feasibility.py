@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from .settings import ESPRITS, PSF_PARAMETERS, band_width
+from .measures import ASSUMED
+from .settings import ESPRITS, PSF_PARAMETERS, assumed, band_width
 
 Problem = tuple[str, tuple[str, ...]]
 """Why not, and the settings to blame."""
@@ -14,6 +15,10 @@ def impossibility(s: dict[str, Any], measures: tuple[str, ...]) -> Problem | Non
         return "only a Gaussian, low-pass or Morlet pulse has a shape to draw", ("psf",)
     if "psd" in measures and "pulse_file" in s:
         return "psd needs a PSF with a formula", ("pulse_file",)
+    if "proved" in measures and ("max_spikes" in s or assumed(s)):
+        return "a proof needs a given n_spikes and the true pulse", ("n_spikes", *ASSUMED)
+    if "family" in s:
+        return _of_family(s) or _of_method(s)
     if "n_samples" not in s:
         return None
     period = s["n_samples"] / band_width(s, s["bandwidth"])
@@ -28,6 +33,13 @@ def impossibility(s: dict[str, Any], measures: tuple[str, ...]) -> Problem | Non
     if "basin_map" in measures and s["n_spikes"] != 2:
         return "the basin is mapped for two spikes; set n_spikes: 2", ("n_spikes",)
     return (_of_spikes(s, period) or _of_method(s)) if "n_spikes" in s else None
+
+
+def _of_family(s: dict[str, Any]) -> Problem | None:
+    """The rest is known only to the family, and the library checks it at the first trial."""
+    if s["spacing"] == "even" and s["n_spikes"] > 1 and not s.get("separation"):
+        return "evenly spaced spikes need a separation above 0", ("separation", "spacing")
+    return None
 
 
 def _of_spikes(s: dict[str, Any], period: float) -> Problem | None:
@@ -60,6 +72,9 @@ def _of_method(s: dict[str, Any]) -> Problem | None:
             "n_spikes: auto needs estimator: default, and max_spikes of true_spikes or more",
             ("estimator", "max_spikes", "n_spikes"),
         )
+    from_truth = start == "oracle" or str(s.get("step_size")).startswith("paper")
+    if assumed(s) and (from_truth or "max_spikes" in s):
+        return "an assumed pulse goes with neither oracle, the paper's step nor auto", ASSUMED
     if s.get("solver") == "none" and s["init"] == "oracle":
         return "init oracle is the truth itself, so it needs a solver", ("solver", "init")
     looks = s["n_snapshots"] * (2 if str(start).endswith("_fb") else 1)

@@ -30,6 +30,8 @@ def one_of(*choices: str, plugged: str = "", or_else: Any = None) -> BeforeValid
                 return number.validate_python(value)
         value = unicodedata.normalize("NFKC", value).lower() if isinstance(value, str) else value
         known = (*choices, *PLUGINS.get().names(plugged))
+        if plugged and PLUGINS.get().absent and isinstance(value, str) and value.isidentifier():
+            return value
         if value not in known:
             more = " (or a number)" if number else ""
             more = " (one of your own needs --plugin)" if plugged else more

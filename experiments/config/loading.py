@@ -4,17 +4,20 @@ import json
 import re
 import sys
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
-from varprosd_jax.io.decoding import read_text
+from varprosd_jax.support import read_text
 
+from .appearance import read_style
 from .document import Document, parse
 from .limits import Limits
 from .mistakes import Mistake, Place, dotted, inside, shown, suggestion
 from .overrides import assign, check_counts, quickened
 from .schema import Config
+from .settings import PULSE_FILES
 from .sources import PLUGINS, Plugins, digest_of
 from .study import Study, plan
 
@@ -43,37 +46,67 @@ def find(target: str, out: Path | None = None) -> list[Path]:
 
 
 def load(
-    path: Path,
+    source: Path | Mapping[str, Any],
     *,
     assignments: Sequence[str] = (),
     quick: bool = False,
     limit_scale: float = 1.0,
     plugins: Plugins | None = None,
 ) -> Study:
-    """Read and check a config. A mistake becomes a ValueError that says where it is."""
-    limits, document = Limits(limit_scale), Document(None, None)
+    """Read and check a config, from a file or a dict. A mistake is a ValueError that says where."""
+    limits = Limits(limit_scale)
+    path = source if isinstance(source, Path) else None
+    document = Document(None, None)
     assigned: dict[Place, str] = {}
     token = PLUGINS.set(plugins or Plugins())
     try:
-        limits.check("bytes in the config", path.stat().st_size)
-        document = parse(_read(path), limits)
+        if path:
+            limits.check("bytes in the config", path.stat().st_size)
+            document = parse(_read(path), limits)
+        else:
+            document = Document(_plain(source), None)
         if not isinstance(document.data, dict):
             raise Mistake("expected `key: value` lines, such as `axes: {snr_db: [0, 10, 20]}`")
-        data = {"name": path.stem} | document.data
+        data = {"name": path.stem if path else "sweep"} | document.data
         for assignment in assignments:
             assigned |= dict.fromkeys(_assign(data, assignment, limits), assignment)
-        check_counts(data, limits, quick)
-        with inside():
-            config = Config.model_validate(data, context=limits)
-        _check_name(config.name)
-        study = plan(quickened(config) if quick else config, limits)
-        names = {point.settings.get("pulse_file") for point in study.points}
-        study.pulses.update((name, _pulse(name, path.parent)) for name in filter(None, names))
-        return study
+        return _study(data, path.parent if path else Path(), limits, quick)
     except Mistake as mistake:
         raise ValueError(f"{_origin(path, document, assigned, mistake.place)}: {mistake}") from None
     finally:
         PLUGINS.reset(token)
+
+
+def _study(data: dict[str, Any], folder: Path, limits: Limits, quick: bool) -> Study:
+    check_counts(data, limits, quick)
+    figure = data.get("figure")
+    if isinstance(figure, dict) and isinstance(figure.get("style"), str):
+        with inside("figure", "style"):
+            style = read_style(_beside(folder, figure["style"], "style"))
+        data["figure"] = figure | {"style": style}
+    with inside():
+        config = Config.model_validate(data, context=limits)
+    _check_name(config.name)
+    study = plan(quickened(config) if quick else config, limits)
+    names = {point.settings.get(key) for point in study.points for key in PULSE_FILES}
+    for name in filter(None, names):
+        if study.plugins.absent:
+            study.pulses[name] = (Path(name), "")
+        else:
+            path = _beside(folder, name, "pulse_file")
+            study.pulses[name] = (path, digest_of(path))
+    return study
+
+
+def _plain(value: Any) -> Any:
+    """A copy of Python's data as YAML would give it."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _of_first_release(folder: Path) -> Path | None:
@@ -90,11 +123,11 @@ def _of_first_release(folder: Path) -> Path | None:
     return config
 
 
-def _pulse(name: str, folder: Path) -> tuple[Path, str]:
+def _beside(folder: Path, name: str, what: str) -> Path:
     for path in (folder / name, Path(name)):
         if path.is_file():
-            return path, digest_of(path)
-    raise Mistake(f"the pulse_file {name!r} is neither beside the config nor in this folder")
+            return path
+    raise Mistake(f"the {what} {name!r} is neither beside the config nor in this folder")
 
 
 def _read(path: Path) -> str:
@@ -131,8 +164,8 @@ def _check_name(name: str) -> None:
         raise Mistake(f"{name!r} cannot name the results' folder; give a plain `name`", "name")
 
 
-def _origin(path: Path, document: Document, assigned: dict[Place, str], place: Place) -> str:
-    source = path.stem if path in bundled().values() else str(path)
+def _origin(path: Path | None, document: Document, assigned: dict[Place, str], place: Place) -> str:
+    source = path.stem if path and path in bundled().values() else str(path or "the config")
     for changed, assignment in reversed(assigned.items()):
         if dotted(place[: len(changed)]) == dotted(changed):
             return f"{source}, --set {assignment}, {dotted(place)}"

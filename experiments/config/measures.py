@@ -10,8 +10,13 @@ _SPIKES = ("n_spikes", "n_snapshots", "separation", "spacing", "amplitudes")
 _SCENE = (*_PSF, *_GRID, *_SPIKES, "psf_scale", "correlation", "power_range_db", "missing")
 _DATA = (*_SCENE, "noise", "noise_variance", "snr_db")
 REFINEMENT = ("init", "solver", "max_steps", "tolerance", "step_size")
-FIT = ("errors", "likelihood", "max_spikes", "true_spikes")
-METHOD = ("estimator", *REFINEMENT, *FIT)
+FIT = ("errors", "likelihood", "nonnegative")
+ASSUMED = tuple(f"assumed_{name}" for name in _PSF if name != "inverse_sigma")
+METHOD = ("estimator", *REFINEMENT, *FIT, "max_spikes", "true_spikes", *ASSUMED)
+# What a plugin's family replaces.
+PAPER_MODEL = (*_PSF, *ASSUMED, "psf_scale", "n_samples", "bandwidth", "band", "band_center")
+SHARES = ("resolved", "coverage", "order", "proved")
+_TRIAL = (*_DATA, *METHOD, "family")
 COUNTS = ("trials", "failures", "step_limit", "merged", "non_finite")
 
 
@@ -26,11 +31,9 @@ class Measure:
 _ERRORS = ("error", "crb", "outliers", "steps", *COUNTS)
 RADII = ("radius", "paper_radius", "certified_radius", "descent_radius", "gauss_newton_radius")
 MEASURES = {
-    "error": Measure(_DATA + METHOD, _ERRORS, monte_carlo=True),
-    **{
-        name: Measure(_DATA + METHOD, (name, *_ERRORS), monte_carlo=True)
-        for name in ("resolved", "coverage", "order")
-    },
+    "error": Measure(_TRIAL, _ERRORS, monte_carlo=True),
+    **{name: Measure(_TRIAL, (name, *_ERRORS), monte_carlo=True) for name in (*SHARES, "bias")},
+    "time": Measure(_TRIAL, ("seconds", *_ERRORS), monte_carlo=True),
     "stable_rank": Measure(
         _SCENE, ("stable_rank", "mean_stable_rank", "trials", "failures"), monte_carlo=True
     ),

@@ -43,7 +43,7 @@ def inside(*place: str | int) -> Iterator[None]:
         raise Mistake(str(mistake), *place, *mistake.place) from None
 
 
-def suggestion(word: object, choices: Collection[str]) -> str:
+def suggestion(word: object, choices: Collection[str], listing: bool = True) -> str:
     """The end of a sentence about an unknown word: the nearest choice, or else all of them."""
     typed = str(word).strip().lower()
     if _SYNONYMS.get(typed) in choices:
@@ -51,6 +51,8 @@ def suggestion(word: object, choices: Collection[str]) -> str:
     lowered = {choice.lower(): choice for choice in choices}
     if near := difflib.get_close_matches(typed, lowered, n=1, cutoff=0.65):
         return f"did you mean {lowered[near[0]]!r}?"
+    if not listing:
+        return "check its spelling"
     return f"choose from {', '.join(choices)}" if choices else "there is none to choose from"
 
 

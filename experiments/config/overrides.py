@@ -9,7 +9,8 @@ from .limits import Limits
 from .measures import MEASURES
 from .mistakes import Mistake, Place, require_known, shown
 from .schema import Config, Sweep
-from .settings import RIVALS, SETTINGS, axis_length
+from .settings import RIVALS, SETTINGS, axis_length, is_parameter
+from .sources import PLUGINS
 
 QUICK_TRIALS, QUICK_VALUES = 16, 7
 _SAMPLED = [name for name, measure in MEASURES.items() if measure.monte_carlo]
@@ -22,6 +23,8 @@ def assign(data: dict[str, Any], assignment: str, limits: Limits) -> list[Place]
         raise Mistake("expected key=value, such as trials=100 or 'snr_db=[0, 10]'")
     key, value = key.strip(), parse(text, limits).data
     steps = key.split(".")
+    if is_parameter(key) and steps[0] not in Config.model_fields and _is_plugin(steps[0]):
+        return _assign_setting(data, key, value)
     require_known(steps[0], [*Config.model_fields, *SETTINGS], "key")
     if key in SETTINGS:
         return _assign_setting(data, key, value)
@@ -29,6 +32,13 @@ def assign(data: dict[str, Any], assignment: str, limits: Limits) -> list[Place]
         raise Mistake(f"{steps[0]} has no {steps[1]!r}; give it a whole value, list or range")
     _assign_path(data, steps, value)
     return [tuple(steps)]
+
+
+def _is_plugin(name: str) -> bool:
+    plugins = PLUGINS.get()
+    if plugins.absent:
+        return name not in SETTINGS
+    return any(name == own for _, own in plugins.objects)
 
 
 def check_counts(data: dict[str, Any], limits: Limits, quick: bool) -> None:

@@ -8,10 +8,20 @@ from typing import Any
 
 from .feasibility import impossibility
 from .limits import Limits
-from .measures import FIT, MEASURES, REFINEMENT, settings_of
+from .measures import FIT, MEASURES, PAPER_MODEL, REFINEMENT, settings_of
 from .mistakes import Mistake, Place
 from .schema import Config, Sweep
-from .settings import DEFAULTS, LABELLED_AXES, PSF_PARAMETERS, RIVALS, overlay
+from .settings import (
+    DEFAULTS,
+    FAMILY_DEFAULTS,
+    LABELLED_AXES,
+    PSF_PARAMETERS,
+    RIVALS,
+    as_coordinate,
+    is_parameter,
+    overlay,
+    plugins_of,
+)
 
 _PARAMETERS = {"inverse_sigma"}.union(*PSF_PARAMETERS.values())
 _SIZING = {"n_samples", "n_snapshots", "n_spikes", "true_spikes", "max_spikes", "max_steps"}
@@ -34,6 +44,10 @@ class Point:
     def is_sampled(self) -> bool:
         """Whether it takes Monte Carlo trials."""
         return any(MEASURES[measure].monte_carlo for measure in self.measures)
+
+    @property
+    def is_plugged(self) -> bool:
+        return bool(plugins_of(self.settings))
 
 
 def expand(config: Config, limits: Limits) -> list[Point]:
@@ -83,12 +97,22 @@ def _combinations(config: Config, name: str, part: Sweep) -> Iterator[tuple[Poin
     _check_axes_apart(steps)
     for combination in itertools.product(*steps):
         given = overlay(*fixed, *(group for _, group in combination))
-        settings = _effective(overlay(DEFAULTS, {k: v for k, (v, _) in given.items()}), measures)
-        coordinates = dict(zip(axes, (value for value, _ in combination), strict=True))
+        if "family" in given:
+            _check_family(measures, given["family"][1])
+        defaults = FAMILY_DEFAULTS if "family" in given else DEFAULTS
+        settings = _effective(overlay(defaults, {k: v for k, (v, _) in given.items()}), measures)
+        values = (as_coordinate(value) for value, _ in combination)
+        coordinates = dict(zip(axes, values, strict=True))
         places = {key: place for key, (_, place) in given.items() if key in settings}
         defaulted = frozenset(k for k in settings if k not in given and RIVALS.get(k) not in given)
         part_label = {"part": name} if name else {}
         yield Point(part_label | coordinates, settings, measures, defaulted), places
+
+
+def _check_family(measures: tuple[str, ...], place: Place) -> None:
+    for measure in measures:
+        if "family" not in MEASURES[measure].settings:
+            raise Mistake(f"the measure {measure} is for the paper's model, not a family", *place)
 
 
 def _placed(group: dict[str, Any], *place: str | int) -> dict[str, tuple[Any, Place]]:
@@ -118,6 +142,10 @@ def _effective(s: dict[str, Any], measures: tuple[str, ...]) -> dict[str, Any]:
     if "sigma" in own and "inverse_sigma" in s:
         s, own = s | {"sigma": 1 / s["inverse_sigma"]}, own | {"inverse_sigma"}
     idle = _PARAMETERS - own
+    believed = "measured" if "assumed_pulse_file" in s else s.get("assumed_psf", s["psf"])
+    idle |= {f"assumed_{name}" for name in _PARAMETERS - set(PSF_PARAMETERS.get(believed, ()))}
+    if "family" in s:
+        idle.update(PAPER_MODEL)
     if s["n_spikes"] == "auto":
         k = s.get("true_spikes", DEFAULTS["n_spikes"])
         searching = {} if s["init"] == "global" else {"estimator": "default"}
@@ -125,13 +153,16 @@ def _effective(s: dict[str, Any], measures: tuple[str, ...]) -> dict[str, Any]:
     else:
         idle |= {"true_spikes", "max_spikes"}
     if (estimator := s.get("estimator", "varpro")) != "varpro":
-        idle.update(REFINEMENT, () if estimator == "default" else FIT[:2])
+        idle.update(REFINEMENT, () if estimator == "default" else FIT)
     elif s["solver"] == "none" and s["init"] != "global":
-        idle.update(FIT[:2])
+        idle.update(FIT)
     if s["solver"] != "gradient_descent":
         idle.add("step_size")
     relevant = settings_of(measures) - idle
-    return {name: value for name, value in s.items() if name in relevant}
+    effective = {name: value for name, value in s.items() if name in relevant}
+    for owner in plugins_of(effective).values():
+        effective |= {k: v for k, v in s.items() if is_parameter(k) and k.startswith(f"{owner}.")}
+    return effective
 
 
 def _check_all_used(config: Config, used: set[Place]) -> None:

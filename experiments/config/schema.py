@@ -4,10 +4,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from .appearance import Appearance, Colormap
 from .fields import Count, Number, Section, Text, Whole, Words, listed, one_of
 from .measures import MEASURES
 from .mistakes import Mistake, inside, shown, suggestion
-from .settings import LABELLED_AXES, SETTINGS, Axes, Group, check_values
+from .settings import LABELLED_AXES, Axes, Group, as_coordinate, check_values, is_setting
 
 FORMAT_VERSION = 1
 MARKS = ("b_opt", "b_opt_no_jumps", "minimum")
@@ -23,7 +24,9 @@ class Interval(Section):
 
 def _wanted(axis: str, values: list) -> list:
     """Values as the table will hold them."""
-    return check_values(axis, values) if axis in SETTINGS else list(map(str, values))
+    if not is_setting(axis):
+        return list(map(str, values))
+    return [as_coordinate(value) for value in check_values(axis, values)]
 
 
 def _where(raw: Any) -> dict[str, Any]:
@@ -61,7 +64,11 @@ class Panel(Section):
     normalise: bool = False
     show_failures: bool = True
     median_over: Words = Field(default_factory=list)
+    x_label: Text = ""
     y_label: Text = ""
+    color_label: Text = ""
+    colormap: Colormap | None = None
+    contours: Annotated[list[Number], BeforeValidator(listed)] = Field(default_factory=list)
     log_x: bool | None = None
     log_y: bool | None = None
 
@@ -119,7 +126,7 @@ class Sweep(Section):
     def _hint(cls, key: Any, keys: list[str]) -> str:
         if key in LABELLED_AXES:
             return "put it under `axes`"
-        if key in SETTINGS:
+        if is_setting(key):
             return "put it under `fixed`, or under `axes` to sweep over it"
         return suggestion(key, keys)
 
@@ -136,6 +143,7 @@ class Config(Sweep):
     statistic: Annotated[str, one_of("mean", "median", "rms")] = "median"
     skip_impossible: bool = False
     parts: dict[str, Sweep] = Field(default_factory=dict)
+    figure: Appearance = Appearance()
     panels: list[Panel] = Field(default_factory=list)
     claims: list[Claim] = Field(default_factory=list)
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo
 
 from .fields import Count, NonNegative, Number, Positive, Section, Whole, listed, one_of
 from .limits import Limits
-from .mistakes import Mistake, inside, require_known, shown
+from .mistakes import Mistake, inside, require_known, shown, suggestion
+from .sources import PLUGINS
 
 PSF_PARAMETERS = {
     "dirac": (),
@@ -24,7 +26,18 @@ BUILT_IN = {
     "estimator": ("varpro", "default", "global", "oracle", *ESPRITS, *BASELINES),
     "solver": ("none", *SOLVERS),
     "psf": (*PSF_PARAMETERS, "measured"),
+    "family": (),
 }
+# The settings that may name a plugin, and its kind.
+PLUGGABLE = {
+    "estimator": "estimator",
+    "init": "estimator",
+    "solver": "solver",
+    "psf": "psf",
+    "assumed_psf": "psf",
+    "family": "family",
+}
+PULSE_FILES = ("pulse_file", "assumed_pulse_file")
 # Axes whose values are labelled groups of settings.
 LABELLED_AXES = ("case", "method")
 # Two ways to say one thing: giving either replaces the other.
@@ -35,6 +48,8 @@ RIVALS = {
     "inverse_sigma": "sigma",
     "psf": "pulse_file",
     "pulse_file": "psf",
+    "assumed_psf": "assumed_pulse_file",
+    "assumed_pulse_file": "assumed_psf",
 }
 _UNSET: Any = None
 
@@ -54,6 +69,15 @@ class Settings(Section):
     gain: Positive = 25.0
     pulse_file: str = _UNSET
     psf_scale: Annotated[str, one_of("none", "peak")] = _UNSET
+    family: Annotated[str, one_of(plugged="family")] = _UNSET
+
+    assumed_psf: Annotated[str, one_of(*PSF_PARAMETERS, plugged="psf")] = _UNSET
+    assumed_sigma: Positive = _UNSET
+    assumed_cutoff: Positive = _UNSET
+    assumed_center: NonNegative = _UNSET
+    assumed_sharpness: Positive = _UNSET
+    assumed_gain: Positive = _UNSET
+    assumed_pulse_file: str = _UNSET
 
     n_samples: Count = 51
     bandwidth: Positive = 11.0
@@ -88,7 +112,10 @@ class Settings(Section):
         float | str, one_of("auto", "paper", "paper_as_printed", or_else=Positive)
     ] = _UNSET
     errors: Annotated[str, one_of("white", "robust", "auto")] = _UNSET
-    likelihood: Annotated[str, one_of("deterministic", "stochastic")] = _UNSET
+    likelihood: Annotated[str, one_of("deterministic", "stochastic", "uncorrelated", "poisson")] = (
+        _UNSET
+    )
+    nonnegative: bool = _UNSET
 
     edge_jumps: Annotated[str, one_of("counted", "ignored")] = _UNSET
     rho_on: Annotated[str, one_of("band", "samples")] = _UNSET
@@ -100,8 +127,43 @@ class Settings(Section):
 
 SETTINGS = tuple(Settings.model_fields)
 DEFAULTS = Settings().model_dump(exclude={"snr_db", "inverse_sigma"}, exclude_none=True)
+# A plugin's family has its own units, and no ESPRIT: it gets the defaults of the library.
+FAMILY_DEFAULTS = {name: DEFAULTS[name] for name in DEFAULTS if name not in ("span", "separation")}
+FAMILY_DEFAULTS |= {"init": "global", "solver": "none"}
 _WHOLE = {name for name, value in DEFAULTS.items() if isinstance(value, int)}
 _WHOLE |= {"true_spikes", "max_spikes"}
+
+
+def is_parameter(name: Any) -> bool:
+    """Whether a key has the form of a plugin's own parameter, such as `capon.loading`."""
+    return isinstance(name, str) and bool(re.fullmatch(r"[^\W\d]\w*\.\w+", name))
+
+
+def is_setting(name: Any) -> bool:
+    return name in SETTINGS or is_parameter(name)
+
+
+def plugins_of(settings: dict[str, Any]) -> dict[str, str]:
+    """For each setting that names a plugin, that name."""
+    return {
+        key: settings[key]
+        for key, kind in PLUGGABLE.items()
+        if key in settings and settings[key] not in BUILT_IN[kind]
+    }
+
+
+def assumed(settings: dict[str, Any]) -> dict[str, Any]:
+    """The pulse's settings that the estimator takes to be otherwise, under their plain names."""
+    return {
+        name.removeprefix("assumed_"): value
+        for name, value in settings.items()
+        if name.startswith("assumed_") and name in SETTINGS
+    }
+
+
+def as_coordinate(value: Any) -> Any:
+    """A setting's value as the table holds it, which has words for true and false."""
+    return str(value).lower() if isinstance(value, bool) else value
 
 
 def band_width(settings: dict[str, Any], bandwidth: float) -> float:
@@ -149,8 +211,31 @@ class Range(Section):
 
 def check_values(name: str, raw: list) -> list:
     """Values of the setting `name`, checked."""
+    if is_parameter(name):
+        _check_parameter(name)
+        for index, value in enumerate(raw):
+            with inside(index):
+                _check_argument(value)
+        return raw
     with inside():
         return _list_of(name).validate_python(raw)
+
+
+def _check_parameter(key: str) -> None:
+    plugins = PLUGINS.get()
+    if plugins.absent:
+        return
+    owner, _, name = key.partition(".")
+    owners = list(dict.fromkeys(own for _, own in plugins.objects))
+    if owner not in owners:
+        raise Mistake(f"no --plugin defines {owner!r}; {suggestion(owner, owners)}")
+    require_known(name, plugins.parameters(owner), f"parameter of {owner}:")
+
+
+def _check_argument(value: Any) -> None:
+    infinite = isinstance(value, float) and not math.isfinite(value)
+    if infinite or not isinstance(value, str | int | float):
+        raise Mistake(f"must be a finite number, a word, true or false, not {shown(value)}")
 
 
 @functools.cache
@@ -161,13 +246,21 @@ def _list_of(name: str) -> TypeAdapter:
 
 def _group(raw: Any) -> dict[str, Any]:
     raw = {} if raw is None else raw
+    own = {}
     for name, value in raw.items() if isinstance(raw, dict) else ():
-        if name in SETTINGS and isinstance(value, list | dict):
+        if is_setting(name) and isinstance(value, list | dict):
             raise Mistake("takes one value here; to sweep over several, put it under `axes`", name)
         if name in RIVALS and RIVALS[name] in raw:
             raise Mistake(f"give {name} or {RIVALS[name]}, not both", name)
+        if is_parameter(name):
+            with inside(name):
+                _check_parameter(name)
+                _check_argument(value)
+            own[name] = value
+    if own:
+        raw = {name: value for name, value in raw.items() if name not in own}
     with inside():
-        return Settings.model_validate(raw).model_dump(exclude_unset=True)
+        return Settings.model_validate(raw).model_dump(exclude_unset=True) | own
 
 
 def axis_length(name: str, raw: Any) -> float:
@@ -187,7 +280,8 @@ def _axes(raw: Any, info: ValidationInfo) -> dict[str, Any]:
         raise Mistake(f"expected lines such as `snr_db: [0, 10, 20]`, not {shown(raw)}")
     axes: dict[str, Any] = {}
     for name, values in (raw or {}).items():
-        require_known(name, SETTINGS + LABELLED_AXES, "axis", str(name))
+        if not is_parameter(name):
+            require_known(name, SETTINGS + LABELLED_AXES, "axis", str(name))
         with inside(name):
             if values in (None, [], {}):
                 raise Mistake("an axis needs at least one value")

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from .limits import Limits
-from .measures import columns_of
+from .measures import SHARES, columns_of
 from .mistakes import Mistake, inside, require_known
 from .points import Point, axis_names, expand
 from .schema import Claim, Config, Panel, Quantity
 from .selection import groups, is_numeric, select, varying
-from .settings import DEFAULTS, SETTINGS
+from .settings import DEFAULTS, FAMILY_DEFAULTS, is_setting
 from .sources import PLUGINS, Plugins
 
 
@@ -36,7 +36,7 @@ class Study:
     plots: list[Plot]
     plugins: Plugins = field(default_factory=PLUGINS.get)
     pulses: dict[str, tuple[Path, str]] = field(default_factory=dict)
-    """The path and the digest of each `pulse_file`."""
+    """The path and the digest of each measured pulse."""
 
     @property
     def axes(self) -> list[str]:
@@ -47,15 +47,17 @@ class Study:
         """The rows that take Monte Carlo trials."""
         return [row for row, point in enumerate(self.points) if point.is_sampled]
 
-    def is_plugged(self, point: Point) -> bool:
-        kinds = {"estimator": "estimator", "init": "estimator", "solver": "solver", "psf": "psf"}
-        return any((kinds[key], point.settings.get(key)) in self.plugins.objects for key in kinds)
-
     def resolved(self) -> dict[str, Any]:
         """Plain data that reads back as this study, with its ranges and defaults written out."""
         always = ("version", "name", "title", "seed", "trials", "statistic")
         used = set().union(*(point.defaulted for point in self.points))
-        fixed = {name: value for name, value in DEFAULTS.items() if name in used}
+        kinds = {"family" in point.settings for point in self.points}
+        defaults = [FAMILY_DEFAULTS if is_family else DEFAULTS for is_family in kinds]
+        fixed = {
+            name: value
+            for name, value in defaults[0].items()
+            if name in used and all(other.get(name) == value for other in defaults)
+        }
         data = self.config.model_dump(exclude_defaults=True) | {"fixed": fixed | self.config.fixed}
         return {key: getattr(self.config, key) for key in always} | data
 
@@ -130,8 +132,9 @@ class _Planner:
 
     def _completed(self, panel: Panel, rows: pd.DataFrame) -> Panel:
         columns = self._columns(rows)
-        if panel.kind != "heatmap" and panel.color:
-            raise Mistake("only a heat map has a color; add `kind: heatmap`", "color")
+        for key in ("color", "color_label", "colormap", "contours"):
+            if panel.kind != "heatmap" and getattr(panel, key):
+                raise Mistake(f"only a heat map has `{key}`; add `kind: heatmap`", key)
         if panel.kind != "lines" and (panel.normalise or panel.median_over):
             raise Mistake("`normalise` and `median_over` are for line plots", "kind")
         if panel.kind == "basin":
@@ -169,6 +172,11 @@ class _Planner:
         y, color = panel.y or rest[:1], panel.color or columns[0]
         require_known(y[0], rest, "axis", "y")
         require_known(color, columns, "column", "color")
+        for index, level in enumerate(panel.contours):
+            if color in (*SHARES, "outliers") and not 0 < level < 1:
+                raise Mistake(
+                    f"{color} is a share, so 90% is 0.9; got {level:g}", "contours", index
+                )
         return panel.model_copy(update={"x": x, "y": y, "color": color})
 
     def _check_marks(self, panel: Panel, rows: pd.DataFrame, columns: list[str]) -> None:
@@ -192,7 +200,7 @@ class _Planner:
             if not is_numeric(self.table[axis]):
                 raise Mistake("`from` and `to` need an axis of numbers; list the values")
             return
-        if axis not in SETTINGS:
+        if not is_setting(axis):
             for value in wanted:
                 require_known(value, list(self.table[axis].dropna().unique()), "label")
 

@@ -90,6 +90,21 @@ def make_logarithmic(axis: Axis, ratio: float) -> None:
         axis.set_minor_formatter(ticker.NullFormatter())
 
 
+def share_scale(axes: list[Axis]) -> None:
+    """Limits that hold those of all these axes; logarithmic if that of any one is."""
+    if any(axis.get_scale() == "log" for axis in axes):
+        for axis in axes:
+            if axis.get_scale() != "log":
+                make_logarithmic(axis, np.inf)
+                axis.axes.autoscale_view()
+    limits = np.array([axis.get_view_interval() for axis in axes])
+    low, high = limits.min(), limits.max()
+    for axis in axes:
+        if axis.get_scale() == "log":
+            make_logarithmic(axis, high / low)
+        axis.axes.set(**{f"{axis.axis_name}lim": (low, high)})  # type: ignore[attr-defined]
+
+
 def _looks_geometric(values: np.ndarray) -> bool:
     """Whether the values are more evenly spaced on a logarithmic axis."""
     if values.size < 3 or values[0] <= 0 or values[-1] < 5 * values[0]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..config.settings import LABELLED_AXES
+from ..config.settings import LABELLED_AXES, PULSE_FILES, is_parameter
 
 # The long name of an axis or a column, and its symbol.
 _NAMES = {
@@ -32,6 +32,11 @@ _NAMES = {
     "resolved": ("Share resolved", ""),
     "coverage": ("Coverage of 95% intervals", ""),
     "order": ("Share with the right order", ""),
+    "proved": ("Share proved global", ""),
+    "bias": ("Bias", ""),
+    "seconds": ("Time for each trial (s)", ""),
+    "assumed_sigma": ("Assumed pulse width", r"\hat\sigma"),
+    "assumed_psf": ("Assumed PSF", ""),
     "radius": ("Basin of convexity", ""),
     "paper_radius": (r"The paper's radius ($c_1 = 1$)", ""),
     "certified_radius": ("Certified basin", ""),
@@ -45,9 +50,18 @@ _STATISTICS = {"mean": "Mean", "median": "Median", "rms": "RMS"}
 _AVERAGED = {"error": "error $d_2$", "stable_rank": "stable rank"}
 _VALUES = {"none": "no solver", "gauss_newton": "Gauss-Newton", "lowpass": "low-pass"}
 _VALUES |= {"root_music": "root-MUSIC", "root_music_fb": "root-MUSIC (FB)", "nomp": "NOMP"}
-_VALUES |= {"music": "MUSIC", "music_fb": "MUSIC (FB)"}
+_VALUES |= {"music": "MUSIC", "music_fb": "MUSIC (FB)", "blasso": "BLASSO"}
 _SUFFIXED = ("noise", "amplitudes", "spacing", "errors", "likelihood")
-_PREFIXED = ("step_size", "n_spikes", "psf_scale", "edge_jumps", "rho_on", "band")
+_PREFIXED = (
+    "step_size",
+    "n_spikes",
+    "psf_scale",
+    "edge_jumps",
+    "rho_on",
+    "band",
+    "nonnegative",
+    "assumed_psf",
+)
 _PROPER = ("ESPRIT", "Gaussian", "Dirac", "Morlet", "Newton", "Levenberg", "Marquardt")
 
 
@@ -73,10 +87,10 @@ def column_label(name: str, statistic: str) -> str:
 
 
 def value_label(axis: str, value: Any) -> str:
-    if axis in (*LABELLED_AXES, "part", "pulse_file"):
-        return verbatim(value)
     if not isinstance(value, str):
         return f"{value:g}"
+    if axis in (*LABELLED_AXES, "part", *PULSE_FILES) or is_parameter(axis):
+        return verbatim(value)
     words = _VALUES.get(value, value.replace("_", " "))
     for proper in _PROPER:
         words = words.replace(proper.lower(), proper)
@@ -94,5 +108,6 @@ def _coordinate(axis: str, value: Any) -> str:
     if axis == "snr_db":
         return f"SNR = {value:g} dB"
     if isinstance(value, str):
-        return f"{short_label(axis)} " * (axis in _PREFIXED) + value_label(axis, value)
+        words = value_label(axis, value)
+        return f"{short_label(axis)} {words}" if axis in _PREFIXED or is_parameter(axis) else words
     return f"{short_label(axis)} = {value_label(axis, value)}"

@@ -10,19 +10,25 @@ from matplotlib.lines import Line2D
 from ..config.selection import groups
 from ..config.study import Plot
 from .canvas import COLOURS, DASHES, MARKERS, Canvas, Scale, cycled, make_logarithmic
-from .labels import axis_label, column_label, point_label, short_label, verbatim
+from .labels import axis_label, column_label, point_label, short_label
 
 _MOST_MARKERS = 30
-_LOGARITHMIC = ("error", "crb", "rho", "rho_no_jumps")
+_LOGARITHMIC = ("error", "crb", "rho", "rho_no_jumps", "seconds")
 _MARK_DASHES = {"b_opt": DASHES[1], "b_opt_no_jumps": DASHES[2], "minimum": DASHES[3]}
+
+
+def drawn_rows(plot: Plot, rows: pd.DataFrame) -> pd.DataFrame:
+    """The values that the curves show, each with its `position` along x."""
+    panel = plot.panel
+    rows = rows.assign(position=Scale(rows[panel.x], panel.log_x).positions(rows[panel.x]))
+    rows = _medians(rows, plot) if panel.median_over else rows
+    return _normalised(rows, plot) if panel.normalise else rows
 
 
 def draw_lines(ax: Axes, plot: Plot, rows: pd.DataFrame, canvas: Canvas) -> None:
     panel, scale = plot.panel, Scale(rows[plot.panel.x], plot.panel.log_x)
     columns = [name for name in panel.y if name != "crb"] or panel.y
-    rows = rows.assign(position=scale.positions(rows[panel.x]))
-    rows = _medians(rows, plot) if panel.median_over else rows
-    rows = _normalised(rows, plot) if panel.normalise else rows
+    rows = drawn_rows(plot, rows)
     for index, column in enumerate(columns):
         for at, own in groups(rows, plot.curves):
             style = _style(at, index, column, canvas)
@@ -38,7 +44,7 @@ def draw_lines(ax: Axes, plot: Plot, rows: pd.DataFrame, canvas: Canvas) -> None
     if columns != panel.y:
         _bounds(ax, plot, rows, canvas)
     label = axis_label(columns[0], canvas.statistic) + " / peak" * panel.normalise
-    ax.set(xlabel=axis_label(str(panel.x), ""), ylabel=verbatim(panel.y_label) or label)
+    ax.set(xlabel=axis_label(str(panel.x), ""), ylabel=label)
     if columns[0] == "stable_rank":
         ax.axhline(1, color="0.3", linewidth=0.8)  # the least that it can be
     ax.grid(True)

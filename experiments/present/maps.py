@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import contourpy
 import numpy as np
 import pandas as pd
 from matplotlib import colors, patches, patheffects
@@ -9,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.lines import Line2D
 
+from ..config.measures import SHARES
 from ..config.study import Plot
 from ..store import Arrays
-from .canvas import Canvas, Scale
-from .labels import axis_label, short_label
+from .canvas import DASHES, Canvas, Scale, cycled
+from .labels import axis_label, column_label, short_label
 
 _MARKS: dict[str, dict[str, Any]] = {
     "b_opt": {"color": "black"},
@@ -38,7 +40,11 @@ def draw_heatmap(
     x, y = Scale(rows[panel.x], panel.log_x), Scale(rows[panel.y[0]], panel.log_y)
     cells = rows.pivot(index=y.name, columns=x.name, values=panel.color)
     cells = cells.reindex(index=y.values, columns=x.values).to_numpy(float, na_value=np.nan)
-    mesh = ax.pcolormesh(x.edges(), y.edges(), cells, norm=norm, rasterized=True)
+    mesh = ax.pcolormesh(
+        x.edges(), y.edges(), cells, norm=norm, cmap=panel.colormap, rasterized=True
+    )
+    for index, level in enumerate(panel.contours):
+        _contour(ax, cells, level, cycled(DASHES, index), (x, y), canvas, str(panel.color))
     for mark in panel.marks:
         _mark(ax, rows, mark, str(panel.color), (x, y), canvas)
     if panel.color == "error" and panel.show_failures:
@@ -48,6 +54,30 @@ def draw_heatmap(
     ax.set(xlabel=axis_label(x.name, ""), xlim=x.edges()[[0, -1]], facecolor="0.92")
     ax.set(ylabel=axis_label(y.name, ""), ylim=y.edges()[[0, -1]])
     return mesh
+
+
+def _contour(
+    ax: Axes,
+    cells: np.ndarray,
+    level: float,
+    dashes: Any,
+    scales: tuple[Scale, Scale],
+    canvas: Canvas,
+    column: str,
+) -> None:
+    """Where the map crosses a level, interpolated between the cells' centres as they are drawn."""
+    if min(cells.shape) < 2:
+        return
+    centres = [np.log(s.positions(s.values)) if s.log else s.positions(s.values) for s in scales]
+    tracer = contourpy.contour_generator(
+        *centres, np.ma.masked_invalid(cells), line_type="Separate"
+    )
+    words = f"{100 * level:g}%" if column in (*SHARES, "outliers") else f"{level:g}"
+    lines: Any = tracer.lines(level)
+    for vertices in lines:
+        x, y = (np.exp(own) if s.log else own for s, own in zip(scales, vertices.T, strict=True))
+        (line,) = ax.plot(x, y, color="black", linestyle=dashes, path_effects=_HALO)
+        canvas.explain(f"{column_label(column, canvas.statistic)}: {words}", line)
 
 
 def _mark(

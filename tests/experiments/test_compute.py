@@ -6,17 +6,17 @@ import pandas as pd
 import pytest
 
 import varprosd_jax as vp
-from varprosd_experiments.compute.scenes import case_of
-from varprosd_experiments.compute.sweep import Sweep, assemble
+from varprosd_experiments.compute.methods import method_of
+from varprosd_experiments.compute.sweep import Sweep
 from varprosd_experiments.compute.table import tabulate
-from varprosd_jax.batch import cases
+from varprosd_experiments.pool import Pool
 
 KEY = jax.random.key(0)
 
 
 def results(study, chunk_size=None):
-    trials = assemble(study, list(Sweep(study, chunk_size).run()))
-    return tabulate(study, trials), trials
+    found = tabulate(study, Pool(Sweep(study, chunk_size).run()))
+    return found, found.trials
 
 
 def compute(study, chunk_size=None):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from varprosd_experiments.config.document import dump
 from varprosd_experiments.config.loading import PAPER, bundled, find, load
 from varprosd_experiments.config.settings import Range
-from varprosd_experiments.store import fingerprint
+from varprosd_experiments.identity import fingerprint
 
 MANY = "{from: 0, to: 1, points: 99999}"
 AXES = "axes: {snr_db: [0, 10]}\n"

@@ -45,6 +45,22 @@ def _share(count: float, n_trials: int) -> Estimate:
     return Estimate(count / n_trials, float(low), float(high))
 
 
+def bias(errors: Float[np.ndarray, "trials entries"]) -> Estimate:
+    """The length of the mean error, over the trials that gave a finite one.
+
+    The interval is that length, give or take Student's multiple of the mean's RMS error. That is
+    exact for one spike and on the wide side for more. Without bias it reaches down to 0.
+    """
+    errors = errors[np.isfinite(errors).all(axis=1)]
+    if not errors.size:
+        return Estimate(np.nan, np.nan, np.nan)
+    length = float(np.linalg.norm(errors.mean(axis=0)))
+    if len(errors) < 2:
+        return Estimate(length, np.nan, np.nan)
+    reach = _student(len(errors)) * float(np.sqrt(errors.var(axis=0, ddof=1).sum() / len(errors)))
+    return Estimate(length, max(length - reach, 0.0), length + reach)
+
+
 def _mean(values: Float[np.ndarray, " trials"]) -> Estimate:
     """Student's interval for the mean's logarithm, by the delta method.
 

@@ -5,8 +5,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from ..linalg import cosine
-from .psf import PSF, Gaussian, LowPass, Morlet
+from varprosd_jax import PSF, Gaussian, LowPass, Morlet
 
 _NODES = 2**15
 
@@ -16,7 +15,7 @@ def waveform(psf: PSF, time: ArrayLike) -> Float[Array, ""]:
     """g(time): the inverse Fourier transform of an even spectrum, by the midpoint rule."""
     reach = _reach(psf)
     frequencies = (jnp.arange(_NODES) + 0.5) * reach / _NODES
-    waves = cosine(frequencies * time)
+    waves = jnp.cos(2 * jnp.pi * frequencies * time)
     return 2 * reach * jnp.mean(psf.spectrum(frequencies) * waves)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from varprosd_jax.batch.statistics import share, summarise
+from varprosd_experiments.compute.statistics import share, summarise
 
 
 @pytest.mark.parametrize(

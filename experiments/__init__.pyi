@@ -1,0 +1,3 @@
+from .api import FinishedStudy, load, run
+
+__all__ = ["FinishedStudy", "load", "run"]
