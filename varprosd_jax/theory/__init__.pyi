@@ -3,6 +3,8 @@ from .certificate.balls import Certificate as Certificate
 from .certificate.balls import certified_radius as certified_radius
 from .certificate.balls import certify as certify
 from .certificate.balls import explicit_certificate as explicit_certificate
+from .certificate.optimality import GlobalProof as GlobalProof
+from .certificate.optimality import prove_global as prove_global
 from .design.bandwidth import bandwidth_by_crb as bandwidth_by_crb
 from .design.bandwidth import bandwidth_by_rho as bandwidth_by_rho
 from .design.bandwidth import crb_over_bandwidths as crb_over_bandwidths
