@@ -2,10 +2,10 @@ title: Error over bandwidth and pulse width
 description: >-
   Median error of gradient descent (GD) from the truth and from modified ESPRIT. Gaussian PSF, N = 51,
   K = 3, L = 20, noise variance 0.025. The paper states no step or budget for this figure. Panels (a)
-  and (b) take 200 steps of the size in its proof, 2/(μ+ν) with μ and ν as printed, chosen because that
-  gives the failure band it describes. At large σ or small B those steps end far short of the minimiser,
-  so the oracle's B of least error means little there. The others, on a coarser grid, show another reading of modified
-  ESPRIT, and this library's step run to convergence.
+  and (b) run this library's step to convergence. Panels (c) and (d) take 200 steps of the size in the
+  paper's proof, 2/(μ+ν) with μ and ν as printed, chosen because that gives the failure band it describes.
+  At large σ or small B those steps end far short of the minimiser, so the oracle's B of least error means
+  little there. Panel (e) shows another reading of modified ESPRIT.
 measure: [error, rho]
 trials: 100
 statistic: median
@@ -30,18 +30,32 @@ parts:
 panels:
   - &map
     {kind: heatmap, x: inverse_sigma, y: bandwidth, marks: [b_opt, b_opt_no_jumps, minimum],
-     where: {part: printed step}, title: Printed step, show_failures: false}
-  - {<<: *map, where: {part: other ESPRIT}, title: "Printed step, ratio ESPRIT"}
-  - {<<: *map, where: {part: converged}, title: Converged, show_failures: true}
+     where: {part: converged}, title: Converged}
+  - {<<: *map, where: {part: printed step}, title: Printed step, show_failures: false}
+  - {<<: *map, where: {part: other ESPRIT}, title: "Printed step, ratio ESPRIT", show_failures: false}
 claims:
-  - claim: The measured best B agrees with the one that ρ predicts.
+  - &agrees
+    claim: The measured best B agrees with the one that ρ predicts.
     source: paper
-    where: {part: [printed step, converged]}
+    reading: Descent run to convergence, and ρ without the edge jumps.
+    where: {part: converged}
     of: {take: argmin, along: bandwidth}
-    over: {column: b_opt, take: first, along: bandwidth}
-    judge: median
+    over: {column: b_opt_no_jumps, take: first, along: bandwidth}
     at_least: 0.667
     at_most: 1.5
+    note: Neighbouring bandwidths of this grid differ by a factor of 1.55, so the test is coarse.
+  - <<: *agrees
+    claim: It agrees with the one that ρ predicts with the edge jumps, as ρ is defined.
+    source: own
+    reading: ""
+    over: {column: b_opt, take: first, along: bandwidth}
+    note: ""
+  - <<: *agrees
+    claim: It agrees after 200 of the printed steps.
+    source: own
+    reading: ""
+    where: {part: printed step}
+    note: ""
   - &band
     claim: At large σ and B, modified ESPRIT + GD fails where oracle GD succeeds.
     source: paper

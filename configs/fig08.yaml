@@ -47,6 +47,19 @@ claims:
     of: *best
     at_least: 12.7
     at_most: 28.5
+  - claim: Beyond its sweet spot, the Gaussian's ρ flattens.
+    source: paper
+    where: {part: rho, case: Gaussian, bandwidth: {from: 6}}
+    of: {column: rho, take: slope, along: bandwidth}
+    at_least: -0.1
+    at_most: 0.1
+  - claim: Beyond its sweet spot, Morlet's ρ rises again.
+    source: paper
+    where: {part: rho, case: Morlet}
+    of: {column: rho, take: last, along: bandwidth}
+    over: {column: rho, take: min, along: bandwidth}
+    at_least: 1.25
+    note: It peaks where the band's edges reach the lobes, and then falls back part of the way.
   - claim: For both PSFs, the error is least near the B that ρ predicts.
     source: paper
     reading: The spectrum scaled to a peak of 1 within the band, and ρ without the edge jumps.

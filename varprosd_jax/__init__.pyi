@@ -1,4 +1,4 @@
-from . import baselines, families, io, plot, runtime, theory
+from . import baselines, families, io, paper, plot, runtime, theory
 from .applications import estimate_directions, estimate_tones
 from .batch import Trials, estimate_batch, locate_batch, monte_carlo, numpy_estimator
 from .estimators import Calibration, Evidence, Fit, FitWarning, Located, calibrate, esprit, estimate
@@ -86,6 +86,7 @@ __all__ = [
     "min_separation",
     "monte_carlo",
     "numpy_estimator",
+    "paper",
     "plot",
     "runtime",
     "simulate",

@@ -152,3 +152,19 @@ def test_refusals(default):
         certify(default, min_curvature=-1)
     with pytest.raises(ValueError, match="max_hessians"):
         certify(default, max_hessians=0)
+
+
+@pytest.mark.slow
+def test_the_certificates_gradient_is_right_in_float32(default, request):
+    """At a minimiser that is rounded to float32, where the gradient is tiny."""
+    point = np.float32(vp.estimate(default.model, default.y, 3).locations).astype(float)
+    y = np.asarray(default.y, np.complex64)
+    grid = vp.Grid.centered(51, 4.0)  # its frequencies are exact in float32
+    spectrum = np.float32(default.model.spectrum)
+    point = point * 4 / float(default.model.grid.period)
+    exact = vp.Model(vp.Sampled(spectrum.astype(float)), grid)
+    expected = np.linalg.norm(vp.gradient(exact, point, y.astype(complex)))
+    request.getfixturevalue("float32")
+    model = vp.Model(vp.Sampled(spectrum), vp.Grid.centered(51, 4.0))
+    found = theory.certify(model, point, y, max_hessians=100)
+    assert float(found.gradient_norm) == pytest.approx(expected, rel=1e-5)

@@ -33,7 +33,7 @@ def test_every_formula(sparse):
     width = np.sqrt(min(e0 / e1, e1 / e2))
     radius = min((0.33 - 2 / 3 * rho * kappa**2) / 2, 0.1 * width / kappa**2)
     residual = 20 * float(theory.residual_covariance_norm(*sparse)) / (e0 * rows.min() ** 2)
-    allowed = 0.1 * np.sqrt(e1 / e0) * min(width, radius / np.sqrt(3) * rows.max() / rows.min())
+    allowed = 0.1 * np.sqrt(e1 / e0) * min(width, radius / np.sqrt(3))
     mu, nu = np.array(printed_mu_nu(sparse)) / 20 * [1, 1.4 * (1 + 2 * rho / (3 * 0.33))]
     pairs = [
         (found.separation.margin, 0.33 / (2 / 3 * rho * kappa**2)),
@@ -111,3 +111,19 @@ def test_the_paper_s_step_for_a_flat_spectrum():
     model = vp.Model(vp.Dirac(), vp.Grid.centered(51, 2.0))
     step = jax.jit(theory.paper_step_size)(model, np.array([[1.0, -1.0], [2.0, 2.0]]))
     np.testing.assert_allclose(step, 2 * 2 / (np.pi**2 / 3 * 50**3 / 4 * (2 / 3 + 8)), rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_the_theorems_do_not_apply_where_noise_moves_a_weak_spike_out_of_the_ball():
+    """In a record so long that nothing may be N x N."""
+    model = vp.Model(vp.Dirac(), vp.Grid.centered(72_101, 1.0))
+    locations, x = np.array([0, 0.5]), np.sqrt(2) * np.diag([30.0, 1.0])
+    radius = theory.theorems(model, locations, x, model.signal(locations, x), c1=0.1).radius
+
+    def moved(radii):
+        y = model.signal(locations + np.array([0, radii * radius]), x)
+        return theory.theorems(model, locations, x, y, c1=0.1)
+
+    assert moved(0.05).applies
+    assert moved(2).wide_separation.holds
+    assert not moved(2).applies

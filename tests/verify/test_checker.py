@@ -113,3 +113,11 @@ def test_nan_and_an_empty_check_do_not_pass():
 def test_refusals(check, message):
     with pytest.raises(ValueError, match=message):
         check()
+
+
+def test_a_failed_check_is_falsy():
+    def draw(rng):
+        return rng.normal(size=3)
+
+    assert check_gradient(lambda x: 2 * x, lambda x: x @ x, draw)
+    assert not check_gradient(lambda x: x, lambda x: x @ x, draw)

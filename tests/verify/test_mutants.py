@@ -3,19 +3,22 @@
 import dataclasses
 from types import SimpleNamespace
 
+import jax
 import numpy as np
 import pytest
 
-from varprosd_jax import objective, theory
+from varprosd_jax import batch, estimators, objective, theory
 from varprosd_jax.theory import lemmas
 from varprosd_jax.verify.cases import draw_cases
 from varprosd_jax.verify.inequalities import explore
-from varprosd_jax.verify.paper import conditioning, instances
+from varprosd_jax.verify.paper import conditioning, fast_forms, instances
 from varprosd_jax.verify.suite import CHECKS
 
 BY_LABEL = {check.label: check for check in CHECKS}
 DESCENT = "thm:gd_convergence"
 CONVEXITY = "thm:local_geometry"
+WEAK_SPIKE = "thm:local_geometry (weak spike)"
+MOMENTS = "library (moments)"
 
 
 def scaled(found, **factors):
@@ -55,6 +58,8 @@ FUNCTIONS = {
     "lem:expression_for_jac_alg": (objective, "jacobian_gramian", lambda f, *a: f(*a).conj()),
     "lem:expression_for_hess_alg": (objective, "hessian", without_l),
     "eq:cross_deriv_with_factor": (objective, "cross_derivative", lambda f, *a: conjugated(f(*a))),
+    "library (ESPRIT)": (estimators, "esprit", lambda f, *a: f(*a, variant="standard")),
+    "library (descent)": (batch, "locate_batch", lambda f, m, y, k, **o: f(m, y * 1.01, k, **o)),
     "lem:jacobian_iota": (lemmas, "khatri_rao", lambda f, a, b: f(a.conj(), b)),
     "lem:zhan_hadamard": (lemmas, "hadamard_norm", without_second_norm),
     "lem:khatri_hadamard": (lemmas, "khatri_rao", lambda f, a, b: f(a.conj(), b)),
@@ -124,7 +129,9 @@ def symbols(check, case):
 
 
 def test_every_row_has_a_mutant():
-    assert {*FUNCTIONS, *(label for label, *_ in BOUNDS), CONVEXITY} == set(BY_LABEL)
+    assert {*FUNCTIONS, *(label for label, *_ in BOUNDS), CONVEXITY, WEAK_SPIKE, MOMENTS} == set(
+        BY_LABEL
+    )
 
 
 @pytest.mark.parametrize("label", FUNCTIONS)
@@ -156,6 +163,36 @@ def test_a_hypothesis_without_its_l_fails_the_first_theorem(monkeypatch):
     cases = draw_cases(lambda rng: instances.case(rng, (2, 200)), 0, 30)
     trials = explore(lambda *c: {"convex": instances.bounds(*c)["convex"]}, cases, ["convex"], 0)
     assert BY_LABEL[CONVEXITY].corrected(trials).worst < 0
+
+
+@pytest.mark.slow
+def test_the_printed_condition_on_the_noise_fails_in_a_long_record(monkeypatch):
+    right = theory.theorems
+
+    def as_printed(model, locations, x, y, **constants):
+        found, rows = right(model, locations, x, y, **constants), theory.amplitude_range(x)
+        covariance = scaled(found.covariance, limit=rows.r_max / rows.r_min)
+        return dataclasses.replace(found, covariance=covariance)
+
+    monkeypatch.setattr(theory, "theorems", as_printed)
+    cases = draw_cases(instances.long_case, 0, instances._LONG_CASES)
+    trials = explore(lambda *c: {"inside": instances.bounds(*c)["inside"]}, cases, ["inside"], 0)
+    assert BY_LABEL[WEAK_SPIKE].corrected(trials).failures > 0
+
+
+@pytest.mark.slow
+def test_a_slip_in_the_moments_fails_their_row(monkeypatch):
+    right = fast_forms.Moments.quadratic
+
+    def slipped(moments, positions):
+        local = right(moments, positions)
+        return local._replace(curvature=local.curvature * 2)
+
+    monkeypatch.setattr(fast_forms.Moments, "quadratic", slipped)
+    # Compiled afresh, so that no program from before the slip is used, and none is left behind.
+    plain = fast_forms._by_moments.__wrapped__
+    monkeypatch.setattr(fast_forms, "_by_moments", jax.jit(lambda *case: plain(*case)))
+    assert BY_LABEL[MOMENTS].corrected(0).failures > 0
 
 
 def test_a_rate_without_its_kappa_fails_the_theorem_of_descent():

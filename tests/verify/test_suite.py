@@ -31,6 +31,8 @@ CHANGED = {
     "lem:bounding_sing_val_phi_gamm_phi_tau": FALSE_AS_PRINTED,
     "lem:local_geometry (mu)": FALSE_AS_PRINTED,
     "lem:local_geometry (nu)": FALSE_AS_PRINTED,
+    "thm:local_geometry (weak spike)": FALSE_AS_PRINTED,
+    "thm:gd_convergence": FALSE_AS_PRINTED,
     "eq:eta_bounds_D": FALSE_AS_PRINTED,
     "remark (rank one)": FALSE_AS_PRINTED,
     "lem:ferreira_thm_3 (second moment)": FALSE_AS_PRINTED,
@@ -79,3 +81,11 @@ def test_no_constant_rescues_the_theorems_from_the_missing_factor():
     few, many = (counterexamples.error_bound(n, c2=2) for n in (1, 1000))
     assert not few.refutes
     np.testing.assert_allclose(few.limit / many.limit, 1000, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("c1", "kappa"), [(0.3, 10), (0.1, 30), (0.05, 60)])
+def test_no_constant_keeps_a_weak_spike_in_the_ball(c1, kappa):
+    found = counterexamples.weak_spike(c1, kappa)
+    assert found.refutes
+    assert found.value == 2
+    assert not counterexamples.weak_spike(c1, kappa // 5).meets_hypotheses

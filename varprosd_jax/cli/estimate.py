@@ -40,6 +40,8 @@ def estimate(
 
     with reported_errors():
         n_spikes = options.count("--spikes", spikes)
+        if search.prove and (each or len(data) > 1):
+            raise ValueError("--prove takes a single fit: give one file, and leave out --each")
         check_destinations(out, plot, inputs=[*data, pulse.pulse, echoes.weights])
     with running({"n_spikes": "--max-spikes" if n_spikes == "auto" else "--spikes"}) as cautions:
         start = "an ESPRIT start" * search.uses_esprit

@@ -174,6 +174,10 @@ class Search:
         int | None, fitting("Sub-bands for ESPRIT, for few or coherent snapshots.", metavar="N")
     ] = None
     max_spikes: Annotated[int | None, fitting("The most that auto considers.", metavar="K")] = None
+    prove: Annotated[
+        bool,
+        fitting("Prove that no other locations fit better, or find some that do.", "--prove"),
+    ] = False
 
     def __post_init__(self) -> None:
         within_limit("--max-spikes", self.max_spikes)
@@ -183,8 +187,12 @@ class Search:
         return "esprit" in self.init.lower() or self.smoothing is not None
 
     def keywords(self) -> dict[str, Any]:
-        own = {"init": _initializer(self.init), "solver": _solver(self.solver)}
-        return dataclasses.asdict(self) | own
+        return {
+            "init": _initializer(self.init),
+            "solver": _solver(self.solver),
+            "smoothing": self.smoothing,
+            "max_spikes": self.max_spikes,
+        }
 
 
 def _initializer(text: str) -> str | list[float]:

@@ -69,6 +69,18 @@ def _evidence(fit: "Fit") -> dict[str, Any] | None:
     }
 
 
+def proof_report(model: "BaseModel", y: np.ndarray, fit: "Fit") -> Report:
+    """What --prove adds. A fit that the proof cannot take is still reported, with the reason."""
+    from ..theory import prove_global
+
+    keys = ("verdict", "better", "gap", "tolerance", "n_boxes")
+    try:
+        proof = prove_global(model, y, fit)
+    except ValueError as error:
+        return {"proof": dict.fromkeys(keys) | {"verdict": "not attempted", "reason": str(error)}}
+    return {"proof": {key: getattr(proof, key) for key in keys} | {"reason": None}}
+
+
 def source_report(path: Path, recording: Recording) -> Report:
     return {
         "file": str(path),

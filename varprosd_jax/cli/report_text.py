@@ -105,12 +105,30 @@ def _evidence(report: Report, noun: str) -> str:
 
 
 def _quality(report: Report) -> str:
+    proof = {"global_minimum": _proof(report)} if "proof" in report else {}
     return _labelled(
         relative_residual=f"{report['relative_residual']:.4g}",
         noise_variance=f"{report['noise_variance']:.4g}",
         standard_errors=_ERRORS[report["errors"]] + _CAUSES.get(report["cause"], ""),
         status=report["message"],
+        **proof,
     )
+
+
+def _proof(report: Report) -> str:
+    proof = report["proof"]
+    match proof["verdict"]:
+        case "proved":
+            return "proved: no other locations in the window fit better"
+        case "refuted":
+            start = ",".join(f"{location:.12g}" for location in proof["better"])
+            return f"refuted: the loss is lower at --init={start}"
+        case "undecided":
+            return (
+                f"undecided after {proof['n_boxes']:,} boxes: the loss is {report['loss']:.4g}, "
+                f"and no locations lower it by more than {proof['gap']:.2g}"
+            )
+    return f"not attempted: {proof['reason']}"
 
 
 def _labelled(**lines: str) -> str:

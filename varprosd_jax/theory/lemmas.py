@@ -66,7 +66,7 @@ class Bound(eqx.Module):
 
 
 def atom_singular_values(model: Model, locations: ArrayLike) -> Bound:
-    """lem:ferreira_thm1: the singular values of A lie in sqrt(T E_g (1 +- rho_g / (2 Delta)))."""
+    """Lemma 14: the singular values of A lie in sqrt(T E_g (1 +- rho_g / (2 Delta)))."""
     energy, ratio = _scales(model)
     spread = ratio[0] / (2 * _separation(model, locations))
     crowded = spread >= 1  # the root must not see these, or every gradient would be NaN
@@ -78,7 +78,7 @@ def atom_singular_values(model: Model, locations: ArrayLike) -> Bound:
 
 
 def derivative_norms(model: Model, locations: ArrayLike) -> Bound:
-    """lem:cor_of_ferreira_thm1: the same upper bound for Lambda A and Lambda^2 A."""
+    """Lemma 15: the same upper bound for Lambda A and Lambda^2 A."""
     energy, ratio = _scales(model)
     return Bound(
         value=jnp.stack([spectral_norm(_atoms(model, locations, order)) for order in (1, 2)]),
@@ -87,7 +87,7 @@ def derivative_norms(model: Model, locations: ArrayLike) -> Bound:
 
 
 def spectrum_norm(model: Model) -> Bound:
-    """lem:G_frob: |G|_F <= sqrt(T E_g (1 + rho_g / (2 T))), the case of one spike."""
+    """Lemma 16: |G|_F <= sqrt(T E_g (1 + rho_g / (2 T))), the case of one spike."""
     single = atom_singular_values(model, jnp.zeros(1))
     return Bound(value=single.value[0], upper=single.upper)
 
@@ -99,7 +99,7 @@ def mixed_energy(
     u: ArrayLike,
     v: ArrayLike,
 ) -> Bound:
-    """lem:bounding_sing_val_phi_gamm_phi_tau: |A_gamma u + A_tau v|^2 is near T E_g |u + v|^2.
+    """Lemma 7: |A_gamma u + A_tau v|^2 is near T E_g |u + v|^2.
 
     The perturbation's term carries sum |Re(conj(u_k) v_k)|. It needs an even PSD and
     d_inf < Delta / 2.
@@ -121,7 +121,7 @@ def mixed_energy(
 
 
 def cross_gram_deviation(model: Model, locations: ArrayLike, perturbed: ArrayLike) -> Bound:
-    """eq:main_lem_res: |A_gamma^H A_tau - T E_g I|, for an even PSD and d_inf < Delta / 2."""
+    """Lemma 8, first part: |A_gamma^H A_tau - T E_g I|, for an even PSD and d_inf < Delta / 2."""
     energy, ratio = _scales(model)
     gap, drift = _gap_and_drift(model, locations, perturbed)
     moved, atoms = _atom_pair(model, locations, perturbed)
@@ -134,7 +134,7 @@ def cross_gram_deviation(model: Model, locations: ArrayLike, perturbed: ArrayLik
 
 
 def atom_perturbation(model: Model, locations: ArrayLike, perturbed: ArrayLike) -> Bound:
-    """eq:main_lem_res2: |P_perp A_tau| and |A_gamma - A_tau|, for d_inf < Delta / 2."""
+    """Lemma 8, second part: |P_perp A_tau| and |A_gamma - A_tau|, for d_inf < Delta / 2."""
     gap, drift = _gap_and_drift(model, locations, perturbed)
     moved, atoms = _atom_pair(model, locations, perturbed)
     return Bound(
@@ -147,13 +147,13 @@ def atom_perturbation(model: Model, locations: ArrayLike, perturbed: ArrayLike) 
 
 
 def schur_eigenvalues(model: Model, locations: ArrayLike) -> Bound:
-    """lem:exsv_schur_comp: S = F^H F has eigenvalues in T E_g' (1 +- 2 rho_g' / (3 Delta))."""
+    """Lemma 9: S = F^H F has eigenvalues in T E_g' (1 +- 2 rho_g' / (3 Delta))."""
     tangents = _outside(_atoms(model, locations), _atoms(model, locations, 1))
     return _near_derivative_energy(model, locations, tangents, _scales(model)[1][1])
 
 
 def second_order_eigenvalues(model: Model, locations: ArrayLike) -> Bound:
-    """lem:second_order: the same, with rho, for the Gram matrix of [sqrt(E_g'/E_g) A, Lambda A]."""
+    """Lemma 10: the same, with rho, for the Gram matrix of [sqrt(E_g'/E_g) A, Lambda A]."""
     energy, ratio = _scales(model)
     balanced = jnp.sqrt(energy[1] / energy[0]) * _atoms(model, locations)
     columns = jnp.hstack([balanced, _atoms(model, locations, 1)])
@@ -163,7 +163,7 @@ def second_order_eigenvalues(model: Model, locations: ArrayLike) -> Bound:
 def cross_derivative_norm(
     model: Model, locations: ArrayLike, amplitudes: ArrayLike, y: ArrayLike, perturbed: ArrayLike
 ) -> Bound:
-    """lem:spectral_norm_grad: the real cross-derivative at `perturbed`, with no unknown c."""
+    """Lemma 12: the real cross-derivative at `perturbed`, with no unknown c."""
     shift = _shift(model, locations, perturbed)
     _, noise = signal_and_noise(model, locations, amplitudes, y)
     instance = summarize(model, locations, amplitudes, y)
@@ -175,20 +175,20 @@ def cross_derivative_norm(
 
 
 def hadamard_norm(a: ArrayLike, b: ArrayLike) -> Bound:
-    """lem:zhan_hadamard: |A o B| <= min(longest row of A, longest column of A) |B|."""
+    """Lemma 17: |A o B| <= min(longest row of A, longest column of A) |B|."""
     a, b = jnp.asarray(a), jnp.asarray(b)
     longest = jnp.minimum(jnp.linalg.norm(a, axis=0).max(), jnp.linalg.norm(a, axis=1).max())
     return Bound(value=spectral_norm(a * b), upper=longest * spectral_norm(b))
 
 
 def khatri_rao(a: ArrayLike, b: ArrayLike) -> Array:
-    """The column-wise Kronecker product; lem:khatri_hadamard gives its Gram matrix."""
+    """The column-wise Kronecker product; Lemma 18 gives its Gram matrix."""
     products = jnp.einsum("mk,nk->mnk", a, b, precision="highest")
     return products.reshape(-1, products.shape[-1])
 
 
 def khatri_rao_norm(a: ArrayLike, b: ArrayLike) -> Bound:
-    """lem:khatri_spectral_norm: the column-wise Kronecker product has norm at most |A| |B|."""
+    """Lemma 19: the column-wise Kronecker product has norm at most |A| |B|."""
     a, b = jnp.asarray(a), jnp.asarray(b)
     return Bound(value=spectral_norm(khatri_rao(a, b)), upper=spectral_norm(a) * spectral_norm(b))
 

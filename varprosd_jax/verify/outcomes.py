@@ -30,6 +30,10 @@ class Outcome:
         """Whether it was tried at all and never failed."""
         return self.cases > 0 and self.failures == 0
 
+    def __bool__(self) -> bool:
+        """So that `assert check_gradient(...)` fails for a wrong formula."""
+        return self.holds
+
 
 @dataclasses.dataclass(frozen=True)
 class Finding(Outcome):

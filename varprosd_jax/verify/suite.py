@@ -6,12 +6,12 @@ import jax
 import numpy as np
 
 from ..model import checks
-from .paper import closed_forms, conditioning, geometry, majorants, noise
+from .paper import closed_forms, conditioning, fast_forms, geometry, majorants, noise
 from .rows import Row
 
 CHECKS = tuple(
     check
-    for part in (closed_forms, conditioning, geometry, noise, majorants)
+    for part in (closed_forms, fast_forms, conditioning, geometry, noise, majorants)
     for check in part.CHECKS
 )
 

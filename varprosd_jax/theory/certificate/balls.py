@@ -117,7 +117,7 @@ def certify(
         budget = max_hessians or _default_budget(landscape)
         found = max(found, cover(landscape, floor, budget), key=lambda ball: ball.radius)
     radius, mu, nu = jnp.asarray(found)
-    return _certificate(radius, mu, nu, gradient(model, locations, y))
+    return _certificate(radius, mu, nu, jnp.asarray(landscape.gradient()))
 
 
 def explicit_certificate(

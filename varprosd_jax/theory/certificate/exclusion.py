@@ -99,7 +99,7 @@ class Energy:
         rows = self.spectrum * np.exp(-1j * distinct[:, None] * self.omega)
         return rows[index.reshape(locations.shape)]
 
-    def cell_bound(self, centres: Values, half_width: float) -> Values:
+    def cell_bound(self, centres: Values, half_width: Values | float) -> Values:
         """Step 1: the most that phi reaches if one spike is in the cell, wherever the rest are."""
         k = self.n_spikes
         rank = min(self.root.shape[1], k + _MAX_RANK)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.optimize
 from jaxtyping import Bool, Float
 
-from ...model import Model, checks
+from ...model import BaseModel, checks
 from ...objective.data import require_paper_model
 from ..measured.landscape import Landscape
 from .exclusion import Energy, Points, Values
@@ -58,7 +58,7 @@ class GlobalProof:
 
 
 def prove_global(
-    model: Model, y: Any, fit: Any, *, max_boxes: int = 1_000_000, tolerance: float = 1e-6
+    model: BaseModel, y: Any, fit: Any, *, max_boxes: int = 1_000_000, tolerance: float = 1e-6
 ) -> GlobalProof:
     """Prove that no K locations in the window fit better than `fit`, or find some that do.
 
@@ -78,10 +78,10 @@ def prove_global(
     Raises:
         ValueError: For any other family of atoms, or a batch of fits.
     """
-    require_paper_model(model, "a proof of the global minimum")
+    model = require_paper_model(model, "a proof of the global minimum")
+    landscape = Landscape(model, _locations_of(fit), y)
     max_boxes = checks.count("max_boxes", max_boxes)
     share = float(checks.positive("tolerance", tolerance, or_zero=True))
-    landscape = Landscape(model, _locations_of(fit), y)
     energy = Energy(landscape)
     point = landscape.centre / energy.width
 

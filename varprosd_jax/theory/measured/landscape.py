@@ -57,6 +57,12 @@ class Landscape:
             ]
         return np.concatenate(chunks)[: len(offsets)]
 
+    def gradient(self) -> Float[np.ndarray, " K"]:
+        """The gradient at the centre. Near a minimiser, float32 would give mostly rounding."""
+        with jax.enable_x64(True):
+            rows = _atom_rows(self.frequencies, self.spectrum, self.centre[None])[0]
+            return np.asarray(_gradient(rows, self.frequencies, self.y, self.real_amplitudes))
+
     def curvatures(self, offsets: Float[np.ndarray, "M K"]) -> Float[np.ndarray, " M"]:
         """The Hessian's smallest eigenvalue at each offset."""
         return eigenvalues(self.hessians(offsets))[:, 0]
@@ -125,14 +131,25 @@ def _atom_rows(
     return spectrum[None, None] * phasor(-points[:, :, None] * frequencies[None, None])
 
 
+def _factorize(
+    rows: Complex[Array, "K N"], frequencies: Array, y: Array, real: bool
+) -> Factorization:
+    return Factorization(fourier_columns(rows, frequencies), y, y.shape[1], real)
+
+
+@functools.partial(jax.jit, static_argnames="real")
+def _gradient(
+    rows: Complex[Array, "K N"], frequencies: Array, y: Array, real: bool
+) -> Float[Array, " K"]:
+    return derivatives.gradient(_factorize(rows, frequencies, y, real))
+
+
 @functools.partial(jax.jit, static_argnames="real")
 def _hessians(
     atom_rows: Complex[Array, "M K N"], frequencies: Array, y: Array, real: bool
 ) -> Float[Array, "M K K"]:
     def hessian(rows: Complex[Array, "K N"]) -> Float[Array, "K K"]:
-        return derivatives.hessian(
-            Factorization(fourier_columns(rows, frequencies), y, y.shape[1], real)
-        )
+        return derivatives.hessian(_factorize(rows, frequencies, y, real))
 
     return jax.vmap(hessian)(atom_rows)
 

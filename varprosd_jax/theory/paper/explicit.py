@@ -1,4 +1,4 @@
-"""The Hessian bound in the proof of lem:local_geometry, evaluated with no constant absorbed.
+"""The Hessian bound in the proof of Lemma 11, evaluated with no constant absorbed.
 
 The letters (a) to (m) are the proof's own. The signal's terms carry the loss's factor 1/L.
 """
@@ -68,7 +68,7 @@ class Instance(eqx.Module):
         return jnp.where(valid, lower, -jnp.inf), jnp.where(valid, upper, jnp.inf)
 
     def cross_derivative_bound(self, shift: ArrayLike, noise_norm: ArrayLike) -> Float[Array, ""]:
-        """lem:spectral_norm_grad before its constants are absorbed, for the real K x 2NL matrix."""
+        """Lemma 12 before its constants are absorbed, for the real K x 2NL matrix."""
         widths = self.descriptors.widths
         gap, plus, minus = self.conditioning(shift)
         rate = jnp.sqrt(plus / minus) / widths[0]

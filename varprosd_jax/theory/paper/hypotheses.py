@@ -41,27 +41,27 @@ class Theorems(eqx.Module):
     separation: Hypothesis
     """(2/3) rho kappa^2 < Delta. The only one free of unknown constants."""
     covariance: Hypothesis
-    """eq:cond_on_R1, on L |R| / (T E_g r_min^2). Depends on c1."""
+    """Theorem 1's condition on L |R| / (T E_g r_min^2). Depends on c1."""
     noise: Hypothesis
-    """eq:cond_on_Z_in_lemma, on |Z|, for the adversarial bound only. Depends on c5."""
+    """Theorem 3's condition on |Z|, for the adversarial bound only. Depends on c5."""
     even_psd: Bool[Array, ""]
     """Whether the PSD is symmetric about the middle of the band, as the paper's real g makes it."""
     radius: Float[Array, ""]
-    """thm:local_geometry: the basin's radius, or 0 if the spikes are too close. Depends on c1."""
+    """Theorem 1: the basin's radius, or 0 if the spikes are too close. Depends on c1."""
     stochastic_error: Float[Array, ""]
-    """thm:minimizer_error: the bound on d2 from the residual covariance. Depends on c2."""
+    """Theorem 2: the bound on d2 from the residual covariance. Depends on c2."""
     adversarial_error: Float[Array, ""]
-    """thm:mainalt: the bound on d2 from the noise's Frobenius norm. Depends on c6."""
+    """Theorem 3: the bound on d2 from the noise's Frobenius norm. Depends on c6."""
     mu: Float[Array, ""]
     """T E_g' r_min^2 / (3 L): the basin's least curvature, given `wide_separation`, small c1."""
     nu: Float[Array, ""]
     """T E_g' r_max^2 (1 + 2 rho / (3 Delta)) (1 + 4 c1) / L: its greatest curvature."""
     rate: Float[Array, ""]
-    """thm:gd_convergence: the factor by which a step of `step_size` shrinks the error."""
+    """Theorem 6: the factor by which a step of `step_size` shrinks the error."""
     wide_separation: Hypothesis = eqx.field(default_factory=lambda: Hypothesis(_nan(), _nan()))
     """2 rho kappa^2 < Delta - 2 radius. The paper's proofs use this, and `mu` needs it."""
     simplified_error: Float[Array, ""] = eqx.field(default_factory=_nan)
-    """eq:simplifies_gd_bound: the stochastic bound from the spectral norm of Z. Depends on c2."""
+    """Theorem 2, simplified: the stochastic bound from the spectral norm of Z. Depends on c2."""
 
     @property
     def step_size(self) -> Float[Array, ""]:
@@ -152,11 +152,13 @@ def _theorems(
 def _local_geometry(
     instance: Instance, c1: Array
 ) -> tuple[Hypothesis, Hypothesis, Float[Array, ""]]:
-    """The two hypotheses of thm:local_geometry, and its radius."""
+    """The two hypotheses of Theorem 1, and its radius."""
     x, widths = instance.amplitudes, instance.descriptors.widths
     separation = Hypothesis(2 / 3 * instance.descriptors.rho * x.kappa**2, instance.separation)
     room = jnp.maximum(separation.limit - separation.value, 0) / 2
     radius = jnp.minimum(room, c1 * widths.min() / x.kappa**2)
-    length = jnp.minimum(widths.min(), radius / instance.n_spikes**0.5 * x.r_max / x.r_min)
+    # The paper has a factor r_max / r_min on the radius here. With it, noise can move a weak spike
+    # out of the ball, whatever c1 is (docs/corrections.md).
+    length = jnp.minimum(widths.min(), radius / instance.n_spikes**0.5)
     residual = instance.n_snapshots * instance.residual_norm / (instance.atom_energy * x.r_min**2)
     return separation, Hypothesis(residual, c1 * length / widths[0]), radius

@@ -11,7 +11,7 @@ and its integral differs from the density's by V(P) / (2 beta).
 
 Those bounds fall as 1 / f^2, so their second moments are infinite. The second-order pair takes
 K(z) = sinc(z / 2)^4, and an H that touches the sign function at the even integers. It falls as
-1 / f^4, and its integral differs by 2 V(P) / (3 beta), as in lem:ferreira_thm_3. The paper cites
+1 / f^4, and its integral differs by 2 V(P) / (3 beta), as in Lemma 13. The paper cites
 its own pair without giving it, so that may be another.
 """
 

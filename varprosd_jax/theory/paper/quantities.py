@@ -79,4 +79,5 @@ def signal_and_noise(
 
 
 def spectral_norm(matrix: Array) -> Float[Array, ""]:
-    return jnp.linalg.norm(matrix, 2)
+    """Not `norm(matrix, 2)`, which sets aside N x N entries for the singular vectors."""
+    return jnp.linalg.svd(matrix, full_matrices=False, compute_uv=False).max()

@@ -1,4 +1,4 @@
-"""The library's closed forms against autodiff of a loss that shares no code with them."""
+"""The library's closed forms against autodiff of `vp.paper`, which shares no code with them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from ... import objective
+from ... import objective, paper
 from ...model import Grid, Model, Sampled
 from ...theory import lemmas
 from ..cases import draw_cases
@@ -20,12 +20,14 @@ from .draws import complex_gaussian, log_uniform, packed_locations, seed_from
 _CASES, _SAMPLES, _SPIKES, _SNAPSHOTS = 25, 12, 3, 4
 
 
-def _case(rng: np.random.Generator) -> tuple[np.ndarray, Model, np.ndarray]:
+def case(
+    rng: np.random.Generator, n_samples: int = _SAMPLES
+) -> tuple[np.ndarray, Model, np.ndarray]:
     """A complex PSF and data that no spikes explain, so that no term of a formula vanishes."""
-    grid = Grid.centered(_SAMPLES, period := log_uniform(rng, 0.1, 10))
-    model = Model(Sampled(complex_gaussian(rng, _SAMPLES)), grid)
-    locations = packed_locations(rng, _SPIKES, period / _SAMPLES, period)
-    return locations, model, complex_gaussian(rng, _SAMPLES, _SNAPSHOTS)
+    grid = Grid.centered(n_samples, period := log_uniform(rng, 0.1, 10))
+    model = Model(Sampled(complex_gaussian(rng, n_samples)), grid)
+    locations = packed_locations(rng, _SPIKES, period / n_samples, period)
+    return locations, model, complex_gaussian(rng, n_samples, _SNAPSHOTS)
 
 
 def _residual(locations: Array, model: Model, y: Array) -> Complex[Array, " N*L"]:
@@ -36,11 +38,15 @@ def _residual(locations: Array, model: Model, y: Array) -> Complex[Array, " N*L"
 
 
 def _loss(locations: Array, model: Model, y: Array) -> Float[Array, ""]:
-    misfit = _residual(locations, model, y)
-    return jnp.vdot(misfit, misfit).real / (2 * y.shape[1])
+    return paper.loss(locations, y, model.grid.frequencies, model.spectrum)
 
 
-def _gramian(locations: Array, model: Model, y: Array) -> Complex[Array, "K K"]:
+def _printed_gradient(locations: Array, model: Model, y: Array) -> Float[Array, " K"]:
+    return paper.gradient(locations, y, model.grid.frequencies, model.spectrum)
+
+
+def gramian(locations: Array, model: Model, y: Array) -> Complex[Array, "K K"]:
+    """J^H J for the Jacobian J of the residual, by autodiff."""
     jacobian = jax.jacfwd(_residual)(locations, model, y)
     return jacobian.conj().T @ jacobian
 
@@ -52,27 +58,27 @@ def _library(name: str) -> Callable[..., Array]:
 def _value(name: str, reference: Callable[..., Array]) -> Callable[[int], Outcome]:
     compiled = jax.jit(reference)
     return lambda seed: agreement(
-        (_library(name)(*case), compiled(*case)) for case in draw_cases(_case, seed, _CASES)
+        (_library(name)(*drawn), compiled(*drawn)) for drawn in draw_cases(case, seed, _CASES)
     )
 
 
 def _by_data(formula: Callable[..., Any]) -> Callable[[int], Outcome]:
     """Against the gradient's Wirtinger derivative by vec(Y), which goes column by column."""
 
-    def case(rng: np.random.Generator) -> tuple:
-        locations, model, y = _case(rng)
+    def data_first(rng: np.random.Generator) -> tuple:
+        locations, model, y = case(rng)
         return y.T.ravel(), locations, model
 
     def of_vector(function: Callable[..., Any]) -> Callable[..., Any]:
         return lambda z, locations, model: function(locations, model, z.reshape(-1, _SAMPLES).T)
 
     return lambda seed: check_jacobian(
-        of_vector(formula), of_vector(jax.grad(_loss)), case, seed=seed
+        of_vector(formula), of_vector(jax.grad(_loss)), data_first, seed=seed
     )
 
 
-def _real_cross_derivative(*case: Any) -> np.ndarray:
-    by_real, by_imaginary = np.split(np.asarray(_library("cross_derivative")(*case)), 2, axis=1)
+def _real_cross_derivative(*drawn: Any) -> np.ndarray:
+    by_real, by_imaginary = np.split(np.asarray(_library("cross_derivative")(*drawn)), 2, axis=1)
     return (by_real - 1j * by_imaginary) / 2
 
 
@@ -96,21 +102,22 @@ CHECKS = (
         "lem:expression_for_q_alg",
         "the gradient",
         seed_from,
-        lambda seed: check_gradient(_library("gradient"), _loss, _case, seed=seed),
+        lambda seed: check_gradient(_library("gradient"), _loss, case, seed=seed),
+        printed=lambda seed: check_gradient(_printed_gradient, _loss, case, seed=seed),
     ),
     Check(
         "Lemma 20",
         "lem:expression_for_jac_alg",
         "the Jacobian Gramian",
         seed_from,
-        _value("jacobian_gramian", _gramian),
+        _value("jacobian_gramian", gramian),
     ),
     Check(
         "Lemma 21",
         "lem:expression_for_hess_alg",
         "the Hessian",
         seed_from,
-        lambda seed: check_hessian(_library("hessian"), _loss, _case, seed=seed),
+        lambda seed: check_hessian(_library("hessian"), _loss, case, seed=seed),
     ),
     Check(
         "Lemma 4",

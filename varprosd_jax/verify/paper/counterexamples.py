@@ -36,7 +36,8 @@ class _Pulse:
     def __init__(self, n_samples: int, density: Density = np.ones_like) -> None:
         self.frequencies = np.arange(n_samples) - (n_samples - 1) / 2
         self.spectrum = np.sqrt(density(self.frequencies))
-        fine = np.linspace(self.frequencies[0], self.frequencies[-1], 500 * (n_samples - 1) + 1)
+        n_steps = min(500 * (n_samples - 1), 200_000)
+        fine = np.linspace(self.frequencies[0], self.frequencies[-1], n_steps + 1)
         densities = [(2 * np.pi * fine) ** power * density(fine) for power in (0, 2, 4)]
         self.energies = np.array([np.trapezoid(values, fine) for values in densities])
         self.variations = np.abs(np.diff(densities, prepend=0, append=0)).sum(axis=1)
@@ -45,9 +46,9 @@ class _Pulse:
     def atoms(self, *locations: float) -> np.ndarray:
         return self.spectrum[:, None] * np.exp(-2j * np.pi * np.outer(self.frequencies, locations))
 
-    def loss(self, location: float, y: np.ndarray) -> float:
-        atom = self.atoms(location)
-        return float(np.sum(abs(y - atom @ np.linalg.lstsq(atom, y)[0]) ** 2) / (2 * y.shape[1]))
+    def loss(self, locations: float | np.ndarray, y: np.ndarray) -> float:
+        atoms = self.atoms(*np.atleast_1d(locations))
+        return float(np.sum(abs(y - atoms @ np.linalg.lstsq(atoms, y)[0]) ** 2) / (2 * y.shape[1]))
 
     def curvature(self, y: np.ndarray, step: float = 1e-5) -> float:
         """Of the loss of one spike, at 0."""
@@ -58,7 +59,7 @@ class _Pulse:
         return bool(2 / 3 * self.ratios.max() < 1)
 
     def printed_residual(self, y: np.ndarray, c1: float) -> tuple[float, bool]:
-        """The two sides of eq:cond_on_R1 compared, for a unit spike at 0; and its left side."""
+        """For a unit spike at 0: the left side of Theorem 1's condition, and whether it holds."""
         (e0, e1, e2), atom, n_snapshots = self.energies, self.atoms(0), y.shape[1]
         norm = np.ptp(np.linalg.eigvalsh(y @ y.conj().T / n_snapshots - atom @ atom.conj().T)) / 2
         width = np.sqrt(min(e0 / e1, e1 / e2))
@@ -78,10 +79,16 @@ def mixed_energy() -> Counterexample:
 
 
 def greatest_curvature() -> Counterexample:
-    pulse = _Pulse(21)
-    text = "Dirac, N = 21, one unit spike, one snapshot, no noise: the curvature at the truth"
-    value, nu = pulse.curvature(pulse.atoms(0)), float(pulse.energies[1])
-    return Counterexample(text, value, nu, pulse.separates_one_spike())
+    """It also exceeds the larger nu of Remark 1, whose band is N wide and not N - 1."""
+    pulse, truth, step = _Pulse(101), np.array([0, 0.3]), 1e-6
+    y = pulse.atoms(*truth) @ np.ones((2, 1))
+    # The two spikes are alike, so the Hessian's eigenvectors move them together and apart.
+    moves = step * np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+    value = max(pulse.loss(truth - move, y) + pulse.loss(truth + move, y) for move in moves)
+    nu = max(pulse.energies[1], np.pi**2 / 3 * 101**3)
+    separated = 2 / 3 * pulse.ratios.max() * 2 < 0.3  # kappa^2 is 2
+    text = "Dirac, N = 101, tau = (0, 0.3), X = (1, 1)^T, no noise: the curvature at the truth"
+    return Counterexample(text, value / step**2, float(nu), bool(separated))
 
 
 def least_curvature() -> Counterexample:
@@ -110,6 +117,35 @@ def convexity(n_snapshots: int = 1000, c1: float = 0.05) -> Counterexample:
     mean = (pulse.loss(-0.002, y) + pulse.loss(0.002, y)) / 2
     met = pulse.separates_one_spike() and pulse.printed_residual(y, c1)[1]
     return Counterexample(text, pulse.loss(0, y), mean, met)
+
+
+def weak_spike(c1: float = 0.1, kappa: int = 30) -> Counterexample:
+    """Noise within Theorem 1's condition moves a weak spike out of the ball; kappa = 3 / c1 does.
+
+    The condition has its factor 1/L here, and the spikes have the separation that the proofs use.
+    """
+    n_samples = 80 * kappa**2 + 101
+    pulse, truth, x = _Pulse(n_samples), np.array([0, 0.5]), np.sqrt(2) * np.diag([kappa, 1])
+    (e0, e1, e2), rho = pulse.energies, pulse.ratios.max()
+    width = np.sqrt(min(e0 / e1, e1 / e2))
+    radius = min((0.5 - 2 / 3 * rho * kappa**2) / 2, c1 * width / kappa**2)
+    move = np.array([0, radius])
+    clean, y = pulse.atoms(*truth) @ x, pulse.atoms(*(truth + 2 * move)) @ x
+
+    # L |R|, in a basis of the four columns. Its other eigenvalues are 0, between the extremes.
+    triangle = np.linalg.qr(np.hstack([y, clean]), mode="r")
+    residual = np.ptp(np.linalg.eigvalsh(triangle * [1, 1, -1, -1] @ triangle.conj().T)) / 2
+    allowed = c1 * np.sqrt(e1 / e0) * min(width, radius / np.sqrt(2) * kappa)
+    met = residual / (e0 * x[1, 1] ** 2) <= allowed and 2 * rho * kappa**2 < 0.5 - 2 * radius
+
+    # The loss is least, and zero, two radii away. It falls all the way there.
+    losses = [pulse.loss(truth + radii * move, y) for radii in range(-1, 4)]
+    distance = float(np.argmax(np.diff(losses) > 0) - 1)
+    text = (
+        f"Dirac, N = {n_samples}, tau = (0, 0.5), X = sqrt(2) diag({kappa}, 1), c1 = {c1}, noise "
+        "that moves the weak spike: the minimiser's distance, in radii"
+    )
+    return Counterexample(text, distance, 1.0, bool(met))
 
 
 def error_bound(n_snapshots: int = 1000, c2: float = 100.0) -> Counterexample:

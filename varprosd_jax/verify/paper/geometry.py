@@ -49,6 +49,15 @@ CHECKS = (
         counterexample=counterexamples.convexity,
     ),
     Check(
+        "Theorem 1",
+        "thm:local_geometry (weak spike)",
+        "a minimiser in the ball, when the spikes are very unequal",
+        draw,
+        pick("inside"),
+        note="the condition on R must lose its factor r_max / r_min",
+        counterexample=counterexamples.weak_spike,
+    ),
+    Check(
         None,
         "thm:local_geometry (explicit)",
         "the library's bounds on the curvature, which keep every constant of the proof",
@@ -97,6 +106,8 @@ CHECKS = (
         "some step gives gradient descent the stated rate",
         draw,
         pick("rate"),
-        note="2 / (mu + nu) is such a step, with the corrected mu and nu",
+        note="it needs Theorem 1's condition on R without r_max / r_min, or descent leaves the "
+        "ball; 2 / (mu + nu) is then such a step, with the corrected mu and nu",
+        counterexample=counterexamples.weak_spike,
     ),
 )

@@ -1,7 +1,7 @@
-"""Instances inside the hypotheses of thm:local_geometry, and every bound that is claimed there.
+"""Instances inside the hypotheses of Theorem 1, and every bound that is claimed there.
 
-K, L, T, kappa and the kind and size of the noise all vary, so that no factor goes untested. Where
-a statement has an unknown constant, a trial value stands for it.
+K, L, N, T, kappa and the kind and size of the noise all vary, so that no factor goes untested.
+Where a statement has an unknown constant, a trial value stands for it.
 """
 
 import dataclasses
@@ -17,6 +17,7 @@ from ... import objective, theory
 from ...model import Model
 from ...theory.lemmas import Bound
 from ...theory.paper.explicit import Instance, summarize
+from ...theory.paper.quantities import spectral_norm
 from ..cases import draw_cases
 from ..inequalities import Trial, explore
 from .draws import complex_gaussian, even_model, log_uniform, orthonormal_rows, seed_from
@@ -25,10 +26,14 @@ _CASES, _SAMPLES = 100, 191
 # (K, L), and the steps of a climb. Two spikes leave kappa a wide range, and are the hardest case
 # for nu; the other shape makes K and L count. A gradient takes several times as long to compile.
 _SHAPES = {(2, 2): 50, (6, 40): 0}
+# The separation hypothesis allows kappa^2 up to about N / 27, so only a long record shows how a
+# bound depends on a large kappa. It must pass sqrt(2) / c1 before r_max / r_min can do harm.
+_LONG_CASES, _LONG_SAMPLES, _LARGEST_KAPPA = 30, 100_001, 60
 CLAIMS = (
     "mu",
     "nu",
     "convex",
+    "inside",
     "explicit",
     "stochastic",
     "adversarial",
@@ -50,7 +55,7 @@ def draw(rng: np.random.Generator) -> list[Trial]:
     for shape, n_steps in _SHAPES.items():
         cases = draw_cases(functools.partial(case, shape=shape), seed_from(rng), _CASES)
         trials += explore(bounds, cases, CLAIMS, n_steps)
-    return trials
+    return trials + explore(bounds, draw_cases(long_case, seed_from(rng), _LONG_CASES), CLAIMS, 0)
 
 
 def case(rng: np.random.Generator, shape: tuple[int, int]) -> tuple:
@@ -80,12 +85,27 @@ def case(rng: np.random.Generator, shape: tuple[int, int]) -> tuple:
     return spectrum, positions / n_spikes, x, noise, rng.normal(size=n_spikes), angles, c1
 
 
+def long_case(rng: np.random.Generator) -> tuple:
+    """Two very unequal spikes in a long record. The noise scales, moves or bends the weak one."""
+    spectrum, _, _, _, ray, angles, c1 = case(rng, (2, 2))
+    kappa = _LARGEST_KAPPA * rng.uniform(0.1, 1) ** 0.5
+    spectrum[3:] /= kappa**2  # larger ripples would raise rho beyond the hypothesis
+    x = np.array([[1], [kappa]]) * orthonormal_rows(rng, 2, 2)
+    mix = complex_gaussian(rng, 3, 2) / 100
+    mix[rng.choice(3, p=[0.2, 0.6, 0.2]), 0] += rng.choice([-1, 1])
+    mix[:, 1] /= kappa**2  # or the strong spike's noise would use up the hypothesis
+    white = 1e-3 / kappa * complex_gaussian(rng, _LONG_SAMPLES, 2) / _LONG_SAMPLES**0.5
+    positions = np.array([0, rng.uniform(0.45, 0.5)])
+    return spectrum, positions, x, (mix, white), ray, angles, c1
+
+
 def bounds(
     spectrum: Array, positions: Array, x: Array, noise: tuple, ray: Array, angles: Array, c1: Array
 ) -> Bounds:
     """The angles set the period, and the shares of its limit that the noise and the shift take."""
     period, (loudness, reach) = 10 ** jnp.sin(angles[0]), 0.5 + 0.499 * jnp.sin(angles[1:])
-    model, locations = even_model(_SAMPLES, period, spectrum, period / len(x)), period * positions
+    model = even_model(len(noise[1]), period, spectrum, period / len(x))
+    locations = period * positions
     small, truth = c1 == 0, (model, locations, x)
     c1 = jnp.array([_C1, *_LARGER_C1])[c1]
     y = _noisy(*truth, noise, loudness, c1)
@@ -127,7 +147,7 @@ def _claims(
     allowance = jnp.where(wide, 1, 4)
     lower, upper = instance.curvature_bounds(shift)
     stepped = jnp.linalg.norm(point - found.step_size * slope - minimiser)
-    cross = jnp.linalg.norm(objective.cross_derivative(model, point, y), 2)
+    cross = spectral_norm(objective.cross_derivative(model, point, y))
     cross_limit = instance.cross_derivative_bound(shift, found.noise.value)
     rate, eta = 1 / instance.descriptors.widths[0], instance.conditioning(shift)[1]
     psi = instance.slope_energy**0.5 * rows.norm * (1 + shift * rate) + rate * found.noise.value
@@ -135,6 +155,7 @@ def _claims(
         "mu": Bound(found.mu, curvatures[0], applies=wide),
         "nu": Bound(curvatures[-1], found.nu),
         "convex": Bound(jnp.stack([error / found.radius, 1 - curvatures[0] / found.nu]), 1.0),
+        "inside": Bound(error, found.radius),
         "explicit": Bound(curvatures, upper, lower, jnp.isfinite(upper)),
         "stochastic": Bound(error, allowance * found.stochastic_error),
         "adversarial": Bound(error, allowance * found.adversarial_error, applies=found.noise.holds),

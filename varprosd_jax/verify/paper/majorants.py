@@ -118,7 +118,8 @@ CHECKS = (
         corrected=_second_moment,
         printed=_printed_second_moment,
         note="any kernels need a term in 1 / beta^3; the library's give "
-        "(2 / (3 beta)) int (2 pi f)^2 |dP| + 8 V / beta^3",
+        "(2 / (3 beta)) int (2 pi f)^2 |dP| + 8 V / beta^3. The instance's beta is far below "
+        "the 13.3 that Theorem 1 would use, and from 1.56 on that pair meets the printed bound",
         counterexample=counterexamples.second_moment,
     ),
     Check(

@@ -64,20 +64,29 @@ def draw_default(rng: np.random.Generator) -> list[Case]:
     ]
 
 
-def draw_uncorrelated(rng: np.random.Generator) -> list[Case]:
+def draw_uncorrelated(rng: np.random.Generator, n_snapshots: int = _SNAPSHOTS) -> list[Case]:
     """Spikes that meet the separation hypothesis, in the limit that Remark 2 takes."""
     cases = []
     for _ in range(_CASES):
         period = log_uniform(rng, 1e-3, 1e3)
         model = Model(Gaussian(0.015 * period), Grid.centered(_SAMPLES, period))
         powers = rng.permutation([1, rng.uniform(1.1, 1.3), rng.uniform(1.1, 1.3)])[:, None]
-        x = _SNAPSHOTS**0.5 * powers * orthonormal_rows(rng, _SPIKES, _SNAPSHOTS)
+        x = n_snapshots**0.5 * powers * orthonormal_rows(rng, _SPIKES, n_snapshots)
         cases.append(_case(rng, model, packed_locations(rng, _SPIKES, 0.32 * period, period), x))
     return cases
 
 
+def draw_any_snapshots(rng: np.random.Generator) -> list[Case]:
+    """The same, with L far below N and far above it, where the bound on R changes its form."""
+    return [
+        case
+        for n_snapshots in (3, _SNAPSHOTS, 1000)
+        for case in draw_uncorrelated(rng, n_snapshots)
+    ]
+
+
 def _case(rng: np.random.Generator, model: Model, locations: np.ndarray, x: np.ndarray) -> Case:
-    return Case(model, locations, x, complex_gaussian(rng, _SAMPLES, _SNAPSHOTS))
+    return Case(model, locations, x, complex_gaussian(rng, _SAMPLES, x.shape[1]))
 
 
 def literal_worst_noise(case: Case) -> Matrix:
@@ -138,7 +147,7 @@ CHECKS = (
         "The bound on R",
         "text (bound on R)",
         "the residual covariance under Gaussian noise",
-        draw_uncorrelated,
+        draw_any_snapshots,
         _residual_covariance,
         note="its probability has an unknown constant, and is not tested",
     ),
