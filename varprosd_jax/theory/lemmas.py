@@ -36,7 +36,14 @@ __all__ = [
 
 
 class Bound(eqx.Module):
-    """The claim lower <= value <= upper, entry by entry, which a lemma makes if it `applies`."""
+    """The claim lower <= value <= upper, entry by entry, which a lemma makes if it `applies`.
+
+    Attributes:
+        value: The side that is bounded.
+        upper: Its upper bound.
+        lower: Its lower bound, or minus infinity.
+        applies: Whether the hypotheses hold.
+    """
 
     value: Float[Array, "..."]
     upper: Float[Array, "..."]
@@ -66,7 +73,15 @@ class Bound(eqx.Module):
 
 
 def atom_singular_values(model: Model, locations: ArrayLike) -> Bound:
-    """Lemma 14: the singular values of A lie in sqrt(T E_g (1 +- rho_g / (2 Delta)))."""
+    """Lemma 14: the singular values of A lie in sqrt(T E_g (1 +- rho_g / (2 Delta))).
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+
+    Returns:
+        Both sides, and whether the lemma applies.
+    """
     energy, ratio = _scales(model)
     spread = ratio[0] / (2 * _separation(model, locations))
     crowded = spread >= 1  # the root must not see these, or every gradient would be NaN
@@ -78,7 +93,15 @@ def atom_singular_values(model: Model, locations: ArrayLike) -> Bound:
 
 
 def derivative_norms(model: Model, locations: ArrayLike) -> Bound:
-    """Lemma 15: the same upper bound for Lambda A and Lambda^2 A."""
+    """Lemma 15: the same upper bound for Lambda A and Lambda^2 A.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+
+    Returns:
+        Both sides, and whether the lemma applies.
+    """
     energy, ratio = _scales(model)
     return Bound(
         value=jnp.stack([spectral_norm(_atoms(model, locations, order)) for order in (1, 2)]),
@@ -87,7 +110,14 @@ def derivative_norms(model: Model, locations: ArrayLike) -> Bound:
 
 
 def spectrum_norm(model: Model) -> Bound:
-    """Lemma 16: |G|_F <= sqrt(T E_g (1 + rho_g / (2 T))), the case of one spike."""
+    """Lemma 16: |G|_F <= sqrt(T E_g (1 + rho_g / (2 T))), the case of one spike.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+
+    Returns:
+        Both sides, and whether the lemma applies.
+    """
     single = atom_singular_values(model, jnp.zeros(1))
     return Bound(value=single.value[0], upper=single.upper)
 
@@ -103,6 +133,16 @@ def mixed_energy(
 
     The perturbation's term carries sum |Re(conj(u_k) v_k)|. It needs an even PSD and
     d_inf < Delta / 2.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+        perturbed: The moved locations gamma, (K,), in the order of `locations`.
+        u: The amplitudes at `perturbed`, (K,).
+        v: The amplitudes at `locations`, (K,).
+
+    Returns:
+        Both sides, and whether the lemma applies.
     """
     u, v = jnp.asarray(u), jnp.asarray(v)
     if not u.shape == v.shape == jnp.asarray(locations).shape:
@@ -121,7 +161,16 @@ def mixed_energy(
 
 
 def cross_gram_deviation(model: Model, locations: ArrayLike, perturbed: ArrayLike) -> Bound:
-    """Lemma 8, first part: |A_gamma^H A_tau - T E_g I|, for an even PSD and d_inf < Delta / 2."""
+    """Lemma 8, first part: |A_gamma^H A_tau - T E_g I|, for an even PSD and d_inf < Delta / 2.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+        perturbed: The moved locations gamma, (K,), in the order of `locations`.
+
+    Returns:
+        Both sides, and whether the lemma applies.
+    """
     energy, ratio = _scales(model)
     gap, drift = _gap_and_drift(model, locations, perturbed)
     moved, atoms = _atom_pair(model, locations, perturbed)
@@ -134,7 +183,16 @@ def cross_gram_deviation(model: Model, locations: ArrayLike, perturbed: ArrayLik
 
 
 def atom_perturbation(model: Model, locations: ArrayLike, perturbed: ArrayLike) -> Bound:
-    """Lemma 8, second part: |P_perp A_tau| and |A_gamma - A_tau|, for d_inf < Delta / 2."""
+    """Lemma 8, second part: |P_perp A_tau| and |A_gamma - A_tau|, for d_inf < Delta / 2.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+        perturbed: The moved locations gamma, (K,), in the order of `locations`.
+
+    Returns:
+        Both sides, and whether the lemma applies.
+    """
     gap, drift = _gap_and_drift(model, locations, perturbed)
     moved, atoms = _atom_pair(model, locations, perturbed)
     return Bound(
@@ -147,13 +205,29 @@ def atom_perturbation(model: Model, locations: ArrayLike, perturbed: ArrayLike) 
 
 
 def schur_eigenvalues(model: Model, locations: ArrayLike) -> Bound:
-    """Lemma 9: S = F^H F has eigenvalues in T E_g' (1 +- 2 rho_g' / (3 Delta))."""
+    """Lemma 9: S = F^H F has eigenvalues in T E_g' (1 +- 2 rho_g' / (3 Delta)).
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+
+    Returns:
+        Both sides, and whether the lemma applies.
+    """
     tangents = _outside(_atoms(model, locations), _atoms(model, locations, 1))
     return _near_derivative_energy(model, locations, tangents, _scales(model)[1][1])
 
 
 def second_order_eigenvalues(model: Model, locations: ArrayLike) -> Bound:
-    """Lemma 10: the same, with rho, for the Gram matrix of [sqrt(E_g'/E_g) A, Lambda A]."""
+    """Lemma 10: the same, with rho, for the Gram matrix of [sqrt(E_g'/E_g) A, Lambda A].
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+
+    Returns:
+        Both sides, and whether the lemma applies.
+    """
     energy, ratio = _scales(model)
     balanced = jnp.sqrt(energy[1] / energy[0]) * _atoms(model, locations)
     columns = jnp.hstack([balanced, _atoms(model, locations, 1)])
@@ -163,7 +237,18 @@ def second_order_eigenvalues(model: Model, locations: ArrayLike) -> Bound:
 def cross_derivative_norm(
     model: Model, locations: ArrayLike, amplitudes: ArrayLike, y: ArrayLike, perturbed: ArrayLike
 ) -> Bound:
-    """Lemma 12: the real cross-derivative at `perturbed`, with no unknown c."""
+    """Lemma 12: the real cross-derivative at `perturbed`, with no unknown c.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+        amplitudes: The true amplitudes X, (K, L) or (K,).
+        y: The data, (N, L) or (N,).
+        perturbed: The moved locations gamma, (K,), in the order of `locations`.
+
+    Returns:
+        Both sides, and whether the lemma applies.
+    """
     shift = _shift(model, locations, perturbed)
     _, noise = signal_and_noise(model, locations, amplitudes, y)
     instance = summarize(model, locations, amplitudes, y)
@@ -175,20 +260,44 @@ def cross_derivative_norm(
 
 
 def hadamard_norm(a: ArrayLike, b: ArrayLike) -> Bound:
-    """Lemma 17: |A o B| <= min(longest row of A, longest column of A) |B|."""
+    """Lemma 17: |A o B| <= min(longest row of A, longest column of A) |B|.
+
+    Args:
+        a: A, (M, N).
+        b: B, (M, N).
+
+    Returns:
+        Both sides, in the spectral norm.
+    """
     a, b = jnp.asarray(a), jnp.asarray(b)
     longest = jnp.minimum(jnp.linalg.norm(a, axis=0).max(), jnp.linalg.norm(a, axis=1).max())
     return Bound(value=spectral_norm(a * b), upper=longest * spectral_norm(b))
 
 
 def khatri_rao(a: ArrayLike, b: ArrayLike) -> Array:
-    """The column-wise Kronecker product; Lemma 18 gives its Gram matrix."""
+    """The column-wise Kronecker product; Lemma 18 gives its Gram matrix.
+
+    Args:
+        a: A, (M, K).
+        b: B, (N, K).
+
+    Returns:
+        The product, (M * N, K).
+    """
     products = jnp.einsum("mk,nk->mnk", a, b, precision="highest")
     return products.reshape(-1, products.shape[-1])
 
 
 def khatri_rao_norm(a: ArrayLike, b: ArrayLike) -> Bound:
-    """Lemma 19: the column-wise Kronecker product has norm at most |A| |B|."""
+    """Lemma 19: the column-wise Kronecker product has norm at most |A| |B|.
+
+    Args:
+        a: A, (M, K).
+        b: B, (N, K).
+
+    Returns:
+        Both sides, in the spectral norm.
+    """
     a, b = jnp.asarray(a), jnp.asarray(b)
     return Bound(value=spectral_norm(khatri_rao(a, b)), upper=spectral_norm(a) * spectral_norm(b))
 

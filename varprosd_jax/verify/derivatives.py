@@ -37,6 +37,18 @@ def check_gradient(
     For a complex x, `by` names the convention: "parts" is d/dRe + j d/dIm, the direction of
     steepest ascent; "conj" is the Wirtinger derivative by conj(x), which is half of that; and "z"
     is the one by x.
+
+    Args:
+        formula: The derivative as you derived it.
+        function: What it should be the derivative of, by its first argument.
+        draw: Makes the arguments of one case from a NumPy generator.
+        by: "parts", "conj" or "z"; it matters only for a complex x.
+        seed: Seed of the random cases.
+        n_cases: How many cases to draw.
+        tolerance: The relative error that a case may have.
+
+    Returns:
+        The largest relative error and its case. It is truthy only if every case agrees.
     """
     reference = _derivative(_scalar(function), by)
     return _compare(formula, reference, draw, seed, n_cases, tolerance)
@@ -52,7 +64,20 @@ def check_jacobian(
     n_cases: int = 25,
     tolerance: float = ROUNDING,
 ) -> Finding:
-    """As `check_gradient`, for a real or complex array: the axes of x follow the function's."""
+    """As `check_gradient`, for a real or complex array: the axes of x follow the function's.
+
+    Args:
+        formula: The derivative as you derived it.
+        function: What it should be the derivative of, by its first argument.
+        draw: Makes the arguments of one case from a NumPy generator.
+        by: "parts", "conj" or "z"; it matters only for a complex x.
+        seed: Seed of the random cases.
+        n_cases: How many cases to draw.
+        tolerance: The relative error that a case may have.
+
+    Returns:
+        The largest relative error and its case. It is truthy only if every case agrees.
+    """
     return _compare(formula, _derivative(function, by), draw, seed, n_cases, tolerance)
 
 
@@ -70,6 +95,18 @@ def check_hessian(
 
     For a complex x, `by` has the conventions of the rows and of the columns. With the default,
     the Hessian of x^H A x is A.
+
+    Args:
+        formula: The derivative as you derived it.
+        function: What it should be the derivative of, by its first argument.
+        draw: Makes the arguments of one case from a NumPy generator.
+        by: Two of "parts", "conj" and "z"; they matter only for a complex x.
+        seed: Seed of the random cases.
+        n_cases: How many cases to draw.
+        tolerance: The relative error that a case may have.
+
+    Returns:
+        The largest relative error and its case. It is truthy only if every case agrees.
     """
     if not isinstance(by, tuple | list) or len(by) != 2:
         raise ValueError(f"by must be a pair such as ('conj', 'z'), got {by!r}")

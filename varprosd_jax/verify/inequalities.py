@@ -47,6 +47,17 @@ def check_inequality(
     shrink the margin. Integers and modules, such as a `Model`, stay fixed. The steps leave the
     range that `draw` covers, so whatever the claim assumes must be in its hypothesis. A failure
     refutes the claim; finding none is evidence, and no proof.
+
+    Args:
+        claim: Gives the two sides for one case.
+        draw: Makes the arguments of one case from a NumPy generator.
+        seed: Seed of the random cases.
+        n_cases: How many cases to draw.
+        n_steps: The steps of each climb; 0 for random cases alone.
+        tolerance: The overshoot allowed, as a share of the larger side.
+
+    Returns:
+        The least margin and its case. It is truthy only if some case was tried and none failed.
     """
     with jax.enable_x64(True):
         cases = draw_cases(draw, seed, n_cases)

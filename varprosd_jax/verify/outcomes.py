@@ -18,6 +18,12 @@ class Outcome:
 
     For an identity `worst` is the largest relative error. For an inequality it is the least
     margin: the slack as a fraction of the upper bound, negative where the inequality fails.
+
+    Attributes:
+        measure: "error" for an identity, "margin" for an inequality.
+        worst: The largest error, or the least margin.
+        failures: How many cases failed.
+        cases: How many cases met the hypotheses, and so were tried.
     """
 
     measure: Literal["error", "margin"]
@@ -37,7 +43,11 @@ class Outcome:
 
 @dataclasses.dataclass(frozen=True)
 class Finding(Outcome):
-    """An outcome with the arguments of its worst `case`, or None if no case could be tried."""
+    """An outcome with the arguments of its worst `case`, or None if no case could be tried.
+
+    Attributes:
+        case: The arguments, as `draw` would give them.
+    """
 
     case: tuple | None = dataclasses.field(default=None, repr=False, compare=False)
 

@@ -20,6 +20,16 @@ class Row:
     printed form cannot be tried. `note` says what was changed or assumed. `result` names the
     lemma, theorem or remark that the claim is part of; it and the `verdict` are None for a row
     that checks the library and no claim of the paper.
+
+    Attributes:
+        label: What `only` matches.
+        claim: The claim in words.
+        printed: The outcome of the paper's form.
+        corrected: The outcome of the form that the library uses.
+        note: What was changed or assumed.
+        result: Such as "Lemma 5".
+        verdict: Such as "holds" or "misprint".
+        counterexample: An instance against the printed form, if there is one.
     """
 
     label: str

@@ -21,6 +21,13 @@ def verify(*, seed: int = 0, only: str = "") -> list[Row]:
 
     A row's cases do not depend on which other rows are asked for. The work is done in float64
     whatever JAX's precision setting.
+
+    Args:
+        seed: Seed of the random cases.
+        only: Part of a label, in either case; all rows by default.
+
+    Returns:
+        The rows, each with the outcome as printed and as corrected.
     """
     checks.count("seed", seed, minimum=0)
     chosen = [check for check in CHECKS if only.lower() in check.label.lower()]

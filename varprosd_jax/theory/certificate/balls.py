@@ -30,13 +30,18 @@ class Certificate(eqx.Module):
     """Within `radius` of the centre, every eigenvalue of the Hessian lies between `mu` and `nu`.
 
     If nothing is proved the radius is 0 and `mu` and `nu` are NaN.
+
+    Attributes:
+        radius: In d2, in units of location.
+        mu: The lower bound on the curvature.
+        nu: The upper bound on the curvature.
+        gradient_norm: The norm of the loss's gradient at the centre.
     """
 
     radius: Float[Array, ""]
     mu: Float[Array, ""]
     nu: Float[Array, ""]
     gradient_norm: Float[Array, ""]
-    """The norm of the loss's gradient at the centre."""
 
     @property
     def error_bound(self) -> Float[Array, ""]:
@@ -75,6 +80,17 @@ def certified_radius(
     "explicit" is the paper's bound (`explicit_certificate`), and the only method that works under
     jit; "covering" is the bound for this very instance (`certify`); "best" is the larger of those
     that apply to the model.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The centre of the ball, (K,).
+        amplitudes: The amplitudes there, (K, L) or (K,); "covering" ignores them.
+        y: The data, (N, L) or (N,), or a `Covariance`.
+        method: "best", "covering" or "explicit".
+        max_hessians: The budget, or None for one that suits the problem's size.
+
+    Returns:
+        The radius, in units of location.
     """
     if method not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS}, not {method!r}")
@@ -106,6 +122,17 @@ def certify(
     the Hessians of the other; a smaller budget gives a smaller ball, never a wrong one. At the
     edge `mu` is nearly zero, so for a useful `error_bound` or `rate` ask for a share of the
     curvature at the centre.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The centre of the ball, (K,).
+        y: The data, (N, L) or (N,), or a `Covariance`.
+        min_curvature: What the Hessian's eigenvalues must exceed, in loss per squared unit of
+            location.
+        max_hessians: The budget, or None for one that suits the problem's size.
+
+    Returns:
+        The ball, and the bounds on the curvature in it.
     """
     min_curvature = checks.positive("min_curvature", min_curvature, or_zero=True)
     landscape = Landscape(model, locations, y)
@@ -132,6 +159,17 @@ def explicit_certificate(
 
     Its cost and its radius hardly depend on K, but it proves nothing unless the separation exceeds
     (2/3) rho kappa^2. It needs a uniform grid and complex amplitudes.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The centre of the ball, (K,).
+        amplitudes: The amplitudes there, (K, L) or (K,).
+        y: The data, (N, L) or (N,).
+        min_curvature: What the Hessian's eigenvalues must exceed, in loss per squared unit of
+            location.
+
+    Returns:
+        The ball, and the bounds on the curvature in it.
     """
     min_curvature = checks.positive("min_curvature", min_curvature, or_zero=True)
     instance = summarize(model, locations, amplitudes, y)

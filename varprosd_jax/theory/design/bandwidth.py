@@ -25,6 +25,15 @@ def descriptors_over_bandwidths(
     """Descriptors on the paper's grid at each bandwidth, with a leading axis of length M.
 
     A `Sampled` PSF needs one row of values for each bandwidth, since each has its own grid.
+
+    Args:
+        psf: The pulse.
+        n_samples: N.
+        bandwidths: The values of B = N / T to try, (M,), in cycles per unit of location.
+        edge_jumps: Whether the total variation counts the jumps at the band's edges.
+
+    Returns:
+        Descriptors whose arrays have a row for each bandwidth.
     """
     return _over_bandwidths(_descriptors, psf, n_samples, bandwidths, edge_jumps)
 
@@ -36,6 +45,15 @@ def bandwidth_by_rho(
 
     With the edge jumps, rho falls to a plateau on which its minimum is rounding noise, so this
     returns the smallest bandwidth within 1% of the minimum. Without them it returns the argmin.
+
+    Args:
+        psf: The pulse.
+        n_samples: N.
+        bandwidths: The values of B = N / T to try, (M,), in cycles per unit of location.
+        edge_jumps: Whether the total variation counts the jumps at the band's edges.
+
+    Returns:
+        One of `bandwidths`.
     """
     rho = descriptors_over_bandwidths(psf, n_samples, bandwidths, edge_jumps=edge_jumps).rho
     return _smallest_near_minimum(jnp.asarray(bandwidths), rho, _PLATEAU * edge_jumps)
@@ -54,6 +72,17 @@ def crb_over_bandwidths(
     The noise variance of one sample is the same at every bandwidth, as in the paper. The result
     is infinite where the spikes cannot be identified: where they do not fit into one period N / B,
     or where the band holds too little of the spectrum.
+
+    Args:
+        psf: The pulse.
+        n_samples: N.
+        bandwidths: The values of B = N / T to try, (M,), in cycles per unit of location.
+        locations: The true locations tau, (K,).
+        amplitudes: The true amplitudes X, (K, L) or (K,).
+        noise_variance: E|z|^2 of one sample.
+
+    Returns:
+        The error at each bandwidth, (M,), in units of location.
     """
     locations = checks.real("locations", locations, ndim=1)
     amplitudes = amplitude_matrix(amplitudes, len(locations))
@@ -71,6 +100,16 @@ def bandwidth_by_crb(
     """The bandwidth, among those given, with the least CRB for these spikes; NaN if none has one.
 
     The noise variance scales the whole curve, so the choice does not depend on it.
+
+    Args:
+        psf: The pulse.
+        n_samples: N.
+        bandwidths: The values of B = N / T to try, (M,), in cycles per unit of location.
+        locations: The true locations tau, (K,).
+        amplitudes: The true amplitudes X, (K, L) or (K,).
+
+    Returns:
+        One of `bandwidths`, or NaN.
     """
     errors = crb_over_bandwidths(psf, n_samples, bandwidths, locations, amplitudes)
     return _smallest_near_minimum(jnp.asarray(bandwidths), errors, 0.0)

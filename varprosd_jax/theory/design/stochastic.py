@@ -26,6 +26,16 @@ def stochastic_crb(
     of `crb`. The locations, all of P and the noise variance are unknown to the estimator. This is
     Stoica and Nehorai's unconditional bound: `crb` with L P A^H inv(R) A P for X X^H, where R is
     the data's covariance. It exceeds `crb`, and approaches it as the noise vanishes.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+        source_covariance: P, (K, K), or its diagonal, (K,).
+        noise_variance: E|z|^2 of one sample.
+        n_snapshots: L.
+
+    Returns:
+        The bound on the covariance, (K, K), in squared units of location.
     """
     require_paper_model(model, "stochastic_crb")
     locations = checks.real("locations", locations, ndim=1)

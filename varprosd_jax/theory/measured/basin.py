@@ -21,6 +21,15 @@ def curvature_map(
     """The two-spike Hessian's smallest eigenvalue; entry (i, j) is at (first[i], second[j]).
 
     It is NaN where the two locations coincide, since the Hessian is not defined there.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        y: The data, (N, L) or (N,), or a `Covariance`.
+        first: Locations of the first spike, (I,).
+        second: Locations of the second spike, (J,).
+
+    Returns:
+        The eigenvalues, (I, J), in loss per squared unit of location.
     """
     first, second = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
     if first.ndim != 1 or second.ndim != 1 or first.size * second.size == 0:
@@ -42,6 +51,14 @@ def measured_radius(model: Model, locations: ArrayLike, y: ArrayLike) -> float:
     Rays are followed outwards to the basin's edge, and the shortest are then turned to shorten
     them. A search can miss a pocket, so this estimates the inscribed radius from above, as
     `certified_radius` bounds it from below. The ball stops where two spikes meet.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The centre of the ball, (K,).
+        y: The data, (N, L) or (N,), or a `Covariance`.
+
+    Returns:
+        The radius in d2, in units of location; 0 if the loss is not convex at the centre.
     """
     landscape = Landscape(model, locations, y)
     n_spikes = landscape.centre.size

@@ -39,6 +39,17 @@ def attraction_radius(
     alone, each pair together and apart, and then all along `n_starts` random rays; a ray that
     fails is bisected. A search can miss a pocket, so this estimates the radius from above. It is
     at most half the window, and 0 if there is no such minimiser or even `locations` fails.
+
+    Args:
+        key: The random key for the rays.
+        model: The paper's model, `Model(psf, grid)`.
+        locations: A point next to the minimiser, (K,).
+        y: The data, (N, L) or (N,), or a `Covariance`.
+        solver: Such as `GaussNewton()`.
+        n_starts: How many random rays to try.
+
+    Returns:
+        The distance, in units of location.
     """
     if not isinstance(solver, Solver):
         raise ValueError(f"solver must be a solver such as GaussNewton(), got {solver!r:.60}")
@@ -52,6 +63,14 @@ def gauss_newton_rate(model: Model, locations: ArrayLike, y: Any) -> Float[Array
     It is the spectral radius of I - inv(G) H, for the Gauss-Newton matrix G and the Hessian H at
     the minimiser next to `locations`, or NaN if there is none. It is 0 without noise, where
     convergence is quadratic. Above 1, full steps lead away from the minimiser.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: A point next to the minimiser, (K,).
+        y: The data, (N, L) or (N,), or a `Covariance`.
+
+    Returns:
+        The factor for one step.
     """
     return _predicted_rate(model, *_checked(model, locations, y))
 
@@ -62,6 +81,14 @@ def measured_gauss_newton_rate(model: Model, locations: ArrayLike, y: Any) -> Fl
     The run starts a tenth of a pulse width from `locations`. The result is the ratio of its last
     two steps that stand clear of rounding, or NaN if there are none or spikes merge. A very fast
     run ends before its slowest direction has taken over, and then shows less than the true rate.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: A point next to the minimiser, (K,).
+        y: The data, (N, L) or (N,), or a `Covariance`.
+
+    Returns:
+        The factor for one step.
     """
     return _measured_rate(model, *_checked(model, locations, y))
 

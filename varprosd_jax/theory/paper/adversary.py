@@ -24,6 +24,14 @@ def inverse_map_jacobian(
 
     `locations` must be a strict local minimiser of the loss of `y`: a fit, or the truth when `y`
     is noiseless. The result is NaN where the Hessian is not positive definite.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The minimiser, (K,).
+        y: The data, (N, L) or (N,).
+
+    Returns:
+        The real Jacobian, (K, 2 N L); vec goes column by column.
     """
     require_paper_model(model, "the theory")
     if jnp.size(jnp.asarray(locations)) == 0:
@@ -35,6 +43,14 @@ def lipschitz_constant(model: Model, locations: ArrayLike, y: ArrayLike) -> Floa
     """The most that the minimiser `locations` moves per unit Frobenius norm of a small change in y.
 
     This is the spectral norm of `inverse_map_jacobian`.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The minimiser, (K,).
+        y: The data, (N, L) or (N,).
+
+    Returns:
+        The constant, in units of location per unit of the data.
     """
     gain, _ = _top_singular_pair(inverse_map_jacobian(model, locations, y))
     return gain
@@ -44,6 +60,14 @@ def adversarial_gain(model: Model, locations: ArrayLike, amplitudes: ArrayLike) 
     """The error d2 per unit norm of small worst-case noise: the Lipschitz constant at no noise.
 
     Without weights it equals 1 / sqrt(L lambda_min) of the noiseless Hessian.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+        amplitudes: The true amplitudes X, (K, L) or (K,).
+
+    Returns:
+        The gain, in units of location per unit of the data.
     """
     signal = require_paper_model(model, "the theory").signal(locations, amplitudes)
     return lipschitz_constant(model, locations, signal)
@@ -57,6 +81,14 @@ def adversarial_noise(
     Without weights it is F diag(v) X up to scale, where F holds the atoms' derivatives less their
     part in the atoms' span, and v is the noiseless Hessian's weakest eigenvector. Its negative is
     as bad to first order; the sign returned moves the most affected spike to the right.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+        amplitudes: The true amplitudes X, (K, L) or (K,).
+
+    Returns:
+        Z, in the shape of the data.
     """
     signal = require_paper_model(model, "the theory").signal(locations, amplitudes)
     _, direction = _top_singular_pair(inverse_map_jacobian(model, locations, signal))
@@ -69,6 +101,12 @@ def stable_rank(matrix: ArrayLike) -> Float[Array, ""]:
 
     Repeated squaring of the smaller Gram matrix leaves the projector on its top eigenspace. That
     takes plain matrix products, which batch on every device where an SVD does not.
+
+    Args:
+        matrix: Any real or complex matrix, (M, N).
+
+    Returns:
+        The stable rank.
     """
     matrix = jnp.asarray(matrix)
     if matrix.ndim != 2:

@@ -14,14 +14,19 @@ _NODES = 2**14
 
 
 class SpectralDescriptors(eqx.Module):
-    """Descriptors of the truncated power spectral densities of g, g' and g'', in that order."""
+    """Descriptors of the truncated power spectral densities of g, g' and g'', in that order.
+
+    Attributes:
+        energies: The densities' integrals: E_g, E_g', E_g''.
+        variation_ratios: Total variation over energy: rho_g, rho_g', rho_g''. Each is a length,
+            like a location.
+        widths: sqrt(E_g / E_g') and sqrt(E_g' / E_g''): lengths, finite even where an energy
+            overflows.
+    """
 
     energies: Float[Array, "*batch 3"]
-    """The densities' integrals: E_g, E_g', E_g''."""
     variation_ratios: Float[Array, "*batch 3"]
-    """Total variation over energy: rho_g, rho_g', rho_g''. Each is a length, like a location."""
     widths: Float[Array, "*batch 2"]
-    """sqrt(E_g / E_g') and sqrt(E_g' / E_g''): lengths, finite even where an energy overflows."""
 
     @property
     def rho(self) -> Float[Array, "*batch"]:
@@ -39,6 +44,13 @@ def spectral_descriptors(model: Model, *, edge_jumps: bool = True) -> SpectralDe
 
     Frequencies count from the middle of the band. On the paper's grid that is zero, and moving a
     band together with its spectrum does not change the loss.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        edge_jumps: Whether the total variation counts the jumps at the band's edges.
+
+    Returns:
+        The descriptors of g, g' and g''.
     """
     offsets, density = truncated_psd(model)
     half_band, peak = offsets[-1], density.max()

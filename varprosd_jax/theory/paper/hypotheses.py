@@ -20,7 +20,12 @@ def _nan() -> Float[Array, ""]:
 
 
 class Hypothesis(eqx.Module):
-    """The condition value < limit."""
+    """The condition value < limit.
+
+    Attributes:
+        value: The side that must be smaller.
+        limit: The side that must be larger.
+    """
 
     value: Float[Array, ""]
     limit: Float[Array, ""]
@@ -36,32 +41,39 @@ class Hypothesis(eqx.Module):
 
 
 class Theorems(eqx.Module):
-    """Hypotheses and conclusions, with the corrections of docs/corrections.md."""
+    """Hypotheses and conclusions, with the corrections of docs/corrections.md.
+
+    Attributes:
+        separation: (2/3) rho kappa^2 < Delta. The only one free of unknown constants.
+        covariance: Theorem 1's condition on L |R| / (T E_g r_min^2). Depends on c1.
+        noise: Theorem 3's condition on |Z|, for the adversarial bound only. Depends on c5.
+        even_psd: Whether the PSD is symmetric about the middle of the band, as the paper's real g
+            makes it.
+        radius: Theorem 1: the basin's radius, or 0 if the spikes are too close. Depends on c1.
+        stochastic_error: Theorem 2: the bound on d2 from the residual covariance. Depends on c2.
+        adversarial_error: Theorem 3: the bound on d2 from the noise's Frobenius norm. Depends on
+            c6.
+        mu: T E_g' r_min^2 / (3 L): the basin's least curvature, given `wide_separation`, small c1.
+        nu: T E_g' r_max^2 (1 + 2 rho / (3 Delta)) (1 + 4 c1) / L: its greatest curvature.
+        rate: Theorem 6: the factor by which a step of `step_size` shrinks the error.
+        wide_separation: 2 rho kappa^2 < Delta - 2 radius. The paper's proofs use this, and `mu`
+            needs it.
+        simplified_error: Theorem 2, simplified: the stochastic bound from the spectral norm of Z.
+            Depends on c2.
+    """
 
     separation: Hypothesis
-    """(2/3) rho kappa^2 < Delta. The only one free of unknown constants."""
     covariance: Hypothesis
-    """Theorem 1's condition on L |R| / (T E_g r_min^2). Depends on c1."""
     noise: Hypothesis
-    """Theorem 3's condition on |Z|, for the adversarial bound only. Depends on c5."""
     even_psd: Bool[Array, ""]
-    """Whether the PSD is symmetric about the middle of the band, as the paper's real g makes it."""
     radius: Float[Array, ""]
-    """Theorem 1: the basin's radius, or 0 if the spikes are too close. Depends on c1."""
     stochastic_error: Float[Array, ""]
-    """Theorem 2: the bound on d2 from the residual covariance. Depends on c2."""
     adversarial_error: Float[Array, ""]
-    """Theorem 3: the bound on d2 from the noise's Frobenius norm. Depends on c6."""
     mu: Float[Array, ""]
-    """T E_g' r_min^2 / (3 L): the basin's least curvature, given `wide_separation`, small c1."""
     nu: Float[Array, ""]
-    """T E_g' r_max^2 (1 + 2 rho / (3 Delta)) (1 + 4 c1) / L: its greatest curvature."""
     rate: Float[Array, ""]
-    """Theorem 6: the factor by which a step of `step_size` shrinks the error."""
     wide_separation: Hypothesis = eqx.field(default_factory=lambda: Hypothesis(_nan(), _nan()))
-    """2 rho kappa^2 < Delta - 2 radius. The paper's proofs use this, and `mu` needs it."""
     simplified_error: Float[Array, ""] = eqx.field(default_factory=_nan)
-    """Theorem 2, simplified: the stochastic bound from the spectral norm of Z. Depends on c2."""
 
     @property
     def step_size(self) -> Float[Array, ""]:
@@ -88,6 +100,19 @@ def theorems(
 
     The constants default to 1, which is a placeholder and not a value that the paper proves. The
     conclusions are computed whether or not the hypotheses hold, so check `applies`.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+        amplitudes: The true amplitudes X, (K, L) or (K,).
+        y: The data, (N, L) or (N,).
+        c1: Theorem 1's constant, in its radius and its condition on R.
+        c2: The constant of Theorem 2's bound.
+        c5: The constant of Theorem 3's condition on Z.
+        c6: The constant of Theorem 3's bound.
+
+    Returns:
+        The hypotheses with their margins, and the conclusions.
     """
     given = {"c1": c1, "c2": c2, "c5": c5, "c6": c6}
     constants = {name: checks.positive(name, value) for name, value in given.items()}
@@ -100,6 +125,13 @@ def paper_step_size(model: Model, amplitudes: ArrayLike) -> Float[Array, ""]:
     """The step 2 / (mu + nu) for the paper's own mu and nu, given the loss's factor 1 / L.
 
     It takes the true amplitudes. Unlike `theorems().step_size`, its nu bounds nothing.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        amplitudes: The true amplitudes X, (K, L) or (K,).
+
+    Returns:
+        The step, for `GradientDescent` or `vp.paper.gradient_descent`.
     """
     x, n_snapshots = amplitude_range(amplitudes), jnp.asarray(amplitudes)[0].size
     descriptors = spectral_descriptors(model)
@@ -114,6 +146,14 @@ def residual_covariance_bound(
 
     For spikes that meet the separation hypothesis, it fails with a probability that falls
     exponentially with N, at a rate that the paper does not give.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        amplitudes: The true amplitudes X, (K, L) or (K,).
+        noise_variance: E|z|^2 of one sample.
+
+    Returns:
+        The bound on the spectral norm of R.
     """
     x, n_snapshots = amplitude_range(amplitudes), jnp.asarray(amplitudes)[0].size
     variance = checks.positive("noise_variance", noise_variance, or_zero=True)

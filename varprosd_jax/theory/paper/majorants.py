@@ -32,16 +32,24 @@ _STEPS = 2048
 
 
 class Majorants(eqx.Module):
-    """A density and its band-limited bounds, at the same frequencies."""
+    """A density and its band-limited bounds, at the same frequencies.
+
+    Attributes:
+        frequencies: Where the three curves are given, (M,).
+        density: The truncated power spectral density, (M,).
+        majorant: The bound from above, (M,).
+        minorant: The bound from below, (M,).
+        excess: The area, over the whole line, between the density and either bound.
+        second_moment: That area weighted by (2 pi f)^2, as a mean over the two bounds; infinite at
+            first order.
+    """
 
     frequencies: Float[Array, " M"]
     density: Float[Array, " M"]
     majorant: Float[Array, " M"]
     minorant: Float[Array, " M"]
     excess: Float[Array, ""]
-    """The area, over the whole line, between the density and either bound."""
     second_moment: Float[Array, ""] = eqx.field(default_factory=lambda: jnp.array(jnp.inf))
-    """That area weighted by (2 pi f)^2, as a mean over the two bounds; infinite at first order."""
 
 
 def beurling_selberg(
@@ -58,6 +66,16 @@ def beurling_selberg(
     of 3 / beta on each side. The density is taken as a staircase through its values at the
     model's frequencies and, for a PSF with a formula, some 2000 more between them. `order` is 1
     for Vaaler's pair, whose excess is least, or 2 for a pair with second moments.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        beta: The band limit, in units of location.
+        frequencies: Where to evaluate them, (M,).
+        derivative: 0 for g, 1 for g' or 2 for g''.
+        order: 1 or 2.
+
+    Returns:
+        The density with its majorant and minorant, and their excess.
     """
     if derivative not in (0, 1, 2):
         raise ValueError(f"derivative must be 0, 1 or 2, not {derivative!r}")

@@ -13,14 +13,17 @@ from ...objective.data import checked_data, require_paper_model, snapshots
 
 
 class AmplitudeRange(eqx.Module):
-    """The norms of an amplitude matrix X that the theorems use."""
+    """The norms of an amplitude matrix X that the theorems use.
+
+    Attributes:
+        norm: The spectral norm of X.
+        r_min: The least row norm: the weakest spike, over all snapshots.
+        r_max: The greatest row norm.
+    """
 
     norm: Float[Array, ""]
-    """The spectral norm of X."""
     r_min: Float[Array, ""]
-    """The least row norm: the weakest spike, over all snapshots."""
     r_max: Float[Array, ""]
-    """The greatest row norm."""
 
     @property
     def kappa(self) -> Float[Array, ""]:
@@ -29,7 +32,14 @@ class AmplitudeRange(eqx.Module):
 
 
 def amplitude_range(amplitudes: ArrayLike) -> AmplitudeRange:
-    """kappa, r_min and r_max of amplitudes of shape (K, L), or (K,) for one snapshot."""
+    """kappa, r_min and r_max of amplitudes of shape (K, L), or (K,) for one snapshot.
+
+    Args:
+        amplitudes: X, (K, L) or (K,).
+
+    Returns:
+        The spectral norm, the extreme row norms, and kappa.
+    """
     if np.ndim(amplitudes) not in (1, 2) or np.size(amplitudes) == 0:
         raise ValueError(f"amplitudes must have shape (K, L) or (K,), got {np.shape(amplitudes)}")
     amplitudes = amplitude_matrix(amplitudes, np.shape(amplitudes)[0])
@@ -45,6 +55,15 @@ def residual_covariance_norm(
     The best c is midway between the extreme eigenvalues, which leaves half their spread. The
     difference is formed from the noise, as Z (Y0 + Z/2)^H plus its adjoint, so that it does not
     cancel at high SNR, and in the span of those two factors, so that nothing is N x N for N > 2L.
+
+    Args:
+        model: The paper's model, `Model(psf, grid)`.
+        locations: The true locations tau, (K,).
+        amplitudes: The true amplitudes X, (K, L) or (K,).
+        y: The data, (N, L) or (N,).
+
+    Returns:
+        The norm, in squared units of the data.
     """
     return _half_spread(*signal_and_noise(model, locations, amplitudes, y))
 
