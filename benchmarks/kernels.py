@@ -14,8 +14,8 @@ from tables import print_table
 
 import varprosd_jax as vp
 from varprosd_jax import linalg
+from varprosd_jax.families.fourier.moments import Moments
 from varprosd_jax.objective import Problem, derivatives
-from varprosd_jax.objective.moments import Moments
 
 BLOCK, REPEATS = 16, 32
 
@@ -24,7 +24,9 @@ def repeated(function: Callable, *arguments: object) -> Callable[[], object]:
     def run(copies: tuple) -> object:
         def once(count: jax.Array) -> object:
             """On the copies in turn, so that the work cannot be hoisted out of the loop."""
-            return jax.vmap(function)(*linalg.materialize(jax.tree.map(lambda a: a[count % 2], copies)))
+            return jax.vmap(function)(
+                *linalg.materialize(jax.tree.map(lambda a: a[count % 2], copies))
+            )
 
         return jax.lax.map(once, jnp.arange(REPEATS))
 

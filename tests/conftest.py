@@ -14,7 +14,7 @@ import matplotlib
 import pytest
 
 import varprosd_jax as vp
-from varprosd_jax.linalg import programs
+from varprosd_jax.runtime import compiling
 
 jax.config.update("jax_enable_x64", True)
 # Each core has a worker, so threads of BLAS and XLA would only spin.
@@ -28,7 +28,6 @@ THEORY, MAPPINGS = ("theory", "verify"), Path("/proc/self/maps")
 def pytest_configure(config):
     """The workers share compiled programs in pytest's cache, and leave the user's alone."""
     folder = config.rootpath / ".pytest_cache" / "jax"
-    programs.keep_in(folder / "programs")
     settings = {
         "jax_compilation_cache_dir": str(folder),
         "jax_compilation_cache_max_size": 2**30,  # any limit makes JAX lock the files
@@ -60,6 +59,7 @@ def pytest_runtest_setup(item):
 def drop_old_programs():
     """Each kernel may take three memory mappings, and XLA crashes at Linux's limit of 65,530."""
     if MAPPINGS.exists() and MAPPINGS.read_bytes().count(b"\n") > 40_000:
+        compiling.forget_programs()
         jax.clear_caches()
         gc.collect()
 

@@ -2,9 +2,11 @@ from . import baselines, families, io, paper, plot, runtime, theory
 from .applications import estimate_directions, estimate_tones
 from .batch import Trials, estimate_batch, locate_batch, monte_carlo, numpy_estimator
 from .batch.comparison import compare
+from .closed_forms import amplitudes, cross_derivative, gradient, hessian, jacobian_gramian, loss
 from .estimators import Calibration, Evidence, Fit, FitWarning, Located, calibrate, esprit, estimate
 from .families.fourier import Model
 from .families.own import Family
+from .geometry import location_errors, matching_distance, min_separation, torus_distance
 from .model import (
     PSF,
     Covariance,
@@ -19,8 +21,6 @@ from .model import (
     Simulation,
     simulate,
 )
-from .geometry import location_errors, matching_distance, min_separation, torus_distance
-from .closed_forms import amplitudes, cross_derivative, gradient, hessian, jacobian_gramian, loss
 from .solvers import (
     GaussNewton,
     GradientDescent,

@@ -21,20 +21,33 @@ from .objective.problem import Positions
 from .runtime.compiling import optimized
 
 
-def factorize(model: BaseModel, locations: ArrayLike, y: Any, extras: Extras = None) -> Factorization:
+def factorize(
+    model: BaseModel, locations: ArrayLike, y: Any, extras: Extras = None
+) -> Factorization:
     """The factorisation at `locations`, with derivatives in the user's units."""
     problem = model.problem(checked_data(model, y))
-    return _factorize(problem, problem.to_positions(model.all_values(model.parameters(locations, extras))))
+    return _factorize(
+        problem, problem.to_positions(model.all_values(model.parameters(locations, extras)))
+    )
 
 
 def _factorize(problem: Problem, positions: Positions) -> Factorization:
     rows, slopes, bends = problem.columns(positions)
     scales = problem.scales[:, None, None]
     columns = Columns(rows, slopes / scales, bends / scales[:, None] / scales[None])
-    return Factorization(columns, problem.y, problem.n_snapshots, problem.real, problem.paired, problem.n_shared)
+    return Factorization(
+        columns, problem.y, problem.n_snapshots, problem.real, problem.paired, problem.n_shared
+    )
 
 
-def _evaluate(form: Callable[..., Array], n_axes: int, model: BaseModel, locations: Any, y: Any, extras: Extras) -> Array:
+def _evaluate(
+    form: Callable[..., Array],
+    n_axes: int,
+    model: BaseModel,
+    locations: Any,
+    y: Any,
+    extras: Extras,
+) -> Array:
     """`form(problem, positions)`, whose first `n_axes` run over the parameters."""
     y, parameters = checked_data(model, y), model.parameters(locations, extras)
     if parameters.shape[1] > model.size:
@@ -43,7 +56,13 @@ def _evaluate(form: Callable[..., Array], n_axes: int, model: BaseModel, locatio
 
 
 @optimized
-def _compiled(form: Callable[..., Array], n_axes: int, model: BaseModel, parameters: Float[Array, "P K"], y: Data) -> Array:
+def _compiled(
+    form: Callable[..., Array],
+    n_axes: int,
+    model: BaseModel,
+    parameters: Float[Array, "P K"],
+    y: Data,
+) -> Array:
     problem = model.problem(y)
     values = form(problem, problem.to_positions(model.all_values(parameters)))
     for axis in range(n_axes):
@@ -78,7 +97,9 @@ def _require_snapshots(y: Any, purpose: str) -> None:
         raise ValueError(f"{purpose} needs the snapshots, not their covariance")
 
 
-def loss(model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = None) -> Float[Array, ""]:
+def loss(
+    model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = None
+) -> Float[Array, ""]:
     """The variable-projection loss.
 
     Args:
@@ -93,7 +114,9 @@ def loss(model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = Non
     return _evaluate(_Of(derivatives.loss), 0, model, locations, y, extras)
 
 
-def gradient(model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = None) -> Float[Array, " n"]:
+def gradient(
+    model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = None
+) -> Float[Array, " n"]:
     """The loss's gradient with respect to the locations.
 
     Args:
@@ -108,7 +131,9 @@ def gradient(model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras =
     return _evaluate(_Of(derivatives.gradient), 1, model, locations, y, extras)
 
 
-def jacobian_gramian(model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = None) -> Complex[Array, "n n"]:
+def jacobian_gramian(
+    model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = None
+) -> Complex[Array, "n n"]:
     """J^H J for the residual's Jacobian J.
 
     Args:
@@ -123,7 +148,9 @@ def jacobian_gramian(model: BaseModel, locations: ArrayLike, y: Any, *, extras: 
     return _evaluate(_Of(derivatives.jacobian_gramian), 2, model, locations, y, extras)
 
 
-def hessian(model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = None) -> Float[Array, "n n"]:
+def hessian(
+    model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = None
+) -> Float[Array, "n n"]:
     """The loss's Hessian with respect to the locations.
 
     Args:
@@ -138,7 +165,9 @@ def hessian(model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = 
     return _evaluate(_Of(derivatives.hessian), 2, model, locations, y, extras)
 
 
-def cross_derivative(model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = None) -> Float[Array, "n 2*N*L"]:
+def cross_derivative(
+    model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = None
+) -> Float[Array, "n 2*N*L"]:
     """The gradient's derivative with respect to the noise Z.
 
     Args:
@@ -154,7 +183,9 @@ def cross_derivative(model: BaseModel, locations: ArrayLike, y: Any, *, extras: 
     return _evaluate(_cross_derivative, 1, model, locations, y, extras)
 
 
-def amplitudes(model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = None) -> Inexact[Array, "K L"]:
+def amplitudes(
+    model: BaseModel, locations: ArrayLike, y: Any, *, extras: Extras = None
+) -> Inexact[Array, "K L"]:
     """The least-squares amplitudes of spikes at given locations.
 
     Args:

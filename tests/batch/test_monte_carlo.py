@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from varprosd_jax.batch.records import error_and_coverage, worst_noise_rank
 
 import varprosd_jax as vp
 from varprosd_jax.batch import numpy_estimator
 from varprosd_jax.batch.cases import make_case
-from varprosd_jax.batch.records import error_and_coverage, worst_noise_rank
 from varprosd_jax.linalg import plainly
 
 PAPER = {"init": "modified_esprit", "solver": vp.GaussNewton()}

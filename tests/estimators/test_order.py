@@ -6,8 +6,7 @@ import pytest
 
 import varprosd_jax as vp
 from varprosd_jax.estimators import order
-from varprosd_jax.estimators.detection import log_false_alarm
-from varprosd_jax.objective import Problem
+from varprosd_jax.objective.detection import log_false_alarm
 
 
 def chosen(model, y):
@@ -51,7 +50,7 @@ def test_the_false_alarm_rate_is_as_stated(paper_model):
     gains = np.sum(np.abs(atoms.conj().T @ z) ** 2, axis=2).max(axis=1)
     gains /= np.linalg.norm(atoms[:, 0]) ** 2
     rests = np.sum(np.abs(z) ** 2, axis=(1, 2)) - gains
-    problem = Problem.of(paper_model, z[0])
+    problem = paper_model.problem(z[0])
     chances = np.exp(jax.jit(log_false_alarm)(problem, gains, gains, rests, 1))
     assert 0.03 < np.mean(chances < 0.05) < 0.06
 

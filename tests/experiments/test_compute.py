@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import varprosd_jax as vp
-from varprosd_experiments.compute.methods import method_of
 from varprosd_experiments.compute.sweep import Sweep
 from varprosd_experiments.compute.table import tabulate
 from varprosd_experiments.pool import Pool

@@ -4,10 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from varprosd_jax.estimators.scan import best_addition
 
 import varprosd_jax as vp
-from varprosd_jax.estimators.scan import best_addition
-from varprosd_jax.objective import Problem, derivatives, factorize
+from varprosd_jax.closed_forms import factorize
+from varprosd_jax.objective import derivatives
 
 
 @pytest.mark.parametrize("case", ["ringdown", "lossy_cable", "cut_echo"], indirect=True)
@@ -42,7 +43,7 @@ def test_the_scan_gives_the_gain_of_least_squares(case):
 
     @jax.jit
     def scanned(y):
-        problem = Problem.of(case.model, y)
+        problem = case.model.problem(y)
         at = problem.factorize(problem.to_positions(first))
         spike, gain = best_addition(problem, at, case.model.points)
         return problem.to_locations(spike), gain

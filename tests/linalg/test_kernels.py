@@ -111,11 +111,11 @@ def test_a_tiny_loop_may_store_a_value():
     def halve(x):
         return jax.lax.while_loop(lambda x: x > 1, lambda x: linalg.materialize(x / 2), x)
 
-    assert linalg.tuned_jit(halve)(np.array(6.0)) == 0.75
+    assert linalg.compiled(halve)(np.array(6.0)) == 0.75
 
 
-def test_tuned_jit_works_alone_and_inside_transformations():
-    square = linalg.tuned_jit(lambda x: x * x)
+def test_compiled_works_alone_and_inside_transformations():
+    square = linalg.compiled(lambda x: x * x)
     x = np.array(3.0)
     assert square(x) == jax.jit(square)(x) == jax.jit(lambda: square(x))() == 9
     assert jax.grad(square)(x) == 6

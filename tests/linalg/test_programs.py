@@ -17,9 +17,9 @@ from varprosd_jax.linalg import programs
 
 ADDED = """
 
-from .compiler import tuned_jit
+from .compiler import compiled
 
-@tuned_jit
+@compiled
 def scaled(x):
     print("traced")
     return {factor} * x

@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 import varprosd_jax as vp
-from varprosd_jax.model import complex_normal, random_locations
+from varprosd_jax.geometry.domain import random_locations
+from varprosd_jax.model import complex_normal
 
 
 def separations(locations, period):

@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 
 import varprosd_jax as vp
-from varprosd_jax.objective import Problem, derivatives
-from varprosd_jax.objective.moments import Moments
+from varprosd_jax.families.fourier.moments import Moments
+from varprosd_jax.objective import derivatives
 
 pytestmark = pytest.mark.optimized
 
 
 @jax.jit
 def both(model, y, positions):
-    problem = Problem.of(model, y)
+    problem = model.problem(y)
     at = problem.factorize(positions)
     reference = at.explained, derivatives.gradient(at), derivatives.gauss_newton_matrix(at)
     fast, hessian = Moments(problem).with_hessian(positions)

@@ -7,8 +7,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import varprosd_jax as vp
-from varprosd_jax.linalg import tuned_jit
-from varprosd_jax.objective import Problem
+from varprosd_jax.runtime.compiling import compiled
 from varprosd_jax.solvers import minimize
 from varprosd_jax.solvers.solver import Objective
 
@@ -38,9 +37,9 @@ SOLVERS = {
 }
 
 
-@tuned_jit
-def solve(model, y, start, solver, batched=False):
-    return minimize(Problem.of(model, y), start, solver, batched=batched)
+@compiled
+def solve(model, y, start, solver):
+    return minimize(model.problem(y), start, solver, batched=batched)
 
 
 def case(period=1.0, noise=0.0, truth=TRUTH, sizes=(1, 1, 1)):
@@ -118,9 +117,9 @@ def test_bad_settings_are_named():
 
 def test_an_own_solver_sees_the_public_closed_forms():
     model, y = case(period=3.0, noise=0.3)
-    objective, tau = Objective(Problem.of(model, y)), 3 * TRUTH + 0.01
+    objective, tau = Objective(model.problem(y)), 3 * TRUTH + 0.01
     for name in ("loss", "gradient", "hessian"):
-        own = tuned_jit(getattr(Objective, name))(objective, tau)
+        own = compiled(getattr(Objective, name))(objective, tau)
         np.testing.assert_allclose(own, getattr(vp, name)(model, tau, y), rtol=1e-9)
 
 

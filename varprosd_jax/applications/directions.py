@@ -11,7 +11,8 @@ from jaxtyping import Array, Float, Inexact
 
 from .. import families
 from ..estimators import Cause, Fit, FitWarning, estimate
-from ..model import BaseModel, Covariance, Dirac, Grid, Model, checks
+from ..families.fourier import Model
+from ..model import BaseModel, Covariance, Dirac, Grid, checks
 
 _USUAL_SPACINGS = (0.1, 2.0)  # in wavelengths
 

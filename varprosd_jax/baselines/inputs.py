@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Float
 
+from ..families.fourier import FourierProblem, Model
 from ..linalg import abs2, epsilon
-from ..model import Model, checks
-from ..objective import FourierProblem
-from ..objective.data import Data, checked_data
+from ..model import checks
+from ..model.data import Data, checked_data
 
 SUBSPACE_TOLERANCE = 1e-12
 _MAX_CELLS = 2**16
@@ -54,7 +54,7 @@ def grid_points(method: str, model: Model, oversampling: int) -> int:
 
 def problem_of(model: Model, y: Data) -> FourierProblem:
     with_complex_amplitudes = Model(model.psf, model.grid, model.weights)
-    return jax.lax.stop_gradient(FourierProblem.of(with_complex_amplitudes, y)).compressed()
+    return jax.lax.stop_gradient(with_complex_amplitudes.problem(y)).compressed()
 
 
 def sorted_locations(problem: FourierProblem, positions: Float[Array, " K"]) -> Float[Array, " K"]:

@@ -6,20 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float, Int
 
-from ..linalg import (
-    abs2,
-    adjoint,
-    dominant_subspace,
-    eigvals,
-    inner,
-    inverse,
-    matmul,
-    square_root,
-    tuned_jit,
-)
-from ..model import Model, checks
-from ..objective import FourierProblem
-from ..objective.data import Data
+from ..families.fourier import FourierProblem, Model
+from ..linalg import abs2, adjoint, dominant_subspace, eigvals, inner, inverse, matmul, square_root
+from ..model import checks
+from ..model.data import Data
+from ..runtime.compiling import compiled
 from . import inputs
 
 
@@ -48,7 +39,7 @@ def matrix_pencil(model: Model, y: Any, n_spikes: int) -> Float[Array, " K"]:
     return locations
 
 
-@tuned_jit
+@compiled
 def _matrix_pencil(
     model: Model, y: Data, n_spikes: int
 ) -> tuple[Float[Array, " K"], Int[Array, ""]]:

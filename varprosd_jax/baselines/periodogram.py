@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
+from ..families.fourier import FourierProblem
 from ..linalg import abs2, matmul, phasor
-from ..objective import FourierProblem
 
 
 class Local(NamedTuple):

@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-from ..linalg import matmul, tuned_jit
-from ..model import Model, checks
-from ..objective import FourierProblem
-from ..objective.data import Data
+from ..families.fourier import FourierProblem, Model
+from ..linalg import matmul
+from ..model import checks
+from ..model.data import Data
+from ..runtime.compiling import compiled
 from . import inputs, periodogram
 
 _OVERSAMPLING = 4
@@ -34,7 +35,7 @@ def nomp(model: Model, y: Any, n_spikes: int, *, rounds: int = 3) -> Float[Array
     return _nomp(model, y, n_spikes, checks.count("rounds", rounds, minimum=0), points)
 
 
-@tuned_jit
+@compiled
 def _nomp(model: Model, y: Data, n_spikes: int, rounds: int, points: int) -> Float[Array, " K"]:
     problem = inputs.problem_of(model, y)
 

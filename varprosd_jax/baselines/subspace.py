@@ -8,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from ..linalg import abs2, dominant_subspace, epsilon, orthonormal_rows, tuned_jit
-from ..model import Covariance, Model, checks
-from ..objective import FourierProblem
-from ..objective.data import Data
+from ..families.fourier import FourierProblem, Model
+from ..linalg import abs2, dominant_subspace, epsilon, orthonormal_rows
+from ..model import Covariance, checks
+from ..model.data import Data
+from ..runtime.compiling import compiled
 from . import inputs, periodogram
 
 _OVERSAMPLING = 32  # peaks closer than about a tenth of a resolution cell count as one
@@ -78,7 +79,7 @@ def _with_backward(problem: FourierProblem) -> FourierProblem:
     return dataclasses.replace(problem, y=both, response=even.astype(y.dtype))
 
 
-@tuned_jit
+@compiled
 def _music(model: Model, y: Data, n_spikes: int, both_ways: bool, points: int) -> Array:
     problem, basis = _signal_subspace(model, y, n_spikes, both_ways)
     power = periodogram.on_grid(problem, basis, points)
@@ -106,7 +107,7 @@ def _polish(
     return position, powers[-1]
 
 
-@tuned_jit
+@compiled
 def _root_music(model: Model, y: Data, n_spikes: int, both_ways: bool) -> Array:
     problem, basis = _signal_subspace(model, y, n_spikes, both_ways)
     size = len(problem.response)

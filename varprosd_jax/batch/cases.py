@@ -49,7 +49,9 @@ class Case(eqx.Module):
 
     def draw(self, number: UInt32[Array, ""]) -> tuple[BaseModel, Simulation]:
         """One trial's data, and the model with that trial's missing samples."""
-        key = jax.random.fold_in(jax.random.wrap_key_data(self.key_data, impl=self.generator), number)
+        key = jax.random.fold_in(
+            jax.random.wrap_key_data(self.key_data, impl=self.generator), number
+        )
         model, truth = self.model, draw(key, self.model, self.scenario, self.sizes)
         if truth.weights is not None:
             model = replaced(model, weights=truth.weights)
@@ -61,7 +63,9 @@ class Case(eqx.Module):
         return Task(model, y, self.method.plan_for(model, truth), truth)
 
     def start(self, task: Task) -> Given:
-        model = task.model if self.method.estimator else task.model.with_shared(self.scenario.shared)
+        model = (
+            task.model if self.method.estimator else task.model.with_shared(self.scenario.shared)
+        )
         return self.method.start(model, task.origin)
 
     def keep(self, task: Task, draft: Draft) -> Draft:
@@ -74,7 +78,13 @@ class Case(eqx.Module):
             return Draft(None, draft.found, None, {}, scores)
         kept = ("locations", *CHECKS["robust"].fields)
         others = {field.name: None for field in dataclasses.fields(fit) if field.name not in kept}
-        return Draft(dataclasses.replace(fit, **others), draft.found, draft.spikes, {"robust": draft.needs["robust"]}, scores)
+        return Draft(
+            dataclasses.replace(fit, **others),
+            draft.found,
+            draft.spikes,
+            {"robust": draft.needs["robust"]},
+            scores,
+        )
 
     def score_estimator(self, number: UInt32[Array, ""]) -> Scores:
         """A trial of a user's estimator that no solver refines."""
@@ -84,7 +94,9 @@ class Case(eqx.Module):
         if isinstance(result, Fit):
             found = _estimate_of(result)
         else:
-            found = _bare(result, jnp.nan if model.extras or model.shared else loss(model, result, truth.y))
+            found = _bare(
+                result, jnp.nan if model.extras or model.shared else loss(model, result, truth.y)
+            )
         return score(model, self.scenario, truth, found, counted=False)
 
 
@@ -95,7 +107,13 @@ def _estimate_of(fit: Fit) -> Estimate:
 def _bare(locations: Array, misfit: Array | float) -> Estimate:
     """Locations with no error bars."""
     status = jnp.where(jnp.isfinite(locations).all(), Status.CONVERGED, Status.NON_FINITE)
-    return Estimate(locations, jnp.nan * locations, jnp.asarray(misfit, locations.dtype), jnp.int32(0), jnp.int32(status))
+    return Estimate(
+        locations,
+        jnp.nan * locations,
+        jnp.asarray(misfit, locations.dtype),
+        jnp.int32(0),
+        jnp.int32(status),
+    )
 
 
 def make_case(
@@ -119,10 +137,17 @@ def make_case(
     if n_spikes not in (None, "auto"):
         raise ValueError(f"n_spikes must be 'auto', or left to the scenario, got {n_spikes!r}")
     if method.get("likelihood") == "poisson" and not scenario.counts:
-        raise ValueError("likelihood='poisson' needs a scenario of counts: Scenario(..., counts=True)")
+        raise ValueError(
+            "likelihood='poisson' needs a scenario of counts: Scenario(..., counts=True)"
+        )
     # With both ways to give the noise filled in, they share a program.
-    filled = {"snr_db": jnp.asarray(np.float64(np.inf)), "noise_variance": jnp.asarray(np.float64(0))}
-    scenario = replaced(scenario, **{k: v for k, v in filled.items() if getattr(scenario, k) is None})
+    filled = {
+        "snr_db": jnp.asarray(np.float64(np.inf)),
+        "noise_variance": jnp.asarray(np.float64(0)),
+    }
+    scenario = replaced(
+        scenario, **{k: v for k, v in filled.items() if getattr(scenario, k) is None}
+    )
     if method.get("estimator") is None:  # which may want to see the PSF itself
         model = model.sampled()
     n_snapshots, sizes = scenario.n_snapshots, None
@@ -130,7 +155,9 @@ def make_case(
         sizes = np.array([model.size, n_snapshots], np.int32)
         n, width = (checks.count("pad_to", *pair) for pair in zip(pad_to, sizes, strict=True))
         model = _padded(model, n)
-        amplitudes = jax.tree.map(lambda x: np.pad(x, ((0, 0), (0, width - n_snapshots))), scenario.given_amplitudes)
+        amplitudes = jax.tree.map(
+            lambda x: np.pad(x, ((0, 0), (0, width - n_snapshots))), scenario.given_amplitudes
+        )
         scenario = replaced(scenario, n_snapshots=width, given_amplitudes=amplitudes)
     return Case(
         key_data=jax.random.key_data(key),

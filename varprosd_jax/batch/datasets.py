@@ -77,8 +77,20 @@ def estimate_batch(
         A `Fit` of NumPy arrays with a leading axis M.
     """
     return _fit_all(
-        summarize, model, ys, n_spikes, init, chunk_size, solver=solver, smoothing=smoothing, history=history,
-        false_alarm=false_alarm, max_spikes=max_spikes, errors=errors, likelihood=likelihood, nonnegative=nonnegative,
+        summarize,
+        model,
+        ys,
+        n_spikes,
+        init,
+        chunk_size,
+        solver=solver,
+        smoothing=smoothing,
+        history=history,
+        false_alarm=false_alarm,
+        max_spikes=max_spikes,
+        errors=errors,
+        likelihood=likelihood,
+        nonnegative=nonnegative,
     )
 
 
@@ -109,12 +121,29 @@ def locate_batch(
         The locations, (M, K) or (M, K, D), and the status, (M,), as NumPy arrays.
     """
     return _fit_all(
-        located, model, ys, n_spikes, init, chunk_size, solver=solver, smoothing=smoothing,
-        max_spikes=max_spikes, likelihood=likelihood, nonnegative=nonnegative,
+        located,
+        model,
+        ys,
+        n_spikes,
+        init,
+        chunk_size,
+        solver=solver,
+        smoothing=smoothing,
+        max_spikes=max_spikes,
+        likelihood=likelihood,
+        nonnegative=nonnegative,
     )
 
 
-def _fit_all(report: Report, model: BaseModel, ys: Any, n_spikes: Any, init: Any, chunk_size: int | None, **options: Any) -> Any:
+def _fit_all(
+    report: Report,
+    model: BaseModel,
+    ys: Any,
+    n_spikes: Any,
+    init: Any,
+    chunk_size: int | None,
+    **options: Any,
+) -> Any:
     require_model(model, batched=True)
     ys = _checked_batch(ys, model.size)
     require_suited(model, ys, options["likelihood"], options["nonnegative"], batched=True)
@@ -122,7 +151,10 @@ def _fit_all(report: Report, model: BaseModel, ys: Any, n_spikes: Any, init: Any
     model = model.sampled()
     plan = make_plan(model, ys.shape[2] if ys.ndim == 3 else 1, n_spikes, init=init, **options)
     own, common = _split_model(model, len(ys))
-    source, rows = _DataSets(common, plan), _Rows(ys, own, _starts(model, init, len(ys), plan.n_spikes))
+    source, rows = (
+        _DataSets(common, plan),
+        _Rows(ys, own, _starts(model, init, len(ys), plan.n_spikes)),
+    )
     if not checks.is_traced(source, rows):
         return run_stages(Many(source, rows, chunk_size), report).fit
 

@@ -59,7 +59,12 @@ class Many(NamedTuple):
 
     def _map(self, stage: Stage, state: Any, **options: Any) -> Any:
         return map_trials(
-            one_trial, (self.source, stage), (self.rows, state), chunk_size=self.chunk_size, trial_bytes=self.trial_bytes, **options
+            one_trial,
+            (self.source, stage),
+            (self.rows, state),
+            chunk_size=self.chunk_size,
+            trial_bytes=self.trial_bytes,
+            **options,
         )
 
 

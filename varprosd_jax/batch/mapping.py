@@ -108,7 +108,9 @@ def map_trials(
     margin = min(block, chunk) * mesh.size if viewed else 0
     for first, stop in _rounds(total, chunk * mesh.size, margin):
         shares = _shares(first, stop, mesh.size)
-        n_blocks = place(mesh, [np.array([-(-len(shares[i]) // block)], np.int32) for i in local], SPLIT)
+        n_blocks = place(
+            mesh, [np.array([-(-len(shares[i]) // block)], np.int32) for i in local], SPLIT
+        )
         windows = [scatter(mesh, shares, room, block, leaf, rows) for leaf in leaves]
         arguments = function, structure, mesh, block, shared, windows, n_blocks
         run = run or program(run_chunk, arguments, effort)
@@ -142,7 +144,13 @@ def _require_agreement(total: int, chunk: int) -> None:
 
 
 def run_chunk(
-    function: Callable, structure: Any, mesh: Mesh, block: int, shared: PyTree, windows: list[Window], n_blocks: jax.Array
+    function: Callable,
+    structure: Any,
+    mesh: Mesh,
+    block: int,
+    shared: PyTree,
+    windows: list[Window],
+    n_blocks: jax.Array,
 ) -> PyTree:
     """What the devices run: each goes through the blocks of its own windows."""
     arrays, static = Static.split(shared)
@@ -153,7 +161,9 @@ def run_chunk(
         trials = jax.tree.unflatten(structure, [window.block(first, block) for window in windows])
         if block > 1:
             return jax.vmap(one)(trials)
-        return jax.tree.map(lambda a: jnp.asarray(a)[None], one(jax.tree.map(lambda a: a[0], trials)))
+        return jax.tree.map(
+            lambda a: jnp.asarray(a)[None], one(jax.tree.map(lambda a: a[0], trials))
+        )
 
     def on_device(arrays: PyTree, windows: list[Window], n_blocks: jax.Array) -> PyTree:
         def fill(i: jax.Array, outputs: PyTree) -> PyTree:

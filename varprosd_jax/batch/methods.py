@@ -59,7 +59,9 @@ def make_method(
         raise ValueError("n_spikes='auto' takes neither an estimator nor an init")
     if estimator is not None:
         if not callable(estimator):
-            raise ValueError(f"estimator must be a function f(model, y, n_spikes): {estimator!r:.60}")
+            raise ValueError(
+                f"estimator must be a function f(model, y, n_spikes): {estimator!r:.60}"
+            )
         if word != "global":
             raise ValueError("give estimator or init, not both: a solver starts from the estimator")
         if solver is None and paper_step is None:

@@ -75,7 +75,9 @@ class Own:
             if isinstance(self.function, numpy_estimator):
                 return self.function.on_host(model, y, n_spikes, in_trials=True)
             result = self.function(model, y, n_spikes)
-            locations = _checked(getattr(result, "locations", result), (n_spikes, *model.location_shape), jnp)
+            locations = _checked(
+                getattr(result, "locations", result), (n_spikes, *model.location_shape), jnp
+            )
         return result if isinstance(result, Fit) else locations
 
     def raise_failure(self) -> None:

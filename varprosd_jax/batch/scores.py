@@ -89,7 +89,9 @@ class Scores(NamedTuple):
         return dataclasses.replace(self.trials, std_errors=std_errors[rows, self.matched])
 
 
-def score(model: BaseModel, scenario: Scenario, truth: Simulation, found: Estimate, counted: bool) -> Scores:
+def score(
+    model: BaseModel, scenario: Scenario, truth: Simulation, found: Estimate, counted: bool
+) -> Scores:
     """If the spikes were `counted`, the estimate's unused places are NaN, and come last."""
     period, k = model.domain.periods.reshape(model.location_shape), len(truth.locations)
     order = jnp.isfinite(found.locations).reshape(len(found.locations), -1)[:, 0].sum()
@@ -101,7 +103,14 @@ def score(model: BaseModel, scenario: Scenario, truth: Simulation, found: Estima
     noise = {"noise_variance": truth.noise_variance}
     if scenario.counts:
         noise = {"likelihood": "poisson", "background": scenario.background}  # type: ignore[dict-item]
-    bound = crb(model, truth.locations, truth.amplitudes, extras=truth.extras, shared=scenario.shared, **noise)  # type: ignore[arg-type]
+    bound = crb(
+        model,
+        truth.locations,
+        truth.amplitudes,
+        extras=truth.extras,
+        shared=scenario.shared,
+        **noise,
+    )  # type: ignore[arg-type]
     furthest = jnp.sqrt(jnp.max(jnp.sum(errors.reshape(k, -1) ** 2, axis=1)))
     trials = Trials(
         locations=truth.locations,
@@ -117,11 +126,15 @@ def score(model: BaseModel, scenario: Scenario, truth: Simulation, found: Estima
     return Scores(trials, matched)
 
 
-def _nearest(places: Float[Array, "K *D"], found: Float[Array, "J *D"], period: Array) -> Int[Array, " K"]:
+def _nearest(
+    places: Float[Array, "K *D"], found: Float[Array, "J *D"], period: Array
+) -> Int[Array, " K"]:
     return jnp.argmin(jnp.nan_to_num(pair_distances(places, found, period), nan=jnp.inf), axis=1)
 
 
-def _any_errors(found: Float[Array, "J *D"], truth: Float[Array, "K *D"], period: Array, order: Array) -> Float[Array, "K *D"]:
+def _any_errors(
+    found: Float[Array, "J *D"], truth: Float[Array, "K *D"], period: Array, order: Array
+) -> Float[Array, "K *D"]:
     """`location_errors` if K spikes were found, or else the errors to the nearest."""
     paired = location_errors(jnp.concatenate([found, truth * jnp.nan])[: len(truth)], truth, period)
     nearest = torus_difference(found[_nearest(truth, found, period)], truth, period)

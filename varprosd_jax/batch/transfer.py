@@ -36,7 +36,14 @@ class Window(NamedTuple):
         return materialize(numbers.reshape(size, *self.rows.shape[1:]))
 
 
-def scatter(mesh: Mesh, shares: list[range], chunk: int, block: int, trials: np.ndarray, rows: np.ndarray | None) -> Window:
+def scatter(
+    mesh: Mesh,
+    shares: list[range],
+    chunk: int,
+    block: int,
+    trials: np.ndarray,
+    rows: np.ndarray | None,
+) -> Window:
     """Give device i the trials in `shares[i]`, which count among the `rows` if there are any."""
     local = [shares[i] for i in local_devices(mesh)]
     if rows is not None:

@@ -71,18 +71,38 @@ def monte_carlo(
             "use jax.vmap over simulate and estimate"
         )
     case = make_case(
-        key, model, scenario, estimator=estimator, init=init, solver=solver, smoothing=smoothing, errors=errors,
-        likelihood=likelihood, nonnegative=nonnegative or None, n_spikes=n_spikes, max_spikes=max_spikes, noise=noise,
-        paper_step=paper_step, pad_to=pad_to,
+        key,
+        model,
+        scenario,
+        estimator=estimator,
+        init=init,
+        solver=solver,
+        smoothing=smoothing,
+        errors=errors,
+        likelihood=likelihood,
+        nonnegative=nonnegative or None,
+        n_spikes=n_spikes,
+        max_spikes=max_spikes,
+        noise=noise,
+        paper_step=paper_step,
+        pad_to=pad_to,
     )
     first = checks.count("first_trial", first_trial, minimum=0)
     numbers = (first + np.arange(checks.count("n_trials", n_trials))).astype(np.uint32)
     size = 16 * case.model.size * case.scenario.n_snapshots
     if case.plan is None:
-        trials, _ = map_trials(Case.score_estimator, case, numbers, chunk_size=chunk_size, trial_bytes=size)
+        trials, _ = map_trials(
+            Case.score_estimator, case, numbers, chunk_size=chunk_size, trial_bytes=size
+        )
     else:
-        draft = run_stages(Many(case, numbers, chunk_size, size), summarize if error_bars else located)
-        trials = draft.scores.trials if draft.fit is None else draft.scores.with_errors(draft.fit.std_errors)
+        draft = run_stages(
+            Many(case, numbers, chunk_size, size), summarize if error_bars else located
+        )
+        trials = (
+            draft.scores.trials
+            if draft.fit is None
+            else draft.scores.with_errors(draft.fit.std_errors)
+        )
     if case.method.estimator is not None:
         case.method.estimator.raise_failure()
     return trials

@@ -69,7 +69,9 @@ def _run_trials(seed: int, model: "Model", n_trials: int) -> dict[str, dict[floa
 
     def run(snr: float, **method: Any) -> "Trials":
         scenario = Scenario(3, separation=0.1, span=1.0, snr_db=snr)
-        return monte_carlo(jax.random.key(seed), model, scenario, n_trials, error_bars=False, **method)
+        return monte_carlo(
+            jax.random.key(seed), model, scenario, n_trials, error_bars=False, **method
+        )
 
     paper = {"init": "modified_esprit", "solver": GaussNewton()}
     return {

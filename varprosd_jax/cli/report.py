@@ -50,7 +50,7 @@ def fit_report(fit: "Fit", cautions: list[str], spikes: slice = slice(None)) -> 
 
 def causes(fit: "Fit") -> list[str | None]:
     """For each fit, what was found in its residual, or None if that passes for white noise."""
-    from ..estimators.diagnosis import Cause
+    from ..results.diagnosis import Cause
 
     assert fit.diagnosis is not None
     return [Cause(c).name.lower() if c else None for c in np.ravel(np.asarray(fit.diagnosis.cause))]

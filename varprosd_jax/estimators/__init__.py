@@ -5,4 +5,15 @@ from .calibration import Calibration, calibrate
 from .estimate import estimate
 from .subspace import esprit
 
-__all__ = ["Calibration", "Cause", "Diagnosis", "Evidence", "Fit", "FitWarning", "Located", "calibrate", "esprit", "estimate"]
+__all__ = [
+    "Calibration",
+    "Cause",
+    "Diagnosis",
+    "Evidence",
+    "Fit",
+    "FitWarning",
+    "Located",
+    "calibrate",
+    "esprit",
+    "estimate",
+]

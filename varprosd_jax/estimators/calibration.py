@@ -88,13 +88,17 @@ def calibrate(
         The fitted model and the fit.
     """
     y = checked_data(model, y)
-    solver = calibrating.JointDescent(optimizer, max_steps=checks.count("max_steps", max_steps), tolerance=tolerance)
+    solver = calibrating.JointDescent(
+        optimizer, max_steps=checks.count("max_steps", max_steps), tolerance=tolerance
+    )
     if model.shared:
         fit = estimate(model, y, n_spikes, init=init, max_spikes=max_spikes)
         return Calibration(model.with_shared(fit.shared), fit, fit.steps, fit.converged)
     if not n_variables(model):
         what = f"the PSF {type(model.psf).__name__}" if hasattr(model, "psf") else "this model"
-        raise ValueError(f"{what} has no parameters to calibrate; a vp.Family can name some with shared=")
+        raise ValueError(
+            f"{what} has no parameters to calibrate; a vp.Family can name some with shared="
+        )
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         if isinstance(n_spikes, str):
             found = _of_unknown_order(model, y, n_spikes, init, solver, max_spikes)
@@ -112,16 +116,28 @@ def calibrate(
     return Calibration(found.model, fit, found.steps, found.converged)
 
 
-def _of_order(model: BaseModel, y: Data, n_spikes: int, init: Any, solver: calibrating.JointDescent) -> Calibration:
+def _of_order(
+    model: BaseModel, y: Data, n_spikes: int, init: Any, solver: calibrating.JointDescent
+) -> Calibration:
     steps = jnp.zeros((), jnp.int32)
     for _ in range(_ROUNDS):
         model, solution = _improve(model, y, estimate(model, y, n_spikes, init=init), solver)
         steps += solution.steps
-    return Calibration(model, estimate(model, y, n_spikes, init=init), steps, solution.status == int(Status.CONVERGED))
+    return Calibration(
+        model,
+        estimate(model, y, n_spikes, init=init),
+        steps,
+        solution.status == int(Status.CONVERGED),
+    )
 
 
 def _of_unknown_order(
-    model: BaseModel, y: Data, word: Any, init: Any, solver: calibrating.JointDescent, max_spikes: int | None
+    model: BaseModel,
+    y: Data,
+    word: Any,
+    init: Any,
+    solver: calibrating.JointDescent,
+    max_spikes: int | None,
 ) -> Calibration:
     """The fewest spikes with which the fitted PSF leaves "auto" none to add.
 

@@ -82,7 +82,9 @@ def estimate(
         fit = fit_unknown_order(model, y, max_spikes, options)
     else:
         plan = make_plan(model, snapshot_count(y), n_spikes, **options)
-        fit = trimmed(fit_one(model, padded(y, plan), given_start(model, init, plan.n_spikes), plan), y)
+        fit = trimmed(
+            fit_one(model, padded(y, plan), given_start(model, init, plan.n_spikes), plan), y
+        )
     warn_of(fit)
     return fit
 

@@ -87,17 +87,23 @@ def _require_choice(name: str, value: Any, known: tuple[str, ...]) -> None:
         raise ValueError(f"{name} must be one of {known}, got {value!r:.60}")
 
 
-def _likelihood(model: BaseModel, n_snapshots: int, n_spikes: int, name: Any, nonnegative: bool) -> LeastSquares:
+def _likelihood(
+    model: BaseModel, n_snapshots: int, n_spikes: int, name: Any, nonnegative: bool
+) -> LeastSquares:
     _require_choice("likelihood", name, LIKELIHOODS)
     if nonnegative and not model.real_amplitudes:
-        raise ValueError("nonnegative=True needs a model with real amplitudes (real_amplitudes=True)")
+        raise ValueError(
+            "nonnegative=True needs a model with real amplitudes (real_amplitudes=True)"
+        )
     if name == "deterministic":
         return Nonnegative() if nonnegative else LeastSquares()
     if name == "poisson":
         require_counting_model(model)
         return Poisson(nonnegative=nonnegative)
     if nonnegative:
-        raise ValueError(f"likelihood={name!r} has Gaussian amplitudes, so they cannot be nonnegative")
+        raise ValueError(
+            f"likelihood={name!r} has Gaussian amplitudes, so they cannot be nonnegative"
+        )
     if name == "uncorrelated":
         return Uncorrelated()
     columns = n_spikes * (2 if model.real_data and not model.real_amplitudes else 1)

@@ -62,7 +62,9 @@ def choose(model: BaseModel, y: Data, widest: Plan) -> tuple[Solution, int, Evid
             choice = _merge(model, y, choice, plan, cause)
     # Cut on the host, where each new length is no program to compile.
     solution, k, found = choice.solution, int(np.asarray(choice.active).sum()), choice.evidence
-    own, shared = np.split(np.asarray(solution.positions), [len(solution.positions) - len(model.shared)])
+    own, shared = np.split(
+        np.asarray(solution.positions), [len(solution.positions) - len(model.shared)]
+    )
     positions: Any = np.append(own.reshape(-1, capacity)[:, :k], shared)
     loss, p_values = np.asarray(found.loss), np.asarray(found.p_values)
     loss, p_values = jax.device_put((loss[~np.isnan(p_values)], p_values[~np.isnan(p_values)]))

@@ -45,7 +45,9 @@ def run_stages(trials: Trials, report: Report = summarize) -> Draft:
     for name, needed in draft.needs.items():
         if (where := np.asarray(needed)).any():
             unchanged = {field: getattr(fit, field) for field in CHECKS[name].fields}
-            fit = dataclasses.replace(fit, **trials.rerun(Stage(None, CHECKS[name].run), draft.spikes, where, unchanged))
+            fit = dataclasses.replace(
+                fit, **trials.rerun(Stage(None, CHECKS[name].run), draft.spikes, where, unchanged)
+            )
     return draft._replace(fit=fit)
 
 
@@ -63,7 +65,9 @@ class One(NamedTuple):
     def rerun(self, stage: Stage, state: Any, where: np.ndarray, otherwise: Any) -> Any:
         heavy = self.model.size * self.plan.n_spikes**2 > _HEAVY
         if stage.locate is not None:
-            state = _compiled(stage.locate, heavy)(self.model, self.y, state, self.plan.for_locating())
+            state = _compiled(stage.locate, heavy)(
+                self.model, self.y, state, self.plan.for_locating()
+            )
         return _compiled(stage.report, heavy)(self.model, self.y, state, self.plan.for_reporting())
 
 

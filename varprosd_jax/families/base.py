@@ -81,7 +81,11 @@ class BaseFamily(BaseModel):
         return jnp.asarray(spread_shares(_PROBES, self.period.size))
 
     def scan(
-        self, rows: Inexact[Array, "rows N"], weights: Float[Array, " N"], others: Float[Array, " E+S"], score: OverlapScore
+        self,
+        rows: Inexact[Array, "rows N"],
+        weights: Float[Array, " N"],
+        others: Float[Array, " E+S"],
+        score: OverlapScore,
     ) -> Float[Array, " points"]:
         """The score of each candidate location, with the extras and the shared at `others`."""
         shape = self.scan_shape()
@@ -98,7 +102,9 @@ class BaseFamily(BaseModel):
 
     # What `FamilyProblem` passes on; see the same names in `Problem`
 
-    def subspace_start(self, y: Inexact[Array, "N L"], n_spikes: int, smoothing: int) -> Float[Array, "P K"]:
+    def subspace_start(
+        self, y: Inexact[Array, "N L"], n_spikes: int, smoothing: int
+    ) -> Float[Array, "P K"]:
         raise NotImplementedError
 
     @property

@@ -65,7 +65,9 @@ class Exponentials(BaseFamily):
         suits = self.names == ("decay",) and is_whole and not self.real_data
         return self.size // 2 if suits and 4 * n_spikes <= self.size else 0
 
-    def subspace_start(self, y: Complex[Array, "N L"], n_spikes: int, smoothing: int) -> Float[Array, "2 K"]:
+    def subspace_start(
+        self, y: Complex[Array, "N L"], n_spikes: int, smoothing: int
+    ) -> Float[Array, "2 K"]:
         order = self.model.grid.order  # of the frequencies, which are minus the times
         in_time = (y if order is None else y[order])[::-1]
         poles = hankel_poles(in_time, n_spikes, smoothing)

@@ -11,7 +11,15 @@ from jaxtyping import Array, Float, Inexact
 
 from ..model import checks
 from ..model.base import Shared, checked_weights, replaced
-from .base import BaseFamily, checked_cells, checked_fixed, checked_range, plane_points, require_small_scan, scan_points
+from .base import (
+    BaseFamily,
+    checked_cells,
+    checked_fixed,
+    checked_range,
+    plane_points,
+    require_small_scan,
+    scan_points,
+)
 from .survey import survey
 from .traced import Traced
 
@@ -73,7 +81,9 @@ class Family(BaseFamily):
         self.names, extra_ranges = _checked_ranges("extras", extras)
         self.shared_names, shared_ranges = _checked_ranges("shared", shared)
         if len(self.names) > _MOST_EXTRAS:
-            raise ValueError(f"a spike can have at most {_MOST_EXTRAS} extras, got {len(self.names)}")
+            raise ValueError(
+                f"a spike can have at most {_MOST_EXTRAS} extras, got {len(self.names)}"
+            )
         if both := set(self.names) & set(self.shared_names):
             raise ValueError(f"{sorted(both)} cannot be both an extra and shared")
         keywords = self.names + self.shared_names
@@ -83,7 +93,9 @@ class Family(BaseFamily):
         self.periodic = _for_each_axis("periodic", periodic, len(axes), bool)
         self.bounded = bool(bounded)
         self.ranges = checks.real("extras", extra_ranges, 2)
-        self.shared_table = checks.real("shared", np.c_[shared_ranges, shared_ranges.mean(axis=1)], 2)
+        self.shared_table = checks.real(
+            "shared", np.c_[shared_ranges, shared_ranges.mean(axis=1)], 2
+        )
         is_real = self.function.result.dtype.kind != "c"
         self.real_data = is_real if real_data is None else bool(real_data)
         self.real_amplitudes = (is_real and self.real_data) or bool(real_amplitudes)
@@ -92,7 +104,9 @@ class Family(BaseFamily):
 
         labels = ["location"] if len(axes) == 1 else [f"location[{i}]" for i in range(len(axes))]
         ranges = np.concatenate([axes, extra_ranges, shared_ranges])
-        found = survey(self.function, name, [*labels, *keywords], ranges, len(axes), len(self.names))
+        found = survey(
+            self.function, name, [*labels, *keywords], ranges, len(axes), len(self.names)
+        )
         if candidates is not None:
             self.points = _for_each_axis("candidates", candidates, len(axes), _checked_candidates)
         elif found.cells is None:
@@ -127,7 +141,9 @@ class Family(BaseFamily):
         table = self.shared_table
         for name, value in (values or {}).items():
             if name not in self.shared_names:
-                raise ValueError(f"this model shares {list(self.shared_names)}, but shared= names {name!r}")
+                raise ValueError(
+                    f"this model shares {list(self.shared_names)}, but shared= names {name!r}"
+                )
             table = table.at[self.shared_names.index(name), 2].set(checks.real(name, value))
         return replaced(self, shared_table=table)
 
@@ -145,7 +161,9 @@ def _checked_ranges(role: str, ranges: Any) -> tuple[tuple[str, ...], Float[np.n
     ranges = {} if ranges is None else ranges
     if not isinstance(ranges, Mapping) or not all(isinstance(name, str) for name in ranges):
         raise ValueError(f"{role} must map names to (low, high), got {ranges!r:.60}")
-    return tuple(ranges), np.reshape([checked_range(name, ends) for name, ends in ranges.items()], (-1, 2))
+    return tuple(ranges), np.reshape(
+        [checked_range(name, ends) for name, ends in ranges.items()], (-1, 2)
+    )
 
 
 def _checked_candidates(count: Any) -> int:
@@ -163,10 +181,14 @@ def _for_each_axis(name: str, given: Any, n_axes: int, convert: Callable) -> Any
 def _traced(function: Callable, name: str, n_axes: int, keywords: tuple[str, ...]) -> Traced:
     def column(parameters: Float[Array, " P+S"]) -> Inexact[Array, " N"]:
         location = parameters[0] if n_axes == 1 else parameters[:n_axes]
-        return jnp.asarray(function(location, **dict(zip(keywords, parameters[n_axes:], strict=True))))
+        return jnp.asarray(
+            function(location, **dict(zip(keywords, parameters[n_axes:], strict=True)))
+        )
 
     try:
-        traced = Traced(column, jax.ShapeDtypeStruct((n_axes + len(keywords),), jnp.result_type(float)))
+        traced = Traced(
+            column, jax.ShapeDtypeStruct((n_axes + len(keywords),), jnp.result_type(float))
+        )
     except Exception as error:
         raise ValueError(
             f"the family {name} failed on ({', '.join(('location', *keywords))}), where the window gives "

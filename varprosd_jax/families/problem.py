@@ -59,7 +59,11 @@ class FamilyProblem(Problem):
         return self.family.levels / self.scales[None, self.n_coordinates : self.n_parameters]
 
     def scan(
-        self, rows: Inexact[Array, "rows N"], score: Score, shared: Float[Array, " S"], levels: Float[Array, "levels E"]
+        self,
+        rows: Inexact[Array, "rows N"],
+        score: Score,
+        shared: Float[Array, " S"],
+        levels: Float[Array, "levels E"],
     ) -> Float[Array, "levels points"]:
         root = self.sensitivity / self.gain
 
@@ -163,7 +167,9 @@ def _probe(problem: FamilyProblem) -> tuple[Float[Array, ""], Float[Array, " P+S
     problem = dataclasses.replace(problem, gain=gain)
 
     def speeds(spike: Float[Array, " P+S"]) -> Float[Array, " P+S"]:
-        at = Factorization(problem._columns(spike[:, None]), problem.y[:, :1], 1, problem.real, problem.paired)
+        at = Factorization(
+            problem._columns(spike[:, None]), problem.y[:, :1], 1, problem.real, problem.paired
+        )
         moves = jnp.sum(abs2(at.tangent_rows).reshape(len(spike), -1), axis=1)
         size = jnp.sum(abs2(at.atom_rows))
         # A column that has all but left the samples would change infinitely fast.

@@ -34,10 +34,14 @@ class Product(BaseFamily):
 
     def column(self, parameters: Float[Array, " P"]) -> Inexact[Array, " N"]:
         extras = parameters[len(self.factors) :]
-        columns = [self._factor(axis, parameters[axis], extras) for axis in range(len(self.factors))]
+        columns = [
+            self._factor(axis, parameters[axis], extras) for axis in range(len(self.factors))
+        ]
         return functools.reduce(lambda a, b: jnp.outer(a, b).ravel(), columns)
 
-    def _factor(self, axis: int, coordinate: Float[Array, ""], extras: Float[Array, " E"]) -> Inexact[Array, " n"]:
+    def _factor(
+        self, axis: int, coordinate: Float[Array, ""], extras: Float[Array, " E"]
+    ) -> Inexact[Array, " n"]:
         factor = self.factors[axis]
         first = sum(len(before.extras) for before in self.factors[:axis])
         column = factor.column(jnp.append(coordinate, extras[first : first + len(factor.extras)]))
@@ -51,7 +55,11 @@ class Product(BaseFamily):
         return jnp.stack(rows)
 
     def scan(
-        self, rows: Inexact[Array, "rows N"], weights: Float[Array, " N"], others: Float[Array, " E"], score: OverlapScore
+        self,
+        rows: Inexact[Array, "rows N"],
+        weights: Float[Array, " N"],
+        others: Float[Array, " E"],
+        score: OverlapScore,
     ) -> Float[Array, " points"]:
         """Axis by axis, so that no candidate's whole column is formed."""
         candidates = []
@@ -64,7 +72,9 @@ class Product(BaseFamily):
         return score(Overlaps(products, power, pseudo_power))
 
 
-def _contracted(rows: Inexact[Array, "rows N"], matrices: list[Inexact[Array, "n points"]]) -> Inexact[Array, "rows points"]:
+def _contracted(
+    rows: Inexact[Array, "rows N"], matrices: list[Inexact[Array, "n points"]]
+) -> Inexact[Array, "rows points"]:
     """Each row times the Kronecker product of the matrices."""
     count = len(rows)
     for matrix in matrices:  # The leading axis is summed over, and its candidates go last.
@@ -73,7 +83,9 @@ def _contracted(rows: Inexact[Array, "rows N"], matrices: list[Inexact[Array, "n
     return rows.reshape(count, -1)
 
 
-def product(*models: BaseModel, weights: Any = None, fixed: Any = None, bounded: bool = False) -> BaseModel:
+def product(
+    *models: BaseModel, weights: Any = None, fixed: Any = None, bounded: bool = False
+) -> BaseModel:
     """Spikes with a coordinate for each of two or three models, such as delay and Doppler.
 
     A spike's samples are the outer product of the models' columns, flattened in C order. Locations
@@ -95,7 +107,9 @@ def product(*models: BaseModel, weights: Any = None, fixed: Any = None, bounded:
         own = [jnp.ones(model.size) if model.weights is None else model.weights for model in models]
         weights = functools.reduce(jnp.kron, own)
     with jax.ensure_compile_time_eval():
-        widths = checks.on_host("each model of a product", [_width(model.sampled()) for model in models])
+        widths = checks.on_host(
+            "each model of a product", [_width(model.sampled()) for model in models]
+        )
     points = plane_points(1 / (CELL * widths))
     extras = _extras(models)
     require_small_scan(points, len(extras["levels"]))
@@ -123,11 +137,17 @@ def _check_factors(models: tuple[BaseModel, ...]) -> None:
         if model.location_shape:
             raise ValueError("each model of a product must have one coordinate")
         if model.n_fixed:
-            raise ValueError("a model of a product has fixed columns or a baseline; give fixed= to the product instead")
+            raise ValueError(
+                "a model of a product has fixed columns or a baseline; give fixed= to the product instead"
+            )
         if model.shared:
-            raise ValueError("a model of a product has shared parameters; write the whole as one vp.Family")
+            raise ValueError(
+                "a model of a product has shared parameters; write the whole as one vp.Family"
+            )
         if model.real_data and not model.real_amplitudes:
-            raise ValueError("the real part of a wave with a phase is no factor; write the whole as one vp.Family")
+            raise ValueError(
+                "the real part of a wave with a phase is no factor; write the whole as one vp.Family"
+            )
 
 
 @compiled

@@ -33,11 +33,18 @@ class Survey(NamedTuple):
 
     @property
     def combinations(self) -> Float[np.ndarray, "levels E"]:
-        return np.array(list(itertools.product(*self.levels))).reshape(self.n_levels, len(self.levels))
+        return np.array(list(itertools.product(*self.levels))).reshape(
+            self.n_levels, len(self.levels)
+        )
 
 
 def survey(
-    column: Traced, name: str, labels: list[str], ranges: Float[np.ndarray, "P+S 2"], n_axes: int, n_extras: int
+    column: Traced,
+    name: str,
+    labels: list[str],
+    ranges: Float[np.ndarray, "P+S 2"],
+    n_axes: int,
+    n_extras: int,
 ) -> Survey:
     """Check the columns over the window and along each extra's range, and see how fast they change."""
     low, lengths = ranges[:, 0], np.diff(ranges)[:, 0]
@@ -74,7 +81,9 @@ def _evenly_changing(changes: Float[np.ndarray, " stations"]) -> Float[np.ndarra
     """Shares of a range between which the columns change by equal amounts."""
     path = np.append(0, np.cumsum(changes + 1e-9)) / len(changes)
     count = max(math.ceil(path[-1] / _LEVEL_STEP), _FEWEST_LEVELS)
-    return np.interp((np.arange(count) + 0.5) / count * path[-1], path, np.linspace(0, 1, len(path)))
+    return np.interp(
+        (np.arange(count) + 0.5) / count * path[-1], path, np.linspace(0, 1, len(path))
+    )
 
 
 def _middle_first(values: Float[np.ndarray, " levels"]) -> Float[np.ndarray, " levels"]:
@@ -82,7 +91,9 @@ def _middle_first(values: Float[np.ndarray, " levels"]) -> Float[np.ndarray, " l
 
 
 @compiled
-def _speeds(column: Traced, table: Float[Array, "M P"]) -> tuple[Bool[Array, " M"], Float[Array, "M P"]]:
+def _speeds(
+    column: Traced, table: Float[Array, "M P"]
+) -> tuple[Bool[Array, " M"], Float[Array, "M P"]]:
     """Whether each column is finite, and its relative change by each parameter."""
 
     def one(parameters: Float[Array, " P"]) -> tuple[Array, Array]:

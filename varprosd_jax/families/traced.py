@@ -28,7 +28,10 @@ class _Trace:
 
         lowered = jax.jit(with_slope).lower(constants, argument, argument)
         # The text does not say which Python function a callback calls.
-        self.key = digest(lowered), function if trace.effects or "callback" in lowered.as_text() else None
+        self.key = (
+            digest(lowered),
+            function if trace.effects or "callback" in lowered.as_text() else None,
+        )
 
     def __hash__(self) -> int:
         return hash(self.key[0])

@@ -36,7 +36,9 @@ class Domain(eqx.Module):
         """For the distances of a torus. A circle far longer than an axis makes it not wrap."""
         return jnp.where(np.array(self.periodic), self.length, 16 * self.length)
 
-    def difference(self, a: Float[Array, "D ..."], b: Float[Array, "D ..."]) -> Float[Array, "D ..."]:
+    def difference(
+        self, a: Float[Array, "D ..."], b: Float[Array, "D ..."]
+    ) -> Float[Array, "D ..."]:
         """a - b, the short way round on the axes that wrap."""
         straight = a - b
         if not any(self.periodic):
@@ -69,7 +71,9 @@ class Domain(eqx.Module):
         strides = np.cumprod((*shape[1:], 1)[::-1])[::-1].tolist()
         index = jnp.asarray(index)
         shares = jnp.stack([index // step % n / n for step, n in zip(strides, shape, strict=True)])
-        return along(self.start, shares) + shares.astype(self.length.dtype) * along(self.length, shares)
+        return along(self.start, shares) + shares.astype(self.length.dtype) * along(
+            self.length, shares
+        )
 
     def grid(self, shape: tuple[int, ...]) -> Float[Array, "D points"]:
         """All points of that grid, in C order."""
@@ -80,7 +84,10 @@ class Domain(eqx.Module):
     ) -> Float[Array, "D K"]:
         """Random points within `span` of the start, sorted, and at least `separation` apart."""
         if len(self.periodic) == 1:
-            return self.start[:, None] + random_locations(key, count, separation, self.length[0], span)[None]
+            return (
+                self.start[:, None]
+                + random_locations(key, count, separation, self.length[0], span)[None]
+            )
         sides = self.length if span is None else jnp.minimum(span, self.length)
         offers = jax.random.uniform(key, (count, len(sides), _ATTEMPTS)) * sides[None, :, None]
 
@@ -88,7 +95,9 @@ class Domain(eqx.Module):
             """The first offer that keeps its distance. If none does, the point is NaN."""
             squares = jnp.sum(self.difference(offers[k][:, :, None], points[:, None]) ** 2, axis=0)
             free = ~jnp.any(squares < separation**2, axis=1)
-            return points.at[:, k].set(jnp.where(free.any(), offers[k][:, jnp.argmax(free)], jnp.nan))
+            return points.at[:, k].set(
+                jnp.where(free.any(), offers[k][:, jnp.argmax(free)], jnp.nan)
+            )
 
         points = jax.lax.fori_loop(0, count, place, jnp.full((len(sides), count), jnp.nan))
         return self.start[:, None] + points[:, jnp.argsort(points[0])]

@@ -32,7 +32,9 @@ def torus_distance(a: ArrayLike, b: ArrayLike, period: ArrayLike) -> Float[Array
     return jnp.abs(torus_difference(a, b, period))
 
 
-def pair_distances(a: Float[Array, "J *D"], b: Float[Array, "K *D"], period: ArrayLike) -> Float[Array, "J K"]:
+def pair_distances(
+    a: Float[Array, "J *D"], b: Float[Array, "K *D"], period: ArrayLike
+) -> Float[Array, "J K"]:
     """The Euclidean distance from each location of one set to each of another."""
     differences = torus_difference(a[:, None], b[None], period)
     return _norm(differences.reshape(len(a), len(b), jnp.size(jnp.asarray(period))), 2)
@@ -50,10 +52,14 @@ def min_separation(locations: ArrayLike, period: ArrayLike) -> Float[Array, ""]:
     """
     tau = jnp.asarray(locations)
     distances = pair_distances(tau, tau, period)
-    return jnp.min(jnp.where(jnp.eye(len(tau), dtype=bool), jnp.max(jnp.asarray(period)), distances))
+    return jnp.min(
+        jnp.where(jnp.eye(len(tau), dtype=bool), jnp.max(jnp.asarray(period)), distances)
+    )
 
 
-def location_errors(estimate: ArrayLike, truth: ArrayLike, period: ArrayLike) -> Float[Array, "K *D"]:
+def location_errors(
+    estimate: ArrayLike, truth: ArrayLike, period: ArrayLike
+) -> Float[Array, "K *D"]:
     """The signed errors under the matching with the least sum of squares.
 
     Args:
@@ -114,7 +120,9 @@ def _matchings(
     return torus_difference(matched, truth[None], period)
 
 
-def _rotated(estimate: Float[Array, " K"], truth: Float[Array, " K"], period: Array) -> Float[Array, "K K"]:
+def _rotated(
+    estimate: Float[Array, " K"], truth: Float[Array, " K"], period: Array
+) -> Float[Array, "K K"]:
     """On a circle, the best of all K! matchings for a convex cost is a rotation of the sorted sets."""
     in_order = estimate[jnp.argsort(estimate % period)]
     rank = jnp.argsort(jnp.argsort(truth % period))

@@ -12,8 +12,9 @@ from jax.typing import ArrayLike
 from ..applications import Directions, Tones
 from ..estimators import Fit
 from ..families.exponentials import Exponentials
+from ..families.fourier import Model
 from ..families.own import Family
-from ..model import BaseModel, Covariance, Grid, Model, Sampled
+from ..model import BaseModel, Covariance, Grid, Sampled
 from .atomic import atomic_path
 from .flat import flatten, rebuild
 from .formats.numpy_files import declared_bytes, npz_headers

@@ -24,4 +24,31 @@ from .products import (
 )
 from .subspace import dominant_subspace
 
-__all__ = ["WIDE", "abs2", "adjoint", "argmax", "cosine", "diagonal", "dominant_subspace", "eigh", "eigvals", "epsilon", "inner", "inverse", "inverse_cholesky", "is_definite", "less_product", "materialize", "matmul", "only_if", "orthonormal_rows", "phasor", "ratio", "scaled", "select", "solve", "square_root", "while_loop", ]
+__all__ = [
+    "WIDE",
+    "abs2",
+    "adjoint",
+    "argmax",
+    "cosine",
+    "diagonal",
+    "dominant_subspace",
+    "eigh",
+    "eigvals",
+    "epsilon",
+    "inner",
+    "inverse",
+    "inverse_cholesky",
+    "is_definite",
+    "less_product",
+    "materialize",
+    "matmul",
+    "only_if",
+    "orthonormal_rows",
+    "phasor",
+    "ratio",
+    "scaled",
+    "select",
+    "solve",
+    "square_root",
+    "while_loop",
+]

@@ -71,7 +71,9 @@ def while_loop(
     return structure.unflatten(loop([*test.consts, *body.consts], leaves))
 
 
-def only_if(needed: Bool[Array, ""], work: Callable[[Any], State], given: Any, otherwise: State) -> State:
+def only_if(
+    needed: Bool[Array, ""], work: Callable[[Any], State], given: Any, otherwise: State
+) -> State:
     """`work(given)` or `otherwise`, paying for the work only where it is needed.
 
     Under `vmap` a `cond` would run it always, so it is the body of a loop that runs once or not at

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-
 # Taylor coefficients in x^2 of cos(pi x / 2) and sin(pi x / 2) / x. Nine terms reach float64's
 # precision for |x| <= 1/2, and eleven for |x| <= 1.
 _COSINE, _SINE = (

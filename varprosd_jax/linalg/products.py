@@ -14,7 +14,6 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact, Int, Shaped
 
-
 TINY = 4
 """Up to this dimension, a call to a matrix-product routine costs more than the arithmetic."""
 
@@ -69,7 +68,9 @@ def matmul(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array,
     if k <= TINY and max(m, n) > TINY:
         terms = (a[:, i, None] * b[None, i] for i in range(k))
         product = functools.reduce(operator.add, terms)
-        return materialize(product) if min(m, n) <= _FEW else product  # a large one is better not kept
+        return (
+            materialize(product) if min(m, n) <= _FEW else product
+        )  # a large one is better not kept
     if k <= TINY:
         return jnp.sum(a[:, :, None] * b[None], axis=1)
     oblong = 0 < m <= _FEW < max(k, n) or 0 < m <= _LONG <= max(k, n)

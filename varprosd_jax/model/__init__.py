@@ -7,4 +7,20 @@ from .noise import complex_normal
 from .psf import PSF, Custom, Dirac, Gaussian, LowPass, Morlet, Sampled
 from .simulation import Scenario, Simulation, noise_variance_at, simulate
 
-__all__ = ["PSF", "BaseModel", "Covariance", "Custom", "Dirac", "Gaussian", "Grid", "LowPass", "Morlet", "Sampled", "Scenario", "Simulation", "complex_normal", "noise_variance_at", "simulate"]
+__all__ = [
+    "PSF",
+    "BaseModel",
+    "Covariance",
+    "Custom",
+    "Dirac",
+    "Gaussian",
+    "Grid",
+    "LowPass",
+    "Morlet",
+    "Sampled",
+    "Scenario",
+    "Simulation",
+    "complex_normal",
+    "noise_variance_at",
+    "simulate",
+]

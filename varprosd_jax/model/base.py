@@ -82,7 +82,9 @@ class BaseModel(eqx.Module):
     def with_shared(self, values: Shared) -> Self:
         """The same with other values for some shared parameters."""
         if values:
-            raise ValueError(f"this model has no shared parameters, but shared= names {list(values)}")
+            raise ValueError(
+                f"this model has no shared parameters, but shared= names {list(values)}"
+            )
         return self
 
     @property
@@ -166,16 +168,22 @@ class BaseModel(eqx.Module):
 
     def all_values(self, parameters: Float[Array, "P K"]) -> Float[Array, " P*K+S"]:
         """The spikes' parameters and then the shared ones, in the order of a problem's positions."""
-        return jnp.concatenate([parameters.ravel(), *(value[None] for value in self.shared.values())])
+        return jnp.concatenate(
+            [parameters.ravel(), *(value[None] for value in self.shared.values())]
+        )
 
     def public_order(self, n_spikes: int) -> np.ndarray:
         """The entries of `all_values` with the coordinates in the order of `locations.ravel()`."""
         n_places = n_spikes * int(np.prod(self.location_shape))
         order = np.arange(n_places + n_spikes * len(self.extras) + len(self.shared))
-        order[:n_places] = order[:n_places].reshape(int(np.prod(self.location_shape)), n_spikes).T.ravel()
+        order[:n_places] = (
+            order[:n_places].reshape(int(np.prod(self.location_shape)), n_spikes).T.ravel()
+        )
         return order
 
-    def atoms(self, locations: ArrayLike, extras: Extras = None, shared: Shared = None) -> Inexact[Array, "N K"]:
+    def atoms(
+        self, locations: ArrayLike, extras: Extras = None, shared: Shared = None
+    ) -> Inexact[Array, "N K"]:
         """The matrix A.
 
         Args:
@@ -189,7 +197,11 @@ class BaseModel(eqx.Module):
         return _atoms(self.with_shared(shared).sampled(), self.parameters(locations, extras))
 
     def signal(
-        self, locations: ArrayLike, amplitudes: ArrayLike, extras: Extras = None, shared: Shared = None
+        self,
+        locations: ArrayLike,
+        amplitudes: ArrayLike,
+        extras: Extras = None,
+        shared: Shared = None,
     ) -> Inexact[Array, "N *L"]:
         """The noiseless data A X.
 
@@ -203,7 +215,9 @@ class BaseModel(eqx.Module):
             (N, L), or (N,).
         """
         atoms = self.atoms(locations, extras, shared)
-        return _signal(atoms, amplitude_matrix(amplitudes, atoms.shape[1]), self.real_data, np.ndim(amplitudes))
+        return _signal(
+            atoms, amplitude_matrix(amplitudes, atoms.shape[1]), self.real_data, np.ndim(amplitudes)
+        )
 
     def whiten(self, rows: Inexact[Array, "N M"]) -> Inexact[Array, "N M"]:
         """Rows scaled so that all have the same noise, and missing ones are zero."""
@@ -220,7 +234,9 @@ def _atoms(model: BaseModel, parameters: Float[Array, "P K"]) -> Inexact[Array, 
 
 
 @compiled
-def _signal(atoms: Inexact[Array, "N K"], x: Inexact[Array, "K L"], real: bool, ndim: int) -> Inexact[Array, "N *L"]:
+def _signal(
+    atoms: Inexact[Array, "N K"], x: Inexact[Array, "K L"], real: bool, ndim: int
+) -> Inexact[Array, "N *L"]:
     y = matmul(atoms, x)
     y = y.real if real else y
     return y if ndim == 2 else y[:, 0]

@@ -108,14 +108,20 @@ def require_counting_model(model: BaseModel) -> None:
         raise ValueError("likelihood='poisson' is for counts, but this model's data are complex")
     weights = model.weights
     if weights is not None and not checks.is_traced(weights) and not np.isin(weights, (0, 1)).all():
-        raise ValueError("with likelihood='poisson' the means set the noise, so weights must be 0 or 1")
+        raise ValueError(
+            "with likelihood='poisson' the means set the noise, so weights must be 0 or 1"
+        )
 
 
-def require_suited(model: BaseModel, y: Any, likelihood: str, nonnegative: bool, batched: bool = False) -> None:
+def require_suited(
+    model: BaseModel, y: Any, likelihood: str, nonnegative: bool, batched: bool = False
+) -> None:
     """Raise if the data cannot have this likelihood."""
     if isinstance(y, Covariance):
         if likelihood == "poisson" or nonnegative:
-            raise ValueError("counts and nonnegative amplitudes need the snapshots, not their covariance")
+            raise ValueError(
+                "counts and nonnegative amplitudes need the snapshots, not their covariance"
+            )
         return
     if likelihood != "poisson":
         return

@@ -77,10 +77,14 @@ class Scenario(eqx.Module):
     ):
         if snr_db is not None and noise_variance is not None:
             raise ValueError("give snr_db or noise_variance, not both")
-        self.locations = None if locations is None else checks.real("locations", locations, ndim=None)
+        self.locations = (
+            None if locations is None else checks.real("locations", locations, ndim=None)
+        )
         if self.locations is not None:
             if self.locations.ndim not in (1, 2):
-                raise ValueError(f"locations must have shape (K,) or (K, D), got {self.locations.shape}")
+                raise ValueError(
+                    f"locations must have shape (K,) or (K, D), got {self.locations.shape}"
+                )
             if n_spikes not in (None, len(self.locations)):
                 raise ValueError(f"n_spikes is {n_spikes} but there are {len(locations)} locations")
             n_spikes = len(self.locations)
@@ -93,12 +97,18 @@ class Scenario(eqx.Module):
             n_snapshots = self.given_amplitudes.shape[1]
             amplitudes = "unit"
         if amplitudes not in AMPLITUDE_KINDS:
-            raise ValueError(f"amplitudes must be one of {AMPLITUDE_KINDS} or an array, got {amplitudes!r}")
-        self.n_snapshots = checks.count("n_snapshots", _SNAPSHOTS if n_snapshots is None else n_snapshots)
+            raise ValueError(
+                f"amplitudes must be one of {AMPLITUDE_KINDS} or an array, got {amplitudes!r}"
+            )
+        self.n_snapshots = checks.count(
+            "n_snapshots", _SNAPSHOTS if n_snapshots is None else n_snapshots
+        )
         self.shared = {name: checks.real(name, value) for name, value in (shared or {}).items()}
         self.background = _checked_background(counts, background)
         if counts and (snr_db is not None or noise_variance is not None):
-            raise ValueError("counts have their own noise, so give neither snr_db nor noise_variance")
+            raise ValueError(
+                "counts have their own noise, so give neither snr_db nor noise_variance"
+            )
         self.separation = checks.positive("separation", separation, or_zero=True)
         self.span = None if span is None else checks.positive("span", span)
         self.snr_db = None if snr_db is None else checks.real("snr_db", snr_db)
@@ -134,12 +144,16 @@ class Scenario(eqx.Module):
             if not model.real_data:
                 raise ValueError("counts need a model of real data, but this one's are complex")
             if self.background.shape not in ((), (model.size,)):
-                raise ValueError(f"background must be one number or {model.size}, got shape {self.background.shape}")
+                raise ValueError(
+                    f"background must be one number or {model.size}, got shape {self.background.shape}"
+                )
         if model.real_amplitudes and jnp.iscomplexobj(self.given_amplitudes):
             raise ValueError("the model's amplitudes are real, but the scenario's are complex")
 
 
-def _checked_amplitudes(amplitudes: Any, n_spikes: int, n_snapshots: int | None) -> Inexact[Array, "K L"]:
+def _checked_amplitudes(
+    amplitudes: Any, n_spikes: int, n_snapshots: int | None
+) -> Inexact[Array, "K L"]:
     x = amplitude_matrix(amplitudes, n_spikes)
     if n_snapshots is None:
         return x
@@ -232,7 +246,9 @@ def draw(
     location_key, amplitude_key, noise_key = jax.random.split(key, 3)
     locations = scenario.locations
     if locations is None:
-        places = model.domain.draw(location_key, scenario.n_spikes, scenario.separation, scenario.span)
+        places = model.domain.draw(
+            location_key, scenario.n_spikes, scenario.separation, scenario.span
+        )
         locations = places.T.reshape(scenario.n_spikes, *model.location_shape)
     amplitudes = scenario.given_amplitudes
     if amplitudes is None:
@@ -255,7 +271,11 @@ def draw(
 
 
 def _with_noise(
-    key: PRNGKeyArray, model: BaseModel, scenario: Scenario, signal: Inexact[Array, "N L"], sizes: Int[Array, " 2"] | None
+    key: PRNGKeyArray,
+    model: BaseModel,
+    scenario: Scenario,
+    signal: Inexact[Array, "N L"],
+    sizes: Int[Array, " 2"] | None,
 ) -> tuple[Inexact[Array, "N L"], Float[Array, ""]]:
     """The signal in Gaussian noise, and that noise's variance."""
     variance = jnp.zeros(()) if scenario.noise_variance is None else scenario.noise_variance

@@ -40,5 +40,3 @@ def log_false_alarm(
     for length in problem.ranges.length[1 : problem.n_parameters] / problem.width:
         log_chance += jnp.log(1 + length * jnp.sqrt(x * freedom / jnp.pi))
     return jnp.where(resolved & (x > mode), jnp.minimum(log_chance, 0), 0)
-
-

@@ -62,12 +62,18 @@ class Entrywise(LeastSquares):
         return jnp.mean(self._each(one, problem, positions)[0], axis=0)
 
     def quadratic(self, problem: Problem, positions: Positions, newton: bool) -> Quadratic:
-        each, cost = self._each(lambda piece: piece.likelihood.quadratic(piece, positions, newton), problem, positions)
+        each, cost = self._each(
+            lambda piece: piece.likelihood.quadratic(piece, positions, newton), problem, positions
+        )
         mean = jax.tree.map(lambda values: jnp.mean(values, axis=0), each)
-        return mean._replace(explained=jnp.sum(each.explained) + cost, cost=cost, rounding=10 * mean.rounding)
+        return mean._replace(
+            explained=jnp.sum(each.explained) + cost, cost=cost, rounding=10 * mean.rounding
+        )
 
     def assess(self, problem: Problem, positions: Positions) -> Assessment:
-        each, cost = self._each(lambda piece: piece.likelihood.assess(piece, positions), problem, positions)
+        each, cost = self._each(
+            lambda piece: piece.likelihood.assess(piece, positions), problem, positions
+        )
         total = jax.tree.map(lambda values: jnp.sum(values, axis=0), each)
         widths = jax.tree.map(lambda values: jnp.max(values, axis=0), each.widths)
         return total._replace(cost=cost, widths=widths)
@@ -98,17 +104,23 @@ class Entrywise(LeastSquares):
             relative_residual=jnp.sqrt(ratio(rest, problem.energy)),
         )
 
-    def total(self, term: Callable[..., Any], problem: Problem, positions: Positions, at: Factorization) -> Any:
+    def total(
+        self, term: Callable[..., Any], problem: Problem, positions: Positions, at: Factorization
+    ) -> Any:
         """An amplitude at zero counts as free here, which errs on the side of wider error bars."""
 
         def one(snapshot: _Snapshot) -> Any:
             piece = self._piece(problem, snapshot)
-            return term(piece, piece.factorize(positions), snapshot.coefficients[: len(at.basis_rows), None])
+            return term(
+                piece, piece.factorize(positions), snapshot.coefficients[: len(at.basis_rows), None]
+            )
 
         each = jax.vmap(one)(self._solved(problem, positions))
         return jax.tree.map(lambda values: jnp.sum(values, axis=0), each)
 
-    def _each(self, work: Callable[[Problem], Any], problem: Problem, positions: Positions) -> tuple[Any, Array]:
+    def _each(
+        self, work: Callable[[Problem], Any], problem: Problem, positions: Positions
+    ) -> tuple[Any, Array]:
         """`work` on each snapshot's least-squares problem, and the cost of all."""
 
         def one(snapshot: _Snapshot) -> Any:
@@ -123,7 +135,9 @@ class Entrywise(LeastSquares):
     def _piece(self, problem: Problem, snapshot: _Snapshot) -> Problem:
         piece = at_unit_variance(problem, snapshot.y[:, None], self.variances(snapshot.mean))
         likelihood = LeastSquares(nonnegative=self.nonnegative)
-        return dataclasses.replace(piece, n_snapshots=jnp.ones_like(problem.gain), likelihood=likelihood)
+        return dataclasses.replace(
+            piece, n_snapshots=jnp.ones_like(problem.gain), likelihood=likelihood
+        )
 
     def _solved(self, problem: Problem, positions: Positions) -> _Snapshot:
         """Every snapshot, along a new first axis."""
@@ -155,7 +169,9 @@ class Poisson(Entrywise):
     def variances(self, mean: Samples) -> Float[Array, " N"]:
         return jnp.maximum(mean, _LEAST_MEAN)
 
-    def noise(self, problem: Problem, cost: Float[Array, "..."], n_spikes: ArrayLike) -> tuple[Array, Array]:
+    def noise(
+        self, problem: Problem, cost: Float[Array, "..."], n_spikes: ArrayLike
+    ) -> tuple[Array, Array]:
         return jnp.full_like(cost, 2), jnp.full_like(cost, _KNOWN)
 
     def whiteness(self, problem: Problem, positions: Positions) -> Float[Array, ""]:
@@ -178,11 +194,17 @@ class Poisson(Entrywise):
         return jnp.minimum(erfc(jnp.maximum(too_large, alike) / 2**0.5), 1)
 
 
-def at_unit_variance(problem: Problem, y: Inexact[Array, "N L"], variances: Float[Array, " N"]) -> Problem:
+def at_unit_variance(
+    problem: Problem, y: Inexact[Array, "N L"], variances: Float[Array, " N"]
+) -> Problem:
     """The problem for these data, fixed columns and all, with each sample at unit variance."""
     roots = jax.lax.rsqrt(variances)
-    weighted = dataclasses.replace(problem, y=roots[:, None] * y, sensitivity=roots * problem.sensitivity)
-    return weighted if problem.fixed is None else weighted.with_fixed(problem.fixed.rows * roots[None])
+    weighted = dataclasses.replace(
+        problem, y=roots[:, None] * y, sensitivity=roots * problem.sensitivity
+    )
+    return (
+        weighted if problem.fixed is None else weighted.with_fixed(problem.fixed.rows * roots[None])
+    )
 
 
 class _Amplitudes(NamedTuple):
@@ -194,7 +216,9 @@ class _Amplitudes(NamedTuple):
     signed: Bool[np.ndarray, " J"]  # which must not be negative
 
     def solved(self) -> _Snapshot:
-        constant = self._replace(rows=jax.lax.stop_gradient(self.rows), y=jax.lax.stop_gradient(self.y))
+        constant = self._replace(
+            rows=jax.lax.stop_gradient(self.rows), y=jax.lax.stop_gradient(self.y)
+        )
         x = constant._scoring()
         x = stationary(self._gradient, x, ~self.signed | (x > 0))
         return _Snapshot(self.y, x, self._mean(x), self._cost(x))
@@ -208,7 +232,9 @@ class _Amplitudes(NamedTuple):
     def _gradient(self, x: Float[Array, " J"]) -> Float[Array, " J"]:
         """Of half the cost."""
         mean = self._mean(x)
-        return inner(self.rows, ((mean - self.y) / self.likelihood.variances(mean))[None])[:, 0].real
+        return inner(self.rows, ((mean - self.y) / self.likelihood.variances(mean))[None])[
+            :, 0
+        ].real
 
     def _fisher(self, mean: Samples) -> Float[Array, "J J"]:
         return inner(self.rows, self.rows / self.likelihood.variances(mean)[None]).real
@@ -227,7 +253,9 @@ class _Amplitudes(NamedTuple):
             x, _, count = state
             gradient = self._gradient(x)
             free = ~self.signed | (x > 0) | (gradient < 0)
-            move = -solve(jnp.where(free[:, None] & free[None], self._fisher(self._mean(x)), 0), gradient)
+            move = -solve(
+                jnp.where(free[:, None] & free[None], self._fisher(self._mean(x)), 0), gradient
+            )
             blocked = self.signed & (x > 0) & (move < 0)
             to_a_bound = jnp.min(ratio(x, -move), where=blocked, initial=1) * (1 + 4 * epsilon(x))
             lengths = jnp.append(_STEP_LENGTHS.astype(x.dtype), to_a_bound)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact
 
-from ..linalg import abs2, adjoint, inner, less_product, matmul, orthonormal_rows, materialize
+from ..linalg import abs2, adjoint, inner, less_product, materialize, matmul, orthonormal_rows
 from .columns import Columns
 
 
@@ -79,7 +79,9 @@ class Factorization(eqx.Module):
     def _summed(self, values: Inexact[Array, "P*J ..."]) -> Inexact[Array, "..."]:
         n_own = len(self.columns.slopes) - self.n_shared
         rest = values.shape[1:]
-        by_spike = values.reshape(n_own + self.n_shared, 1 + self.paired, self.n_spikes, *rest).sum(axis=1)
+        by_spike = values.reshape(n_own + self.n_shared, 1 + self.paired, self.n_spikes, *rest).sum(
+            axis=1
+        )
         own = by_spike[:n_own].reshape(n_own * self.n_spikes, *rest)
         return jnp.concatenate([own, by_spike[n_own:].sum(axis=1)])
 
@@ -167,7 +169,9 @@ class Factorization(eqx.Module):
         return weighted_energy(x.swapaxes(1, 2), spreads, 0)
 
 
-def without(basis: Inexact[Array, "J N"], rows: Inexact[Array, "... N"], real: bool) -> Inexact[Array, "... N"]:
+def without(
+    basis: Inexact[Array, "J N"], rows: Inexact[Array, "... N"], real: bool
+) -> Inexact[Array, "... N"]:
     """Rows less their part in the span of an orthonormal basis, with `real` coefficients or any."""
     overlaps = inner(basis, rows.reshape(-1, rows.shape[-1]))
     overlaps = overlaps.real if real else overlaps

@@ -15,10 +15,30 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Inexact
 
-from ..linalg import abs2, adjoint, diagonal, epsilon, inner, inverse_cholesky, matmul, ratio, solve, square_root, while_loop
+from ..linalg import (
+    abs2,
+    adjoint,
+    diagonal,
+    epsilon,
+    inner,
+    inverse_cholesky,
+    matmul,
+    ratio,
+    solve,
+    square_root,
+    while_loop,
+)
 from . import derivatives
 from .factorization import Factorization
-from .likelihood import Assessment, LeastSquares, Matrix, Quadratic, if_definite, local_widths, stationary
+from .likelihood import (
+    Assessment,
+    LeastSquares,
+    Matrix,
+    Quadratic,
+    if_definite,
+    local_widths,
+    stationary,
+)
 from .problem import Positions, Problem
 from .scan import gains
 
@@ -71,7 +91,9 @@ class GaussianAmplitudes(LeastSquares):
     is_plain: ClassVar[bool] = False
 
     @abc.abstractmethod
-    def best_covariance(self, sample: _Sample, at: Factorization) -> tuple[Square, Float[Array, ""]]:
+    def best_covariance(
+        self, sample: _Sample, at: Factorization
+    ) -> tuple[Square, Float[Array, ""]]:
         """The W with W M W^H = I for the best M, and a penalty on the log likelihood."""
 
     def _at(self, problem: Problem, at: Factorization) -> _Point:
@@ -134,7 +156,9 @@ class GaussianAmplitudes(LeastSquares):
             widths=local_widths(problem, at),
         )
 
-    def total(self, term: Callable[..., Any], problem: Problem, positions: Positions, at: Factorization) -> Any:
+    def total(
+        self, term: Callable[..., Any], problem: Problem, positions: Positions, at: Factorization
+    ) -> Any:
         return term(problem, at, self._at(problem, at).amplitudes)
 
 
@@ -143,7 +167,9 @@ class Stochastic(GaussianAmplitudes):
 
     is_searched: ClassVar[bool] = False
 
-    def best_covariance(self, sample: _Sample, at: Factorization) -> tuple[Square, Float[Array, ""]]:
+    def best_covariance(
+        self, sample: _Sample, at: Factorization
+    ) -> tuple[Square, Float[Array, ""]]:
         variance = sample.rest / (sample.freedom - jnp.sum(sample.used) * sample.per_column)
         floor = 100 * epsilon(sample.z) * jax.lax.stop_gradient(at.explained)
         unit = sample.per_column * variance
@@ -158,11 +184,15 @@ class Uncorrelated(GaussianAmplitudes):
     one function, whose minimum is the outcome of the test.
     """
 
-    def best_covariance(self, sample: _Sample, at: Factorization) -> tuple[Square, Float[Array, ""]]:
+    def best_covariance(
+        self, sample: _Sample, at: Factorization
+    ) -> tuple[Square, Float[Array, ""]]:
         r = at.scalars(inner(at.basis_rows, at.atom_rows))
         each = jnp.tile(jnp.eye(at.n_spikes, dtype=sample.rest.dtype), (1 + at.paired, 1))
         common = jnp.zeros_like(each).at[:, 0].set(1)
-        roots = jax.vmap(lambda owners: _Powers(sample, r, owners).best_root())(jnp.stack([common, each]))
+        roots = jax.vmap(lambda owners: _Powers(sample, r, owners).best_root())(
+            jnp.stack([common, each])
+        )
         penalties = jnp.array([0, 1]) * _threshold(jnp.sum(sample.used) / (1 + at.paired) - 1)
         costs = sample.freedom * jnp.log(jax.vmap(sample.variance)(roots))
         best = jnp.argmin(costs + jax.vmap(sample.log_determinant)(roots) + penalties)
@@ -192,7 +222,9 @@ class _Powers(NamedTuple):
         of_columns = matmul(self.owners, powers[:, None])
         return inverse_cholesky(jnp.eye(len(self.r)) + matmul(self.r, of_columns * adjoint(self.r)))
 
-    def local_model(self, powers: Float[Array, " K"]) -> tuple[Float[Array, " K"], Float[Array, "K K"]]:
+    def local_model(
+        self, powers: Float[Array, " K"]
+    ) -> tuple[Float[Array, " K"], Float[Array, "K K"]]:
         """The gradient of minus the log likelihood, and Fisher's matrix."""
         sample, root = self.sample, self.root(powers)
         atoms = matmul(root, self.r).T
@@ -224,4 +256,6 @@ class _Powers(NamedTuple):
         sample = self.sample
         snr = jnp.sum(abs2(sample.z)) / sample.rest * sample.freedom / sample.per_column
         start = jnp.full(self.owners.shape[1], ratio(snr, jnp.sum(abs2(self.r))))
-        return while_loop(unfinished, step, (start, jnp.full((), jnp.inf, start.dtype), jnp.int32(0)))[0]
+        return while_loop(
+            unfinished, step, (start, jnp.full((), jnp.inf, start.dtype), jnp.int32(0))
+        )[0]

@@ -57,7 +57,9 @@ class Fitted(NamedTuple):
 class LeastSquares(eqx.Module):
     """|P Y|^2: white Gaussian noise, and amplitudes of which nothing is known."""
 
-    is_plain: ClassVar[bool] = True  # whether the closed forms and the fast models apply as they are
+    is_plain: ClassVar[bool] = (
+        True  # whether the closed forms and the fast models apply as they are
+    )
     needs_snapshots: ClassVar[bool] = False  # whether Y Y^H will not do
     is_searched: ClassVar[bool] = True  # or else it refines a fit by least squares
     nonnegative: bool = eqx.field(static=True, default=False)
@@ -100,7 +102,9 @@ class LeastSquares(eqx.Module):
             widths=local_widths(problem, at),
         )
 
-    def noise(self, problem: Problem, cost: Float[Array, "..."], n_spikes: ArrayLike) -> tuple[Array, Array]:
+    def noise(
+        self, problem: Problem, cost: Float[Array, "..."], n_spikes: ArrayLike
+    ) -> tuple[Array, Array]:
         """The noise's variance for each complex degree of freedom, and how many it rests on."""
         freedom = problem.residual_freedom(n_spikes)
         return cost / freedom, freedom
@@ -128,7 +132,9 @@ class LeastSquares(eqx.Module):
 
     def information(self, problem: Problem, positions: Positions, at: Factorization) -> Matrix:
         """Fisher's information on the positions, times half the noise's variance."""
-        return self.total(lambda _, at, x: derivatives.signal_term(at, x).real, problem, positions, at)
+        return self.total(
+            lambda _, at, x: derivatives.signal_term(at, x).real, problem, positions, at
+        )
 
     def whiteness(self, problem: Problem, positions: Positions) -> Float[Array, ""] | None:
         """The p-value of the residual being noise, if the tests for Gaussian noise do not apply."""
@@ -152,7 +158,9 @@ def local_widths(problem: Problem, at: Factorization) -> Positions | None:
 
 
 def stationary(
-    gradient: Callable[[Float[Array, " n"]], Float[Array, " n"]], x: Float[Array, " n"], free: Bool[Array, " n"]
+    gradient: Callable[[Float[Array, " n"]], Float[Array, " n"]],
+    x: Float[Array, " n"],
+    free: Bool[Array, " n"],
 ) -> Float[Array, " n"]:
     """x, where the `free` entries of a gradient are zero, with the derivative that keeps them so.
 

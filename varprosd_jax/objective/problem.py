@@ -94,7 +94,11 @@ class Problem(eqx.Module):
 
     @abc.abstractmethod
     def scan(
-        self, rows: Inexact[Array, "rows N"], score: Score, shared: Float[Array, " S"], levels: Float[Array, "levels E"]
+        self,
+        rows: Inexact[Array, "rows N"],
+        score: Score,
+        shared: Float[Array, " S"],
+        levels: Float[Array, "levels E"],
     ) -> Float[Array, "levels points"]:
         """The score of the candidates on the `grid`, for each of these `levels` of the extras."""
 
@@ -171,7 +175,9 @@ class Problem(eqx.Module):
 
     def factorize(self, positions: Positions) -> Factorization:
         columns = self.columns(positions).map(self.in_use)
-        return Factorization(columns, self.y, self.n_snapshots, self.real, self.paired, self.n_shared)
+        return Factorization(
+            columns, self.y, self.n_snapshots, self.real, self.paired, self.n_shared
+        )
 
     def in_use(self, rows: Inexact[Array, "... J N"]) -> Inexact[Array, "... J N"]:
         """Rows for each column, with zeros for the spikes that are not active."""
@@ -210,7 +216,9 @@ class Problem(eqx.Module):
             return at.basis_rows
         return jnp.concatenate([at.basis_rows, self.fixed.rows])
 
-    def baseline(self, x: Inexact[Array, "J L"], positions: Positions) -> Inexact[Array, "F L"] | None:
+    def baseline(
+        self, x: Inexact[Array, "J L"], positions: Positions
+    ) -> Inexact[Array, "F L"] | None:
         """The least-squares coefficients of the fixed columns, given those of the atoms."""
         if self.fixed is None:
             return None
@@ -387,19 +395,25 @@ class Problem(eqx.Module):
     def places_of(self, locations: Float[Array, "K *D"]) -> Float[Array, "D K"]:
         """The inverse of `locations_of`."""
         d = self.n_coordinates
-        return (locations.reshape(len(locations), d).T - self.origins[:d, None]) / self.scales[:d, None]
+        return (locations.reshape(len(locations), d).T - self.origins[:d, None]) / self.scales[
+            :d, None
+        ]
 
     def as_locations(self, values: Float[Array, "D K"]) -> Float[Array, "K *D"]:
         """A value for each coordinate of each spike, in the shape of the user's locations."""
         return values.T.reshape(values.shape[1], *self.location_shape)
 
-    def to_amplitudes(self, x: Inexact[Array, "J L"], positions: Positions) -> Inexact[Array, "K L"]:
+    def to_amplitudes(
+        self, x: Inexact[Array, "J L"], positions: Positions
+    ) -> Inexact[Array, "K L"]:
         """Amplitudes of the user's atoms, from the coefficients of this problem's columns."""
         if self.paired:
             x = jax.lax.complex(*jnp.split(x, 2))
         return x * self.amplitude_factors(positions)[:, None]
 
-    def from_amplitudes(self, x: Inexact[Array, "K L"], positions: Positions) -> Inexact[Array, "J L"]:
+    def from_amplitudes(
+        self, x: Inexact[Array, "K L"], positions: Positions
+    ) -> Inexact[Array, "J L"]:
         """The inverse of `to_amplitudes`."""
         x = x / self.amplitude_factors(positions)[:, None]
         return jnp.concatenate([x.real, x.imag]) if self.paired else x

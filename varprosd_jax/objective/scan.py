@@ -10,7 +10,9 @@ from .factorization import Factorization, weighted_energy
 from .problem import Candidates, Positions, Problem
 
 
-def addition_gains(problem: Problem, positions: Positions, at: Factorization) -> Float[Array, "levels points"]:
+def addition_gains(
+    problem: Problem, positions: Positions, at: Factorization
+) -> Float[Array, "levels points"]:
     """The energy that each candidate would explain beside the spikes of `at`."""
     return gains(problem, positions, at.residual.T, problem.taken_rows(at), problem.levels)
 
@@ -47,4 +49,6 @@ def gains(
         novelty = found.grams - jnp.sum((on_taken[:, None] * on_taken[None].conj()).real, axis=2)
         return weighted_energy(on_rest, novelty, floor * jnp.trace(found.grams))
 
-    return problem.scan(jnp.concatenate([rest, taken]), gain, problem.shared_part(positions), levels)
+    return problem.scan(
+        jnp.concatenate([rest, taken]), gain, problem.shared_part(positions), levels
+    )

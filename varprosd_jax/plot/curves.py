@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from jaxtyping import Complex, Float
 
-from ..model import BaseModel, Grid, Model
+from ..families.fourier import Model
+from ..model import BaseModel, Grid
 
 Curve = Float[np.ndarray, " T"]
 Spectra = Complex[np.ndarray, "N L"]

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from ..batch import Trials
 from ..estimators import Fit
-from ..model import Model, Simulation
+from ..families.fourier import Model
+from ..model import Simulation
 from .curves import delay_profile
 
 _COLORS = ("#D55E00", "#0072B2")  # Okabe and Ito's

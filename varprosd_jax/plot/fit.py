@@ -6,11 +6,12 @@ from jax.typing import ArrayLike
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..estimators.fit import Fit
 from ..families.exponentials import Exponentials
+from ..families.fourier import Model
 from ..io.recording.recording import Recording, units_of
 from ..io.table.labels import Unit, known_unit
-from ..model import BaseModel, Grid, Model
+from ..model import BaseModel, Grid
+from ..results import Fit
 from .curves import Spectra, delay_profile, echo_times, level, present, waveform
 from .panels import (
     DATA,

@@ -3,7 +3,7 @@
 from jax.typing import ArrayLike
 from matplotlib.figure import Figure
 
-from ..model import Model
+from ..families.fourier import Model
 from ..theory.paper.majorants import beurling_selberg
 
 

@@ -10,8 +10,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from ..estimators.fit import WHITENESS_LEVEL, Fit
 from ..io.rounding import format_location
+from ..objective.whiteness import WHITENESS_LEVEL
+from ..results import Fit
 from ..solvers import Status
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.

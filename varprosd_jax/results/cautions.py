@@ -37,7 +37,10 @@ def cautions(fit: Any) -> Iterator[str]:
     yield from _about_rivals(fit)
     yield from _about_places(fit)
     yield from _about_snapshots(fit)
-    if np.any(~np.asarray(fit.significant) & np.isfinite(_rows(fit, fit.locations)[:, 0]).reshape(np.shape(fit.significant))):
+    if np.any(
+        ~np.asarray(fit.significant)
+        & np.isfinite(_rows(fit, fit.locations)[:, 0]).reshape(np.shape(fit.significant))
+    ):
         yield _WEAK
     if fit.evidence is not None:
         found: dict[str, Any] = {_PRUNED: fit.evidence.pruned, _CAPPED: fit.evidence.capped}

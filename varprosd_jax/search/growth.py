@@ -82,14 +82,35 @@ def seed(problem: Problem, capacity: int, smaller: Growth | None = None) -> Grow
     table = problem.table(problem.blank(capacity))
     zero, nothing, no = jnp.zeros((), jnp.int32), jnp.zeros((), table.dtype), jnp.array(False)
     one_order = Orders(
-        positions=table, shared=problem.shared_start, rest=nothing, status=zero, white=no, weakest=zero, checked=no, shrunk=no
+        positions=table,
+        shared=problem.shared_start,
+        rest=nothing,
+        status=zero,
+        white=no,
+        weakest=zero,
+        checked=no,
+        shrunk=no,
     )
     seen = Review(
-        rest=nothing, contributions=table[0], white=no, additions=table, n_new=zero, gain=nothing, peaked=no, distinct=no, alone=no
+        rest=nothing,
+        contributions=table[0],
+        white=no,
+        additions=table,
+        n_new=zero,
+        gain=nothing,
+        peaked=no,
+        distinct=no,
+        alone=no,
     )
     fresh = Growth(
         orders=jax.tree.map(lambda a: jnp.broadcast_to(a, (capacity + 1, *a.shape)), one_order),
-        top=zero, seen=seen, task=jnp.int32(_GROW), target=zero, doubts=zero, passes=zero, steps=zero,
+        top=zero,
+        seen=seen,
+        task=jnp.int32(_GROW),
+        target=zero,
+        doubts=zero,
+        passes=zero,
+        steps=zero,
     )
     if smaller is None:
         return fresh
@@ -107,9 +128,7 @@ def grow(
     """Go on until an order of at most `limit` is chosen, or the fit is `outgrown`."""
 
     def advance(state: Growth) -> Growth:
-        return _next_task(
-            problem, _perform(problem, state, false_alarm), limit, false_alarm
-        )
+        return _next_task(problem, _perform(problem, state, false_alarm), limit, false_alarm)
 
     return jax.lax.while_loop(lambda s: (s.task != _DONE) & ~s.outgrown, advance, growth)
 

@@ -50,10 +50,17 @@ class Candidate(NamedTuple):
 def signal_likeness(gram: Inexact[Array, "K K"]) -> Float[Array, "K K"]:
     """The correlation of each two spikes' signals, and 0 on the diagonal."""
     sizes = jnp.sqrt(diagonal(gram).real)
-    return ratio(jnp.abs(gram), sizes[:, None] * sizes[None]) * (1 - jnp.eye(len(gram), dtype=sizes.dtype))
+    return ratio(jnp.abs(gram), sizes[:, None] * sizes[None]) * (
+        1 - jnp.eye(len(gram), dtype=sizes.dtype)
+    )
 
 
-def assess(problem: Problem, refined: Solution, active: Bool[Array, " K"], decays: Bool[Array, ""] | bool = False) -> Candidate:
+def assess(
+    problem: Problem,
+    refined: Solution,
+    active: Bool[Array, " K"],
+    decays: Bool[Array, ""] | bool = False,
+) -> Candidate:
     """With `decays`, the addition is the best plain decay."""
     positions = refined.positions
     found = problem.likelihood.assess(problem, positions)
@@ -63,7 +70,9 @@ def assess(problem: Problem, refined: Solution, active: Bool[Array, " K"], decay
     addition, settled = table[:, 0], jnp.array(True)
     if problem.scans_exactly:
         addition, gain = problem.candidate(argmax(gains)), jnp.max(found.gains)
-        chance = log_false_alarm(problem, gain, found.explained, found.cost - gain, jnp.sum(active) + 1)
+        chance = log_false_alarm(
+            problem, gain, found.explained, found.cost - gain, jnp.sum(active) + 1
+        )
         weakest = jnp.min(jnp.where(active, found.contributions, jnp.inf))
         settled = (chance > _QUIET) & (weakest > 2 * gain) & (refined.status == Status.CONVERGED)
     return Candidate(
@@ -76,14 +85,18 @@ def assess(problem: Problem, refined: Solution, active: Bool[Array, " K"], decay
         addition=addition,
         settled=settled,
         likeness=signal_likeness(found.signal_gram),
-        widths=jnp.full_like(table, problem.width) if found.widths is None else problem.table(found.widths),
+        widths=jnp.full_like(table, problem.width)
+        if found.widths is None
+        else problem.table(found.widths),
     )
 
 
 class Start(NamedTuple):
     table: Table
     active: Bool[Array, " K"]
-    decays: Bool[Array, ""] | bool = False  # whether the spikes that it lacks are to be plain decays
+    decays: Bool[Array, ""] | bool = (
+        False  # whether the spikes that it lacks are to be plain decays
+    )
 
 
 class Context(NamedTuple):
@@ -181,7 +194,9 @@ class Part:
         return _as_pair(fit, spike, partner, own + gap / 2, self.parameter)
 
 
-def _as_pair(fit: Context, spike: Array, other: Array, center: Float[Array, " P"], parameter: int) -> Start:
+def _as_pair(
+    fit: Context, spike: Array, other: Array, center: Float[Array, " P"], parameter: int
+) -> Start:
     """Two spikes one width apart, about a centre."""
     sides = (fit.slots == spike).astype(center.dtype) - (fit.slots == other)
     reach = jnp.minimum(fit.best.widths[parameter, spike], fit.problem.ranges.length[parameter])

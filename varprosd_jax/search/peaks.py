@@ -12,7 +12,9 @@ HIGH = 0.5
 """A lower side peak loses half of a spike's energy, which a significant one cannot hide."""
 
 
-def peaks(problem: Problem, profile: Float[Array, " points"]) -> tuple[Float[Array, "D points"], Float[Array, " points"]]:
+def peaks(
+    problem: Problem, profile: Float[Array, " points"]
+) -> tuple[Float[Array, "D points"], Float[Array, " points"]]:
     """The place and height of each peak, by a parabola along each axis. Other heights are 0."""
     cube, domain = profile.reshape(problem.grid), problem.domain
     is_peak, heights, offsets = jnp.ones(problem.grid, bool), cube, []
@@ -39,7 +41,9 @@ def other_peaks(
     return places, jnp.where(away, heights, 0)
 
 
-def side_peaks(problem: Problem, spike: Positions) -> tuple[Float[Array, "2 D"], Float[Array, " 2"]]:
+def side_peaks(
+    problem: Problem, spike: Positions
+) -> tuple[Float[Array, "2 D"], Float[Array, " 2"]]:
     """On either side of one spike, the lag and height of the nearest of its highest side peaks.
 
     The height is the squared correlation of the two atoms. A pulse with lobes at +-f has one near 1
@@ -51,11 +55,15 @@ def side_peaks(problem: Problem, spike: Positions) -> tuple[Float[Array, "2 D"],
     ahead = jnp.sum(lags, axis=0) > 0
     sides = jnp.stack([~ahead, ahead]) * heights[None]
     highest = jnp.max(sides, axis=1)
-    distances = jnp.where(sides > 0.95 * highest[:, None], jnp.max(jnp.abs(lags), axis=0)[None], jnp.inf)
+    distances = jnp.where(
+        sides > 0.95 * highest[:, None], jnp.max(jnp.abs(lags), axis=0)[None], jnp.inf
+    )
     return lags[:, jnp.argmin(distances, axis=1)].T, highest
 
 
-def ambiguity(problem: Problem, share: float | Array = 0.5) -> tuple[Float[Array, " D"], Float[Array, ""]]:
+def ambiguity(
+    problem: Problem, share: float | Array = 0.5
+) -> tuple[Float[Array, " D"], Float[Array, ""]]:
     """The lag at which an atom nearly repeats, up to what its amplitude absorbs, and how nearly.
 
     The atom lies at that `share` of the window. The data play no part in this.
@@ -68,13 +76,17 @@ def ambiguity(problem: Problem, share: float | Array = 0.5) -> tuple[Float[Array
     return jnp.where(has_carrier, problem.half_cycle, lag), jnp.where(has_carrier, 1, height)
 
 
-def level_beside(problem: Problem, profile: Float[Array, " points"], place: Float[Array, " D"]) -> Float[Array, ""]:
+def level_beside(
+    problem: Problem, profile: Float[Array, " points"], place: Float[Array, " D"]
+) -> Float[Array, ""]:
     """The noise's level on the louder side of a place in a scan, as a radar's detector takes it.
 
     An echo stands out from it, and the highest peak of clutter does not. A geometric mean is little
     raised by a second echo.
     """
-    lags = problem.domain.difference(problem.domain.grid(problem.grid), place[:, None]) / problem.width
+    lags = (
+        problem.domain.difference(problem.domain.grid(problem.grid), place[:, None]) / problem.width
+    )
     near = (jnp.max(jnp.abs(lags), axis=0) < 10) & (profile > 0)
     used = jnp.concatenate([lags < 0, lags > 0]) & near[None]
     logs = jnp.log(jnp.where(near, profile, 1))

@@ -66,7 +66,9 @@ def review(problem: Problem, positions: Positions, false_alarm: ArrayLike) -> Re
     )
 
 
-def _whiteness(problem: Problem, positions: Positions, n_spikes: Int[Array, ""]) -> Float[Array, ""]:
+def _whiteness(
+    problem: Problem, positions: Positions, n_spikes: Int[Array, ""]
+) -> Float[Array, ""]:
     if (own := problem.likelihood.whiteness(problem, positions)) is not None:
         return own
     return whiteness(problem, problem.factorize(positions), n_spikes)
@@ -87,7 +89,9 @@ def _clear_peaks(
     grid = problem.domain.grid(problem.grid)
 
     def beyond(left: Array, index: Array) -> Array:
-        return jnp.where(problem.domain.distance(grid, grid[:, index, None]) > _APART * problem.width, left, 0)
+        return jnp.where(
+            problem.domain.distance(grid, grid[:, index, None]) > _APART * problem.width, left, 0
+        )
 
     def take(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         left, chosen, count = carry

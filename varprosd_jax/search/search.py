@@ -103,20 +103,44 @@ def search(
         second = select(is_second, (loser.positions, loser.cost), (state.second, state.second_cost))
         rebuilt = state.rebuilt | ~jnp.any(state.active)
 
-        challenge, challenged = next_challenge(best, jnp.where(wins, 0, state.challenge + 1), rebuilt)
+        challenge, challenged = next_challenge(
+            best, jnp.where(wins, 0, state.challenge + 1), rebuilt
+        )
         vacant = jnp.arange(n_slots) == jnp.argmax(wanted & ~new.active)
         table = jnp.where(vacant[None], new.addition[:, None], problem.table(new.positions))
         start, active, decays, challenge = select(
             complete,
-            (problem.with_table(best.positions, challenged.table), challenged.active, challenged.decays, challenge),
-            (problem.with_table(new.positions, table), new.active | vacant, state.decays, state.challenge),
+            (
+                problem.with_table(best.positions, challenged.table),
+                challenged.active,
+                challenged.decays,
+                challenge,
+            ),
+            (
+                problem.with_table(new.positions, table),
+                new.active | vacant,
+                state.decays,
+                state.challenge,
+            ),
         )
         return _Search(
-            start, active, decays, best, *second, challenge, rebuilt, state.moves + 1, state.steps + refined.steps
+            start,
+            active,
+            decays,
+            best,
+            *second,
+            challenge,
+            rebuilt,
+            state.moves + 1,
+            state.steps + refined.steps,
         )
 
     def unfinished(state: _Search) -> Bool[Array, ""]:
-        return (state.challenge < end) & (state.moves < budget) & (state.best.status != Status.NON_FINITE)
+        return (
+            (state.challenge < end)
+            & (state.moves < budget)
+            & (state.best.status != Status.NON_FINITE)
+        )
 
     zero, no = jnp.zeros((), jnp.int32), jnp.array(False)
     nothing = _no_candidate(problem, start, wanted)
@@ -134,7 +158,9 @@ def search(
     )
     final = while_loop(unfinished, advance, state, width=4)
     solution = Solution(final.best.positions, final.steps, final.best.status, None)
-    return Outcome(solution, final.best.settled, RunnerUp(final.second, final.second_cost - final.best.cost))
+    return Outcome(
+        solution, final.best.settled, RunnerUp(final.second, final.second_cost - final.best.cost)
+    )
 
 
 def _no_candidate(problem: Problem, start: Positions, wanted: Bool[Array, " K"]) -> Candidate:
@@ -156,18 +182,26 @@ def _no_candidate(problem: Problem, start: Positions, wanted: Bool[Array, " K"])
 def _beats(problem: Problem, new: Candidate, best: Candidate) -> Bool[Array, ""]:
     """Whether the cost is lower by more than reaching the same minimum again could explain."""
     eps = epsilon(new.cost)
-    margin = 100 * eps * jnp.sqrt(jnp.abs(new.cost) * new.explained) + (1e3 * eps) ** 2 * new.explained
+    margin = (
+        100 * eps * jnp.sqrt(jnp.abs(new.cost) * new.explained) + (1e3 * eps) ** 2 * new.explained
+    )
     if not problem.likelihood.is_plain:  # whose cost is a difference of larger terms
         margin += 1e3 * eps * new.explained
     if problem.can_stop_ringing:
-        old, now = (jnp.sum(fit.active & ~problem.plain_decays(fit.positions)) for fit in (best, new))
-        variance, _ = problem.likelihood.noise(problem, jnp.minimum(new.cost, best.cost), jnp.sum(new.active))
+        old, now = (
+            jnp.sum(fit.active & ~problem.plain_decays(fit.positions)) for fit in (best, new)
+        )
+        variance, _ = problem.likelihood.noise(
+            problem, jnp.minimum(new.cost, best.cost), jnp.sum(new.active)
+        )
         margin += _RINGING * (now - old) * (variance + margin)
     return jnp.isinf(best.cost) | (new.cost < best.cost - margin)
 
 
 def _differ(problem: Problem, best: Candidate, other: Candidate) -> Bool[Array, ""]:
     """Whether the other fit has a spike where the best has none."""
-    gaps = problem.domain.distances(*(problem.places(problem.wrap(fit.positions)) for fit in (best, other)))
+    gaps = problem.domain.distances(
+        *(problem.places(problem.wrap(fit.positions)) for fit in (best, other))
+    )
     nearest = jnp.min(jnp.where(best.active[:, None], gaps, jnp.inf), axis=0)
     return jnp.any(other.active & (nearest > 0.02 * problem.width))

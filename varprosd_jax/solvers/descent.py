@@ -49,7 +49,9 @@ class Descent(Solver):
         )
         return Anchor(positions, nothing, full_step=zeros, distance=zero, softness=zeros), zero
 
-    def step(self, problem: Problem, positions: Float[Array, " K"], state: tuple[Anchor, Array]) -> Step:
+    def step(
+        self, problem: Problem, positions: Float[Array, " K"], state: tuple[Anchor, Array]
+    ) -> Step:
         model = problem.likelihood.quadratic(problem, positions, self.uses_hessian)
         return self._respond(problem, anchor_at(problem, positions, model), *state)
 
@@ -57,7 +59,9 @@ class Descent(Solver):
         if (fast := problem.fast_model(n_spikes)) is None:
             return None
 
-        def step(positions: Float[Array, " K"], state: tuple[Anchor, Array]) -> tuple[Step, Float[Array, ""]]:
+        def step(
+            positions: Float[Array, " K"], state: tuple[Anchor, Array]
+        ) -> tuple[Step, Float[Array, ""]]:
             if self.uses_hessian:
                 model, hessian = fast.with_hessian(positions)
                 model = model._replace(curvature=if_definite(hessian, model.curvature))

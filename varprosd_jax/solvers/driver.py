@@ -45,7 +45,9 @@ class _Rules(NamedTuple):
         return ~loop.done & (loop.n_evaluations <= self.max_steps)
 
     def take(self, loop: _Loop, step: Step) -> _Loop:
-        step = step._replace(proposal=self.problem.clip(step.proposal), answer=self.problem.clip(step.answer))
+        step = step._replace(
+            proposal=self.problem.clip(step.proposal), answer=self.problem.clip(step.answer)
+        )
         gap = self.problem.separation(step.current)
         collapsing = (gap < self.merged) & (self.problem.separation(step.proposal) < gap)
         done = ~(step.remaining > self.tolerance) | collapsing  # NaN ends the loop too
@@ -55,7 +57,9 @@ class _Rules(NamedTuple):
     def conclude(self, loop: _Loop) -> Solution:
         last, n_evaluations, _, path = loop
         converged = last.remaining <= self.tolerance
-        finishes = converged & (n_evaluations <= self.max_steps)  # with one more step, which needs no evaluation
+        finishes = converged & (
+            n_evaluations <= self.max_steps
+        )  # with one more step, which needs no evaluation
         positions = jnp.where(finishes, last.answer, last.current)
         steps = jnp.maximum(n_evaluations - 1, 0) + finishes
         if path is not None:
@@ -68,7 +72,11 @@ class _Rules(NamedTuple):
 
 
 def minimize(
-    problem: Problem, start: Float[Array, " K"], solver: Solver, record: bool = False, steps: Int[ArrayLike, ""] = 0
+    problem: Problem,
+    start: Float[Array, " K"],
+    solver: Solver,
+    record: bool = False,
+    steps: Int[ArrayLike, ""] = 0,
 ) -> Solution:
     """Run `solver` from `start` until it converges, spikes merge, or the steps run out.
 
@@ -107,7 +115,9 @@ def minimize_fast(
     return rules.conclude(loop), accurate
 
 
-def _begin(problem: Problem, start: Float[Array, " K"], solver: Solver, record: bool) -> tuple[_Rules, _Loop]:
+def _begin(
+    problem: Problem, start: Float[Array, " K"], solver: Solver, record: bool
+) -> tuple[_Rules, _Loop]:
     start = problem.clip(start)
     tolerance = jnp.maximum(solver.tolerance, 100 * epsilon(start)) * problem.width
     merged = max(1e-3, 30 * epsilon(start) ** 0.5) * problem.width

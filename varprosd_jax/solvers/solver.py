@@ -57,7 +57,9 @@ class Objective(eqx.Module):
     def _at(self, form: Callable, locations: Float[Array, " K"], **options: Any) -> Any:
         return form(self.problem, self.problem.to_positions(locations), **options)
 
-    def _in_units(self, matrix: Float[Array, "K K"], locations: Float[Array, " K"]) -> Float[Array, "K K"]:
+    def _in_units(
+        self, matrix: Float[Array, "K K"], locations: Float[Array, " K"]
+    ) -> Float[Array, "K K"]:
         units = self.problem.units(locations)
         return matrix / units[:, None] / units[None]
 

@@ -39,17 +39,25 @@ class JointDescent(Solver):
 
     def step(self, problem: Problem, positions: Positions, state: Any) -> Step:
         def value(x: Positions) -> Float[Array, ""]:
-            return problem.likelihood.loss(problem, x * problem.width) * problem.n_snapshots / problem.energy
+            return (
+                problem.likelihood.loss(problem, x * problem.width)
+                * problem.n_snapshots
+                / problem.energy
+            )
 
         x = positions / problem.width
         here, gradient = jax.value_and_grad(value)(x)
-        update, state = optax_update(self._optimizer, gradient, state, x, value=here, value_fn=value)
+        update, state = optax_update(
+            self._optimizer, gradient, state, x, value=here, value_fn=value
+        )
         slope = jnp.linalg.norm(gradient)
         remaining = jnp.where(slope <= epsilon(x) ** 0.5, 0, slope * problem.width)
         return Step(positions, positions + update * problem.width, positions, remaining, state)
 
 
-def improve(model: BaseModel, y: Data, fit: Fit, solver: JointDescent) -> tuple[BaseModel, Solution]:
+def improve(
+    model: BaseModel, y: Data, fit: Fit, solver: JointDescent
+) -> tuple[BaseModel, Solution]:
     """The model with its PSFs refined together with the spikes of a fit."""
     family = Calibrated.of(model)
     problem, start = _at_fit(family, y, fit)
@@ -63,10 +71,14 @@ def with_joint_errors(model: BaseModel, y: Data, fit: Fit, plan: Plan) -> Fit:
     _, positions = _at_fit(family, y, fit)
     found = as_found(Solution(positions, fit.steps, fit.status, None))._replace(active=fit.active)
     joint = summarize(family, y, found, dataclasses.replace(plan, grid=())).fit
-    return dataclasses.replace(fit, covariance=joint.covariance, extra_errors=joint.extra_errors, floating=joint.floating)
+    return dataclasses.replace(
+        fit, covariance=joint.covariance, extra_errors=joint.extra_errors, floating=joint.floating
+    )
 
 
 def _at_fit(family: Calibrated, y: Data, fit: Fit) -> tuple[Problem, Positions]:
     problem = family.problem(y).only(fit.active)
-    positions = problem.to_positions(jnp.append(family.parameters(fit.locations, fit.extras), family.shared_values))
+    positions = problem.to_positions(
+        jnp.append(family.parameters(fit.locations, fit.extras), family.shared_values)
+    )
     return problem, jnp.where(jnp.isnan(positions), problem.blank(len(fit.locations)), positions)

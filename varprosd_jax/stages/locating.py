@@ -52,8 +52,12 @@ def settle(model: BaseModel, y: Data, found: Found, plan: Plan) -> Found:
     model, y, found, plan = jax.lax.stop_gradient((model, y, found, plan))
     problem, first = plan.problem(model, y).compressed(), found.solution
     if plan.init == "global":
-        solution, _, runner_up = search(problem, first.positions, jnp.ones(plan.n_spikes, bool), plan.n_spikes)
-        return Found(solution._replace(steps=solution.steps + first.steps), runner_up, jnp.array(True))
+        solution, _, runner_up = search(
+            problem, first.positions, jnp.ones(plan.n_spikes, bool), plan.n_spikes
+        )
+        return Found(
+            solution._replace(steps=solution.steps + first.steps), runner_up, jnp.array(True)
+        )
     solution = minimize(problem, first.positions, plan.solver or Newton(), steps=first.steps)
     return as_found(solution)._replace(settled=jnp.array(True))
 
@@ -65,13 +69,21 @@ def as_found(solution: Solution) -> Found:
 def _local(model: BaseModel, y: Data, given: Float[Array, "..."] | None, plan: Plan) -> Found:
     problem = _under_searched(plan.problem(model, y)).compressed()
     if given is None:
-        positions = problem.from_relaxed(problem.subspace_start(plan.n_spikes, plan.init, plan.smoothing))
+        positions = problem.from_relaxed(
+            problem.subspace_start(plan.n_spikes, plan.init, plan.smoothing)
+        )
     else:
         positions = _positions_of(problem, given, plan.n_spikes)
     solver = plan.solver or Newton()
-    if plan.likelihood.is_plain and not plan.history and (fast := minimize_fast(problem, positions, solver)):
+    if (
+        plan.likelihood.is_plain
+        and not plan.history
+        and (fast := minimize_fast(problem, positions, solver))
+    ):
         return as_found(fast[0])._replace(settled=fast[1])
-    return _under_own_likelihood(problem, as_found(minimize(problem, positions, solver, plan.history)), plan)
+    return _under_own_likelihood(
+        problem, as_found(minimize(problem, positions, solver, plan.history)), plan
+    )
 
 
 def _global(model: BaseModel, y: Data, given: Float[Array, "..."] | None, plan: Plan) -> Found:
@@ -93,7 +105,9 @@ def _of_unknown_order(model: BaseModel, y: Data, plan: Plan) -> Found:
     _, choice, suspected = choose(model, y, None, plan.n_spikes, plan)
     for cause, needed in suspected.items():
         needed &= choice.evidence.joined == int(Cause.NONE)
-        choice = only_if(needed, lambda given: merge(*given, cause), (model, y, choice, plan), choice)  # noqa: B023
+        choice = only_if(
+            needed, lambda given: merge(*given, cause), (model, y, choice, plan), choice
+        )  # noqa: B023
     found = as_found(choice.solution)._replace(active=choice.active, evidence=choice.evidence)
     return _polish(model, y, found, plan, counted=True)
 
@@ -105,7 +119,9 @@ def choose(
     problem = _counting_problem(model, y, plan)
     compressed = problem.compressed()
     growth = grow(compressed, seed(compressed, plan.n_spikes, smaller), limit, plan.false_alarm)
-    choice = Choice(growth.solution, growth.active, evidence(compressed, growth, limit, plan.false_alarm))
+    choice = Choice(
+        growth.solution, growth.active, evidence(compressed, growth, limit, plan.false_alarm)
+    )
     return growth, choice, suspicions(problem, choice)
 
 
@@ -136,10 +152,14 @@ def _polish(model: BaseModel, y: Data, found: Found, plan: Plan, counted: bool =
     was_other = counted and not (problem.likelihood.is_plain or problem.likelihood.needs_snapshots)
     if was_relaxed or was_other:
         used = jnp.ones(plan.n_spikes, bool) if found.active is None else found.active
-        solution, _, runner_up = search(problem, problem.from_relaxed(found.solution.positions), used, jnp.sum(used))
+        solution, _, runner_up = search(
+            problem, problem.from_relaxed(found.solution.positions), used, jnp.sum(used)
+        )
         found = found._replace(solution=solution, runner_up=runner_up)
     if plan.solver is not None or plan.history:
-        solution = minimize(problem, found.solution.positions, plan.solver or Newton(), plan.history)
+        solution = minimize(
+            problem, found.solution.positions, plan.solver or Newton(), plan.history
+        )
         found = found._replace(solution=solution)
     return _under_own_likelihood(problem, found, plan)
 
@@ -153,7 +173,12 @@ def _under_own_likelihood(problem: Problem, found: Found, plan: Plan) -> Found:
     places = problem.places(positions)
     gaps = problem.domain.difference(places[:, :, None], places[:, None])
     close = problem.domain.distances(places, places) < problem.width / 20
-    push = jnp.sum(jnp.sign(gaps) * close[None], axis=2) * (status == Status.MERGED) * problem.width / 4
+    push = (
+        jnp.sum(jnp.sign(gaps) * close[None], axis=2)
+        * (status == Status.MERGED)
+        * problem.width
+        / 4
+    )
     parted = positions.at[: places.size].add(push.ravel())
     refined = minimize(problem.under(plan.likelihood), parted, Newton(), plan.history)
     if not plan.history:

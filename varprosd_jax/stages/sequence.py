@@ -20,7 +20,9 @@ def in_a_row(model: BaseModel, y: Data, given: Given, plan: Plan, report: Report
     """The fit. A later stage still runs only where it is needed, and has no derivative there."""
     found = start(model, y, given, plan)
     if found.settled is not None:
-        found = only_if(~found.settled, lambda inputs: settle(*inputs), (model, y, found, plan), found)
+        found = only_if(
+            ~found.settled, lambda inputs: settle(*inputs), (model, y, found, plan), found
+        )
     draft = report(model, y, found, plan)
     fit = draft.fit
     for name, needed in draft.needs.items():

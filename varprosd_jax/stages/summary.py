@@ -52,7 +52,9 @@ def _minimizer_jvp(primals: tuple[Problem, Positions], tangents: tuple) -> tuple
     """The gradient stays zero, so H d(positions) = -d(gradient): the implicit function theorem."""
     problem, positions = primals[0], minimizer(*primals)
     likelihood = problem.likelihood
-    gradient, change = jax.jvp(lambda p: likelihood.gradient(p, positions), (problem,), (tangents[0],))
+    gradient, change = jax.jvp(
+        lambda p: likelihood.gradient(p, positions), (problem,), (tangents[0],)
+    )
     _, hessian = problem.restrained(positions, gradient, likelihood.hessian(problem, positions))
     return positions, -solve(hessian, change)
 
@@ -88,7 +90,9 @@ def summarize(model: BaseModel, y: Data, found: Found, plan: Plan) -> Draft:
     finite = jnp.isfinite(fitted.cost) & (solution.status != Status.NON_FINITE)
     values = _values(problem, positions, finite)
     locations = problem.as_locations(problem.places(values))
-    amplitudes, baseline = _shaped_like(y, (problem.to_amplitudes(fitted.amplitudes, positions), fitted.baseline))
+    amplitudes, baseline = _shaped_like(
+        y, (problem.to_amplitudes(fitted.amplitudes, positions), fitted.baseline)
+    )
     deviations, gram = jax.lax.stop_gradient((diagonal(covariance) ** 0.5, at.signal_gram))
     beyond = problem.domain.excess(problem.places(positions)) > 2 * problem.places(deviations)
     nothing = jnp.full((), jnp.nan, variance.dtype)
@@ -104,7 +108,10 @@ def summarize(model: BaseModel, y: Data, found: Found, plan: Plan) -> Draft:
         whiteness=white,
         history=None if solution.path is None else _history(problem, solution.path[:, order]),
         evidence=found.evidence,
-        extras=dict(zip(problem.extras, problem.table(values)[problem.n_coordinates :], strict=True)) or None,
+        extras=dict(
+            zip(problem.extras, problem.table(values)[problem.n_coordinates :], strict=True)
+        )
+        or None,
         baseline=baseline,
         active=problem.active,
         robust=jnp.array(False),
@@ -119,15 +126,21 @@ def summarize(model: BaseModel, y: Data, found: Found, plan: Plan) -> Draft:
         **error_fields(problem, positions, covariance),
     )
     entangled = jnp.any(signal_likeness(gram) > ENTANGLED, axis=1)
-    spikes = Spikes(positions, problem.active, significant, deviations, variance, entangled, found.runner_up)
-    return Draft(fit, found, spikes, _needs(*jax.lax.stop_gradient((examined, at, spikes, fit)), plan))
+    spikes = Spikes(
+        positions, problem.active, significant, deviations, variance, entangled, found.runner_up
+    )
+    return Draft(
+        fit, found, spikes, _needs(*jax.lax.stop_gradient((examined, at, spikes, fit)), plan)
+    )
 
 
 def _sorted(problem: Problem, positions: Positions) -> tuple[Positions, Int[Array, " P*K+S"]]:
     """The differentiable positions with the spikes in ascending order, and that order."""
     positions = problem.wrap(positions)
     first = problem.table(positions)[0]
-    spikes = jnp.argsort(first if problem.active is None else jnp.where(problem.active, first, jnp.inf))
+    spikes = jnp.argsort(
+        first if problem.active is None else jnp.where(problem.active, first, jnp.inf)
+    )
     entries = jnp.arange(len(positions))
     order = problem.with_table(entries, problem.table(entries)[:, spikes])
     return minimizer(problem, positions[order]), order
@@ -138,7 +151,9 @@ def _values(problem: Problem, positions: Positions, finite: Bool[Array, ""]) -> 
     values = jnp.where(finite, problem.to_locations(positions), jnp.nan)
     if problem.active is None:
         return values
-    return problem.with_table(values, jnp.where(problem.active[None], problem.table(values), jnp.nan))
+    return problem.with_table(
+        values, jnp.where(problem.active[None], problem.table(values), jnp.nan)
+    )
 
 
 def _whiteness(problem: Problem, at: Factorization, n_spikes: ArrayLike) -> Float[Array, ""]:
@@ -158,7 +173,9 @@ def _cancelling(gram: Array) -> Bool[Array, " K"]:
     return jnp.any(apart > _CANCELLING * (apart + 2 * gram.real), axis=1)
 
 
-def _needs(problem: Problem, at: Factorization, spikes: Spikes, fit: Fit, plan: Plan) -> dict[str, Array]:
+def _needs(
+    problem: Problem, at: Factorization, spikes: Spikes, fit: Fit, plan: Plan
+) -> dict[str, Array]:
     needs: dict[str, Array] = {}
     if not at.n_spikes:
         return needs

@@ -9,11 +9,12 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
+from ..closed_forms import cross_derivative
+from ..families.fourier import Model, require_paper_model
+from ..geometry import min_separation, torus_distance
+from ..geometry.torus import torus_difference
 from ..linalg import adjoint, matmul
-from ..model import Model, checks, min_separation, torus_distance
-from ..model.torus import torus_difference
-from ..objective import cross_derivative
-from ..objective.data import require_paper_model
+from ..model import checks
 from .paper.descriptors import has_even_psd, spectral_descriptors
 from .paper.explicit import summarize
 from .paper.quantities import signal_and_noise, spectral_norm

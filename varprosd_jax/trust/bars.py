@@ -44,9 +44,13 @@ class Bars(NamedTuple):
             white = sandwich.sandwich(bread.matrix, sandwich.white_filling(at, x, self.variance))
             return *robust_covariance(problem, at, x, bread.matrix), white
 
-        noise, common, white = self.problem.likelihood.total(term, self.problem, self.positions, self.at)
+        noise, common, white = self.problem.likelihood.total(
+            term, self.problem, self.positions, self.at
+        )
         if not self._is_plain:  # The scores of least squares are not all that moves such a fit.
-            noise += jnp.diag(jnp.maximum(jnp.diagonal(self.variance / 2 * bread.matrix - white), 0))
+            noise += jnp.diag(
+                jnp.maximum(jnp.diagonal(self.variance / 2 * bread.matrix - white), 0)
+            )
         return self._completed(bread, noise, common)
 
     @property

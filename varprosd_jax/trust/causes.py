@@ -98,7 +98,9 @@ def diagnose(problem: Problem, positions: Positions) -> Diagnosis:
         # A second spike mimics jitter and its curvature too, but only jitter has that mark.
         ahead = (jitter.merit > 0) & (jitter.share > 0.6 * verdicts[1].share) & overlaps
         verdicts.append(jitter._replace(merit=jnp.where(ahead, jnp.inf, jitter.merit)))
-    verdicts = [v._replace(value=jnp.broadcast_to(v.value, problem.location_shape)) for v in verdicts]
+    verdicts = [
+        v._replace(value=jnp.broadcast_to(v.value, problem.location_shape)) for v in verdicts
+    ]
     causes, merits, shares, values = (jnp.array(column) for column in zip(*verdicts, strict=True))
     best = jnp.argmax(merits)
     return Diagnosis(causes[best].astype(jnp.int32), shares[best], values[best])

@@ -34,7 +34,9 @@ class Part(NamedTuple):
     @property
     def excess(self) -> Float[Array, ""]:
         """The energy that noise at the level of the rest does not account for."""
-        return jnp.maximum(self.energy - self.freedom * ratio(self.other_energy, self.other_freedom), 0)
+        return jnp.maximum(
+            self.energy - self.freedom * ratio(self.other_energy, self.other_freedom), 0
+        )
 
     @property
     def chance(self) -> Float[Array, ""]:

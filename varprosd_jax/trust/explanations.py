@@ -88,7 +88,9 @@ def changed_width(problem: Problem, at: Factorization) -> Explanation:
     return Explanation(remainder, 0.5, part.energy > 2 * beyond_chance(0.5) * level, jnp.nan)
 
 
-def missing_echo(problem: Problem, positions: Positions, at: Factorization) -> tuple[Explanation, Bool[Array, ""]]:
+def missing_echo(
+    problem: Problem, positions: Positions, at: Factorization
+) -> tuple[Explanation, Bool[Array, ""]]:
     """One more spike with all refitted, and whether it overlaps one that was there."""
     table = problem.table(positions)
     new = problem.candidate(argmax(addition_gains(problem, positions, at)))
@@ -105,7 +107,9 @@ def missing_echo(problem: Problem, positions: Positions, at: Factorization) -> t
     gain = jnp.sum(at.row_energies) - jnp.sum(after.row_energies)
     needed = beyond_chance(freedom) + 2 * freedom  # clutter is uneven, besides being random
     stands_out = gain > needed * level_beside(wider, addition_gains(wider, found, after)[0], place)
-    return Explanation(after.residual, freedom, stands_out, problem.locations_of(place[:, None])[0]), overlaps
+    return Explanation(
+        after.residual, freedom, stands_out, problem.locations_of(place[:, None])[0]
+    ), overlaps
 
 
 def beyond_chance(freedom: Any) -> Array:

@@ -20,7 +20,9 @@ def spectrum(rows: Inexact[Array, "J N"]) -> Inexact[Array, "J N"]:
 
 def moves_among_samples(at: Factorization) -> Bool[Array, ""]:
     """Whether a spike's energy moves with it, as a pulse's does in time and a spectrum's does not."""
-    rows, slopes = (a.reshape(1 + at.paired, at.n_spikes, -1) for a in (at.atom_rows, at.columns.slopes[0]))
+    rows, slopes = (
+        a.reshape(1 + at.paired, at.n_spikes, -1) for a in (at.atom_rows, at.columns.slopes[0])
+    )
     power = jnp.sum(abs2(rows), axis=0)
     swelling = ratio(jnp.sum((rows.conj() * slopes).real, axis=0) ** 2, power)
     return jnp.sum(swelling) > 1e-3 * jnp.sum(abs2(slopes))

@@ -17,7 +17,10 @@ class Bread(NamedTuple):
 
 
 def inverse_information(
-    problem: Problem, information: Matrix, explained: Float[Array, ""], significant: Bool[Array, " K"]
+    problem: Problem,
+    information: Matrix,
+    explained: Float[Array, ""],
+    significant: Bool[Array, " K"],
 ) -> Bread:
     """The spikes' information loses the part that the shared parameters can mimic.
 

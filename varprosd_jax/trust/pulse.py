@@ -11,7 +11,9 @@ from ..objective.likelihood import Matrix
 from ..objective.problem import Positions
 
 
-def pulse_filling(problem: Problem, positions: Positions, at: Factorization) -> tuple[Matrix, Float[Array, ""]]:
+def pulse_filling(
+    problem: Problem, positions: Positions, at: Factorization
+) -> tuple[Matrix, Float[Array, ""]]:
     """The covariance that the pulse's noise gives the scores, and its energy in the residual.
 
     The atoms are linear in that noise, so the scores' derivative carries its variance over. All
@@ -20,14 +22,21 @@ def pulse_filling(problem: Problem, positions: Positions, at: Factorization) -> 
     shape = 2, problem.pulse_noise_size
 
     def change(draws: Float[Array, "2 n"]) -> Inexact[Array, "J N"]:
-        return problem.with_pulse_noise(draws).columns(positions).rows - problem.columns(positions).rows
+        return (
+            problem.with_pulse_noise(draws).columns(positions).rows
+            - problem.columns(positions).rows
+        )
 
-    def scores(piece: Problem, at: Factorization, x: Inexact[Array, "J L"], draws: Array) -> Positions:
+    def scores(
+        piece: Problem, at: Factorization, x: Inexact[Array, "J L"], draws: Array
+    ) -> Positions:
         reweighted = change(draws) * ratio(piece.sensitivity, problem.sensitivity)[None]
         products = inner(at.tangent_rows, reweighted) * inner(at.per_tangent(x), at.amplitudes)
         return at.per_parameter(jnp.sum(products.real, axis=1))
 
-    def slopes(piece: Problem, at: Factorization, x: Inexact[Array, "J L"]) -> Float[Array, "n 2*n"]:
+    def slopes(
+        piece: Problem, at: Factorization, x: Inexact[Array, "J L"]
+    ) -> Float[Array, "n 2*n"]:
         zeros = jnp.zeros(shape, positions.dtype)
         return jax.jacrev(scores, 3)(piece, at, x, zeros).reshape(len(positions), -1)
 

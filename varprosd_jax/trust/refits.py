@@ -26,7 +26,9 @@ def jittering(problem: Any, positions: Float[Array, " P*K"], grown: Bool[Array, 
     """Each snapshot is fitted alone."""
 
     def alone(y: Array) -> tuple[Array, Array]:
-        one = dataclasses.replace(problem, y=y[:, None], n_snapshots=jnp.ones_like(problem.n_snapshots))
+        one = dataclasses.replace(
+            problem, y=y[:, None], n_snapshots=jnp.ones_like(problem.n_snapshots)
+        )
         rest, _, converged = _refined(one, positions)
         return rest, converged | jnp.all(y == 0)
 
@@ -48,7 +50,9 @@ def decaying(problem: Any, positions: Float[Array, " K"], grown: Bool[Array, " K
         "bounded": False,
     }
     damped = _Damped(**fields, steady=problem, profile=decay_profile(problem))
-    rest, found, converged = _refined(damped.compressed(), jnp.append(positions, jnp.zeros_like(positions)))
+    rest, found, converged = _refined(
+        damped.compressed(), jnp.append(positions, jnp.zeros_like(positions))
+    )
     freedom = damped.residual_freedom(jnp.sum(problem.active))
     return Refit(rest, freedom, converged, jnp.all(~grown | (damped.table(found)[1] > 0)))
 

@@ -59,7 +59,10 @@ def find_rivals(problem: Problem, spikes: Spikes) -> dict[str, Array]:
     problem, spikes = jax.lax.stop_gradient((problem.compressed(), spikes))
     positions, repeats = spikes.positions, has_side_peaks(problem)
     at = problem.factorize(positions)
-    own, softness = problem.places(positions), inverse(derivatives.signal_term(at, at.amplitudes).real)
+    own, softness = (
+        problem.places(positions),
+        inverse(derivatives.signal_term(at, at.amplitudes).real),
+    )
 
     def cost(positions: Positions) -> Float[Array, ""]:
         return 2 * problem.n_snapshots * problem.likelihood.loss(problem, positions)
@@ -71,7 +74,9 @@ def find_rivals(problem: Problem, spikes: Spikes) -> dict[str, Array]:
         other = jnp.where(jnp.any(held), far, _has_left(problem, own, moved, spike))
         inside = jnp.all(problem.domain.excess(moved[:, spike]) == 0)
         found_cost = cost(found)
-        return moved[:, spike], jnp.where(other & inside & jnp.isfinite(found_cost), found_cost, jnp.inf)
+        return moved[:, spike], jnp.where(
+            other & inside & jnp.isfinite(found_cost), found_cost, jnp.inf
+        )
 
     def best(spike: Array) -> tuple[Array, Array]:
         jumps = _jumps(problem, positions, spike, repeats)
@@ -92,7 +97,9 @@ def find_rivals(problem: Problem, spikes: Spikes) -> dict[str, Array]:
     places = jnp.where((second_excess < excess)[None], second_places, places.T)
     # Without noise, an exact alias differs from the fit by rounding and by the refit's tolerance.
     floor = max(1e3 * epsilon(excess) ** 2, 1e-12) * at.explained
-    odds = jnp.exp(-jnp.maximum(jnp.minimum(excess, second_excess) / (spikes.variance + floor), -20))
+    odds = jnp.exp(
+        -jnp.maximum(jnp.minimum(excess, second_excess) / (spikes.variance + floor), -20)
+    )
     # A slide of a few tiny errors stays under that floor, and says nothing.
     resolved = problem.domain.distance(places, own) > 1e-4 * problem.width
     odds = jnp.where(spikes.significant & resolved & jnp.isfinite(odds), odds, 0)
@@ -101,19 +108,28 @@ def find_rivals(problem: Problem, spikes: Spikes) -> dict[str, Array]:
     return {"ambiguous": ambiguous, "rivals": rivals, "rival_odds": odds}
 
 
-def _has_left(problem: Problem, before: Float[Array, "D K"], after: Float[Array, "D K"], spike: Array) -> Bool[Array, ""]:
+def _has_left(
+    problem: Problem, before: Float[Array, "D K"], after: Float[Array, "D K"], spike: Array
+) -> Bool[Array, ""]:
     """A spike that slid back, or swapped with another, leaves as many at its place as before."""
-    old, new = (problem.domain.distance(places, before[:, spike, None]) < problem.width / 2 for places in (before, after))
+    old, new = (
+        problem.domain.distance(places, before[:, spike, None]) < problem.width / 2
+        for places in (before, after)
+    )
     return (jnp.sum(new, where=problem.active) < jnp.sum(old, where=problem.active)) & ~new[spike]
 
 
-def _in_errors(problem: Problem, spikes: Spikes, places: Float[Array, "D J"]) -> Float[Array, "K J"]:
+def _in_errors(
+    problem: Problem, spikes: Spikes, places: Float[Array, "D J"]
+) -> Float[Array, "K J"]:
     """The distance of some places from each spike, in its standard errors."""
     lags = problem.domain.difference(places[:, None], problem.places(spikes.positions)[:, :, None])
     return jnp.max(ratio(jnp.abs(lags), problem.places(spikes.deviations)[:, :, None]), axis=0)
 
 
-def _jumps(problem: Problem, positions: Positions, spike: Int[Array, ""], repeats: Bool[Array, ""]) -> Float[Array, "3 n"]:
+def _jumps(
+    problem: Problem, positions: Positions, spike: Int[Array, ""], repeats: Bool[Array, ""]
+) -> Float[Array, "3 n"]:
     """Starts at the highest other peak of what the spike could explain, and at a side peak on either side.
 
     Neighbours can make the data's own peaks there too narrow for the grid to find. A start that is
@@ -127,9 +143,16 @@ def _jumps(problem: Problem, positions: Positions, spike: Int[Array, ""], repeat
     if problem.scans_exactly or problem.half_cycle is None:
         lags, _ = side_peaks(problem, problem.with_table(positions, table[:, spike, None]))
     else:
-        lags = jnp.array([[-1], [1]]) * jnp.where(problem.half_cycle != 0, problem.half_cycle, 4 * problem.width)[None]
-    targets = jnp.concatenate([places[None, :, jnp.argmax(heights)], jnp.where(repeats, own[None] + lags, jnp.nan)])
-    return jax.vmap(lambda place: problem.with_table(positions, table.at[: len(own), spike].set(place)))(targets)
+        lags = (
+            jnp.array([[-1], [1]])
+            * jnp.where(problem.half_cycle != 0, problem.half_cycle, 4 * problem.width)[None]
+        )
+    targets = jnp.concatenate(
+        [places[None, :, jnp.argmax(heights)], jnp.where(repeats, own[None] + lags, jnp.nan)]
+    )
+    return jax.vmap(
+        lambda place: problem.with_table(positions, table.at[: len(own), spike].set(place))
+    )(targets)
 
 
 def _slides(
@@ -143,9 +166,14 @@ def _slides(
     return spikes.positions[None] + jnp.concatenate([-moves, moves]), jnp.tile(held, (2, 1))
 
 
-def _from_runner_up(problem: Problem, spikes: Spikes) -> tuple[Float[Array, "D K"], Float[Array, " K"]]:
+def _from_runner_up(
+    problem: Problem, spikes: Spikes
+) -> tuple[Float[Array, "D K"], Float[Array, " K"]]:
     """A spike of the runner-up that no error bar covers is the rival of the spike that it replaces."""
-    other, own = problem.places(problem.wrap(spikes.runner_up.positions)), problem.places(spikes.positions)
+    other, own = (
+        problem.places(problem.wrap(spikes.runner_up.positions)),
+        problem.places(spikes.positions),
+    )
     used = jnp.ones(own.shape[1], bool) if spikes.active is None else spikes.active
     pairs = used[:, None] & used[None]
     novelty = jnp.min(jnp.where(pairs, _in_errors(problem, spikes, other), jnp.inf), axis=0)
@@ -153,5 +181,7 @@ def _from_runner_up(problem: Problem, spikes: Spikes) -> tuple[Float[Array, "D K
     kept = jnp.min(jnp.where(pairs, problem.domain.distances(own, other), jnp.inf), axis=1)
     replaced = jnp.arange(len(used)) == jnp.argmax(jnp.where(used, kept, 0))
     inside = jnp.all(problem.domain.excess(other[:, newcomer]) == 0)
-    excess = jnp.where(replaced & inside & (novelty[newcomer] > _FAR), spikes.runner_up.excess, jnp.inf)
+    excess = jnp.where(
+        replaced & inside & (novelty[newcomer] > _FAR), spikes.runner_up.excess, jnp.inf
+    )
     return jnp.tile(other[:, newcomer, None], (1, len(used))), excess

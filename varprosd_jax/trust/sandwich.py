@@ -7,7 +7,7 @@ their derivative. Everything here is for the loss |r|^2 / 2, summed over the sna
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Inexact
+from jaxtyping import Array, Bool, Inexact
 
 from ..linalg import abs2, diagonal, epsilon, inverse, matmul, ratio
 from ..objective import Factorization, Problem, derivatives
@@ -45,9 +45,7 @@ def observed_bread(problem: Problem, positions: Positions, at: Factorization) ->
     return inverse(hessian * at.n_snapshots)
 
 
-def rounding(
-    problem: Problem, positions: Positions, at: Factorization, bread: Matrix
-) -> Matrix:
+def rounding(problem: Problem, positions: Positions, at: Factorization, bread: Matrix) -> Matrix:
     """What the arithmetic adds, of which the residual shows little.
 
     Each parameter is rounded, as a position and in the user's units; the solver stopped a step
@@ -64,15 +62,23 @@ def rounding(
 
 
 def bounded(
-    problem: Problem, positions: Positions, covariance: Matrix, bread: Matrix, significant: Bool[Array, " K"]
+    problem: Problem,
+    positions: Positions,
+    covariance: Matrix,
+    bread: Matrix,
+    significant: Bool[Array, " K"],
 ) -> Matrix:
     """What the data do not fix has the variance of a uniform guess over its range."""
     uniform = problem.per_entry(problem.ranges.length**2 / 12, positions)
     entries, n_own = jnp.arange(len(positions)), problem.table(positions).size
     is_extra = (entries >= problem.places(positions).size) & (entries < n_own)  # and may lie beyond
     variances = diagonal(covariance)
-    known = jnp.append(jnp.tile(significant, problem.n_parameters), jnp.ones(problem.n_shared, bool))
-    known &= (diagonal(bread) > 0) & jnp.where(is_extra, jnp.isfinite(variances), variances < uniform)
+    known = jnp.append(
+        jnp.tile(significant, problem.n_parameters), jnp.ones(problem.n_shared, bool)
+    )
+    known &= (diagonal(bread) > 0) & jnp.where(
+        is_extra, jnp.isfinite(variances), variances < uniform
+    )
     return jnp.where(known[:, None] & known[None], covariance, jnp.diag(uniform))
 
 
@@ -98,5 +104,6 @@ def error_fields(problem: Problem, positions: Positions, covariance: Matrix) -> 
     return {
         "covariance": of_places.reshape(d * k, d * k),
         "extra_errors": dict(zip(problem.extras, problem.table(errors)[d:], strict=True)) or None,
-        "shared_errors": dict(zip(problem.shared, problem.shared_part(errors), strict=False)) or None,
+        "shared_errors": dict(zip(problem.shared, problem.shared_part(errors), strict=False))
+        or None,
     }

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..linalg import Effort, compiler_options
 from ..model import checks
+from ..runtime.compiling import Effort, compiler_options
 from ..theory.lemmas import Bound
 from .cases import Draw, draw_cases, is_module
 from .outcomes import ROUNDING, Finding, inequality

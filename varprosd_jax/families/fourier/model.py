@@ -97,7 +97,9 @@ class Model(BaseModel):
 
     def check_esprit(self, n_snapshots: int, n_spikes: int, smoothing: int) -> None:
         if not self.grid.periodic:
-            raise ValueError("ESPRIT needs evenly spaced frequencies and no window; use init='global'")
+            raise ValueError(
+                "ESPRIT needs evenly spaced frequencies and no window; use init='global'"
+            )
         if n_spikes > self.size - smoothing:
             raise ValueError(
                 f"n_spikes={n_spikes} is too many for ESPRIT on {self.size} samples with "

@@ -134,7 +134,9 @@ def fold(g: Inexact[Array, " N"], y: Inexact[Array, "N M"]) -> Float[Array, "2 H
 def _outer_products(b: Complex[Array, "J L"]) -> Complex[Array, "J J"]:
     """B B^H, from the sum of its symmetric real part and its antisymmetric imaginary one."""
     real, imag = b.real[:, None], b.imag[:, None]
-    both = materialize(jnp.sum(real * (b.real - b.imag)[None] + imag * (b.real + b.imag)[None], axis=2))
+    both = materialize(
+        jnp.sum(real * (b.real - b.imag)[None] + imag * (b.real + b.imag)[None], axis=2)
+    )
     return jax.lax.complex((both + both.T) / 2, (both - both.T) / 2)
 
 

@@ -67,7 +67,9 @@ class FourierProblem(Problem):
         return jnp.where(has_carrier, 0.5 / jnp.where(has_carrier, self.centroid, 1), 0)[None]
 
     def subspace_start(self, n_spikes: int, variant: str, smoothing: int) -> Float[Array, " K"]:
-        return esprit_positions(self.y, self.response, self.sensitivity, n_spikes, variant, smoothing, START_TOLERANCE)
+        return esprit_positions(
+            self.y, self.response, self.sensitivity, n_spikes, variant, smoothing, START_TOLERANCE
+        )
 
     def from_relaxed(self, positions: Float[Array, " K"]) -> Float[Array, " K"]:
         """Each spike moves along the carrier to the nearest point where its amplitudes are real."""
@@ -86,7 +88,11 @@ class FourierProblem(Problem):
         return None
 
     def scan(
-        self, rows: Complex[Array, "rows N"], score: Score, shared: Float[Array, " 0"], levels: Float[Array, "1 0"]
+        self,
+        rows: Complex[Array, "rows N"],
+        score: Score,
+        shared: Float[Array, " 0"],
+        levels: Float[Array, "1 0"],
     ) -> Float[Array, "1 points"]:
         (points,) = self.grid
         matched = rows * self.response.conj()[None]
@@ -107,9 +113,7 @@ class FourierProblem(Problem):
             products *= phasor(self.frequencies[0] * places)[None]
         return scored(products)[None]
 
-    def pooled_scan(
-        self, rows: Complex[Array, "L N"]
-    ) -> Float[Array, " points"] | None:
+    def pooled_scan(self, rows: Complex[Array, "L N"]) -> Float[Array, " points"] | None:
         """The sum has 2N - 1 harmonics, so 2N values fix it, and real products give those."""
         size, (points,) = rows.shape[1], self.grid
         if not self.periodic or size > _MOST_FOR_POOLING:
@@ -149,4 +153,6 @@ class FourierProblem(Problem):
 
     def with_pulse_noise(self, draws: Float[Array, "2 N"]) -> Self:
         assert self.pulse_noise is not None
-        return dataclasses.replace(self, response=self.response + self.pulse_noise * jax.lax.complex(*draws))
+        return dataclasses.replace(
+            self, response=self.response + self.pulse_noise * jax.lax.complex(*draws)
+        )

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool
 
-from ...model import PSF, BaseModel, Grid, Model, Sampled
+from ...families.fourier import Model
+from ...model import PSF, BaseModel, Grid, Sampled
 from ..guards import MAX_FREQUENCIES, STRETCH, warn
 from ..recording.recording import Recording
 from ..recording.selection import within

@@ -10,9 +10,9 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from ...model import Covariance, Model, checks
-from ...objective import gradient
-from ...objective.data import require_paper_model
+from ...closed_forms import gradient
+from ...families.fourier import Model, require_paper_model
+from ...model import Covariance, checks
 from ..measured.landscape import Landscape
 from ..paper.explicit import summarize
 from .covering import cover

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.optimize
 from jaxtyping import Bool, Float
 
+from ...families.fourier import require_paper_model
 from ...model import BaseModel, checks
-from ...objective.data import require_paper_model
 from ..measured.landscape import Landscape
 from .exclusion import Energy, Points, Values
 

@@ -10,7 +10,8 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from ...model import PSF, Grid, Model, Sampled, checks
+from ...families.fourier import Model
+from ...model import PSF, Grid, Sampled, checks
 from ...model.base import amplitude_matrix
 from ..paper.descriptors import SpectralDescriptors, spectral_descriptors
 from .crb import crb

@@ -56,11 +56,17 @@ def crb(
     if likelihood not in ("deterministic", "poisson"):
         raise ValueError(f"likelihood must be 'deterministic' or 'poisson', got {likelihood!r:.60}")
     if (likelihood == "poisson") != (noise_variance is None):
-        raise ValueError("give noise_variance for Gaussian noise, or else likelihood='poisson' for counts")
+        raise ValueError(
+            "give noise_variance for Gaussian noise, or else likelihood='poisson' for counts"
+        )
     if likelihood == "poisson":
         require_counting_model(model)
-        return _crb(model, parameters, x, jnp.ones(()), checks.real("background", background, ndim=None))
-    return _crb(model, parameters, x, checks.positive("noise_variance", noise_variance, or_zero=True), None)
+        return _crb(
+            model, parameters, x, jnp.ones(()), checks.real("background", background, ndim=None)
+        )
+    return _crb(
+        model, parameters, x, checks.positive("noise_variance", noise_variance, or_zero=True), None
+    )
 
 
 @optimized

@@ -6,9 +6,9 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Inexact
 
+from ...families.fourier import Model, require_paper_model
 from ...linalg import adjoint, epsilon, inverse, inverse_cholesky, matmul
-from ...model import Model, checks
-from ...objective.data import require_paper_model
+from ...model import checks
 from .crb import crb
 
 

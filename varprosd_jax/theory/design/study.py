@@ -7,7 +7,9 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from ...model import PSF, Grid, Model, Scenario, Simulation, checks, min_separation, simulate
+from ...families.fourier import Model
+from ...geometry import min_separation
+from ...model import PSF, Grid, Scenario, Simulation, checks, simulate
 from ..certificate import balls
 from ..measured import basin
 from ..paper import adversary, hypotheses, quantities

@@ -6,7 +6,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from ...model import Model
+from ...families.fourier import Model
 from .landscape import Landscape
 
 _RANDOM_RAYS = 64  # for each spike

@@ -10,10 +10,11 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from ...families.fourier import Model, require_paper_model
 from ...linalg import eigh, epsilon, inverse_cholesky, matmul
-from ...model import Model, checks
+from ...model import checks
+from ...model.data import Data, checked_data
 from ...objective import Problem, derivatives
-from ...objective.data import Data, checked_data, require_paper_model
 from ...solvers import GaussNewton, Newton, Solver, Status, minimize
 from .landscape import checked_centre
 
@@ -100,7 +101,7 @@ def _checked(model: Model, locations: ArrayLike, y: Any) -> tuple[Positions, Dat
 
 def _minimiser(problem: Problem, start: Positions) -> Positions:
     """Where damped Newton steps lead; NaN unless they settle at a strict minimiser."""
-    found = minimize(problem, start, Newton(), batched=False)
+    found = minimize(problem, start, Newton())
     root = inverse_cholesky(derivatives.hessian(problem.factorize(found.positions)))
     strict = (found.status == Status.CONVERGED) & jnp.all(jnp.diagonal(root) > 0)
     return jnp.where(strict, found.positions, jnp.nan)
@@ -108,7 +109,7 @@ def _minimiser(problem: Problem, start: Positions) -> Positions:
 
 @eqx.filter_jit
 def _predicted_rate(model: Model, locations: Array, y: Data) -> Float[Array, ""]:
-    problem = Problem.of(model, y)
+    problem = model.problem(y)
     at = problem.factorize(_minimiser(problem, problem.to_positions(locations)))
     root = inverse_cholesky(derivatives.gauss_newton_matrix(at))
     ratios, _ = eigh(matmul(root, matmul(derivatives.hessian(at), root.T)))
@@ -117,10 +118,10 @@ def _predicted_rate(model: Model, locations: Array, y: Data) -> Float[Array, ""]
 
 @eqx.filter_jit
 def _measured_rate(model: Model, locations: Array, y: Data) -> Float[Array, ""]:
-    problem = Problem.of(model, y)
+    problem = model.problem(y)
     lopsided = _unit(jnp.sqrt(jnp.arange(2.0, len(locations) + 2)))  # no symmetry hides a direction
     start = problem.to_positions(locations) + problem.width / 10 * lopsided
-    run = minimize(problem, start, GaussNewton(tolerance=0), record=True, batched=False)
+    run = minimize(problem, start, GaussNewton(tolerance=0), record=True)
     assert run.path is not None
     steps = jnp.linalg.norm(jnp.diff(run.path, axis=0), axis=1)
     clear = jnp.minimum(steps[1:], steps[:-1]) > 300 * epsilon(steps)
@@ -133,7 +134,7 @@ def _measured_rate(model: Model, locations: Array, y: Data) -> Float[Array, ""]:
 def _attraction_radius(
     key: PRNGKeyArray, model: Model, locations: Array, y: Data, solver: Solver, n_starts: int
 ) -> Float[Array, ""]:
-    problem = Problem.of(model, y)
+    problem = model.problem(y)
     centre = problem.to_positions(locations)
     target = _minimiser(problem, centre)
 
@@ -178,7 +179,7 @@ def _first_failure(
 
     def attempt(ends: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         good, bad, trial = ends
-        found = minimize(problem, centre + trial * ray, solver, batched=False).positions
+        found = minimize(problem, centre + trial * ray, solver).positions
         arrived = _same_spikes(problem, found, target)
         good, bad = jnp.where(arrived, trial, good), jnp.where(arrived, bad, trial)
         return good, bad, (jnp.maximum(good, 0) + bad) / 2

@@ -8,11 +8,13 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
+from ...families.fourier import Model, require_paper_model
+from ...geometry import min_separation
 from ...linalg import phasor
-from ...model import Model, checks, min_separation
+from ...model import checks
+from ...model.data import checked_data, snapshots
 from ...objective import Factorization, derivatives
 from ...objective.columns import fourier_columns
-from ...objective.data import checked_data, require_paper_model, snapshots
 
 _CHUNK = 32
 

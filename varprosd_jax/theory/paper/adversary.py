@@ -9,10 +9,9 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
+from ...closed_forms import cross_derivative, hessian
+from ...families.fourier import Model, require_paper_model
 from ...linalg import adjoint, eigh, inverse_cholesky, matmul
-from ...model import Model
-from ...objective import cross_derivative, hessian
-from ...objective.data import require_paper_model
 
 _SQUARINGS = 40
 

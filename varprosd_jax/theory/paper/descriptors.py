@@ -4,9 +4,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from ...families.fourier import Model, require_paper_model
 from ...linalg import abs2
-from ...model import Model, Sampled
-from ...objective.data import require_paper_model
+from ...model import Sampled
 
 # Nodes across the band for a PSF with a formula: enough for four digits while the spectrum's
 # narrowest feature is a hundredth of the band.

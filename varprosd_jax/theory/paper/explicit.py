@@ -9,9 +9,10 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from ...model import Model, checks, min_separation
+from ...families.fourier import Model, require_paper_model
+from ...geometry import min_separation
+from ...model import checks
 from ...model.base import amplitude_matrix
-from ...objective.data import require_paper_model
 from .descriptors import (
     SpectralDescriptors,
     spectral_descriptors,

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from ...model import Model, checks
+from ...families.fourier import Model
+from ...model import checks
 from .descriptors import has_even_psd, spectral_descriptors
 from .explicit import Instance, summarize
 from .quantities import amplitude_range, signal_and_noise, spectral_norm

@@ -25,7 +25,8 @@ from jax.scipy.special import polygamma
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from ...model import Model, checks
+from ...families.fourier import Model
+from ...model import checks
 from .descriptors import truncated_psd
 
 _STEPS = 2048

@@ -6,10 +6,11 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
+from ...families.fourier import Model, require_paper_model
 from ...linalg import adjoint, matmul
-from ...model import Covariance, Model
+from ...model import Covariance
 from ...model.base import amplitude_matrix
-from ...objective.data import checked_data, require_paper_model, snapshots
+from ...model.data import checked_data, snapshots
 
 
 class AmplitudeRange(eqx.Module):

@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from ... import objective, paper
-from ...model import Grid, Model, Sampled
+from ...families.fourier import Model
+from ...model import Grid, Sampled
 from ...theory import lemmas
 from ..cases import draw_cases
 from ..derivatives import check_gradient, check_hessian, check_jacobian

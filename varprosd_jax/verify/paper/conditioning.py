@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ...model import Model, min_separation
+from ...families.fourier import Model
+from ...geometry import min_separation
 from ...theory import lemmas, spectral_descriptors
 from ...theory.lemmas import Bound
 from ..cases import draw_cases

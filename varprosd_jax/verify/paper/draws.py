@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from ...model import Grid, Model, Sampled
+from ...families.fourier import Model
+from ...model import Grid, Sampled
 
 
 def complex_gaussian(rng: np.random.Generator, *shape: int) -> Complex[np.ndarray, "..."]:

@@ -8,9 +8,8 @@ import numpy as np
 from jaxtyping import Array
 
 from ... import batch, estimators, paper
-from ...model import Model
-from ...objective import Problem
-from ...objective.moments import Moments
+from ...families.fourier import Model
+from ...families.fourier.moments import Moments
 from ...solvers import GradientDescent
 from ..cases import draw_cases
 from ..outcomes import Outcome, agreement
@@ -29,7 +28,7 @@ _ESPRIT_TOLERANCE = 1e-7
 def _by_moments(locations: Array, model: Model, y: Array) -> list[Array]:
     """The loss, gradient and Gauss-Newton matrix from both methods, and then the Hessian."""
     period = model.grid.period
-    moments = Moments(Problem.of(model, y))
+    moments = Moments(model.problem(y))
     second_order, hessian = moments.with_hessian(locations / period)
     values = []
     for local in (moments.quadratic(locations / period), second_order):

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from ... import objective, theory
-from ...model import Model
+from ...families.fourier import Model
 from ...theory.lemmas import Bound
 from ...theory.paper.explicit import Instance, summarize
 from ...theory.paper.quantities import spectral_norm

@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ... import theory
-from ...model import Dirac, Grid, Model, Sampled
+from ...families.fourier import Model
+from ...model import Dirac, Grid, Sampled
 from ...theory.lemmas import Bound
 from ..outcomes import Outcome, agreement, inequality
 from ..rows import Check

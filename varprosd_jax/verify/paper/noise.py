@@ -7,7 +7,8 @@ import numpy as np
 from jaxtyping import Complex, Float
 
 from ... import objective, theory
-from ...model import Gaussian, Grid, Model
+from ...families.fourier import Model
+from ...model import Gaussian, Grid
 from ...theory.lemmas import Bound
 from ..outcomes import Outcome, agreement, inequality
 from ..rows import Check
