@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Complex, Float
 
 from ..linalg import abs2, epsilon
-from ..model import Model, checks
+from ..model import Covariance, Model, checks
 from ..objective import FourierProblem
 from ..objective.data import Data, checked_data
 
@@ -55,6 +55,15 @@ def grid_points(method: str, model: Model, oversampling: int) -> int:
 def problem_of(model: Model, y: Data) -> FourierProblem:
     with_complex_amplitudes = Model(model.psf, model.grid, model.weights)
     return jax.lax.stop_gradient(FourierProblem.of(with_complex_amplitudes, y)).compressed()
+
+
+def noise_shape(model: Model, y: Any) -> tuple[Array, Array]:
+    """N and L without missing samples and snapshots of zeros, such as padding adds."""
+    present = jnp.ones(model.size, bool) if model.weights is None else model.weights > 0
+    if isinstance(y, Covariance):
+        return jnp.sum(present), jnp.asarray(y.n_snapshots)
+    filled = jnp.any(present[:, None] & (y.reshape(model.size, -1) != 0), axis=0)
+    return jnp.sum(present), jnp.maximum(jnp.sum(filled), 1)
 
 
 def sorted_locations(problem: FourierProblem, positions: Float[Array, " K"]) -> Float[Array, " K"]:

@@ -31,6 +31,14 @@ def matrix_pencil(model: Model, y: Any, n_spikes: int) -> Float[Array, " K"]:
     same noise, so weak frequencies do no harm. The pencil parameter is a third of the pulse's
     effective band, (sum |g|^2)^2 / sum |g|^4 samples, and at least K. A row that holds a missing
     sample is lost; too few rows give an error, or NaN under `jit`.
+
+    Args:
+        model: A `Model` with evenly spaced frequencies.
+        y: Data of shape (N, L) or (N,), or a `Covariance`.
+        n_spikes: K, at most N / 2.
+
+    Returns:
+        The K locations, sorted, in the model's units.
     """
     y, n_spikes = inputs.checked("matrix_pencil", model, y, n_spikes)
     inputs.require_even_grid("matrix_pencil", model)

@@ -32,6 +32,32 @@ def on_grid(
     return jax.lax.map(block, (jnp.arange(points) / points).reshape(-1, min(points, 256))).ravel()
 
 
+def peaks(
+    problem: FourierProblem, rows: Complex[Array, "J N"], points: int, count: int
+) -> tuple[Float[Array, " count"], Float[Array, " count"]]:
+    """The positions and powers of a grid's highest peaks, polished. Missing ones have power -1."""
+    power = on_grid(problem, rows, points)
+    padded = jnp.pad(power, 1, "wrap" if problem.periodic else "constant")
+    is_peak = (power > padded[:-2]) & (power >= padded[2:])
+    coarse, indices = jax.lax.top_k(jnp.where(is_peak, power, -1), min(count, points))
+    starts = indices.astype(power.dtype) / points
+    positions, heights = jax.vmap(lambda start: _polish(problem, rows, start, 1 / points))(starts)
+    return positions, jnp.where(coarse >= 0, heights, -1)
+
+
+def _polish(
+    problem: FourierProblem, rows: Complex[Array, "J N"], start: Float[Array, ""], reach: float
+) -> tuple[Float[Array, ""], Float[Array, ""]]:
+    """The position and height of the peak that lies within `reach` of `start`."""
+
+    def climb(position: Array, _: None) -> tuple[Array, Array]:
+        power, step = near(problem, rows, position)
+        return jnp.clip(position + step, start - reach, start + reach), power
+
+    position, powers = jax.lax.scan(climb, start, length=6)
+    return position, powers[-1]
+
+
 def near(problem: FourierProblem, rows: Complex[Array, "J N"], position: Float[Array, ""]) -> Local:
     slopes = 2j * jnp.pi * problem.frequencies
     probe = atom(problem, position).conj()

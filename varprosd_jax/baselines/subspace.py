@@ -22,10 +22,18 @@ def music(
 ) -> Float[Array, " K"]:
     """The K highest peaks of the MUSIC spectrum (Schmidt, 1986), each found to full precision.
 
-    The steering vectors are the model's atoms, PSF included, so the noise stays white. Any grid
-    will do. If the spectrum has fewer than K peaks, the highest is repeated. `forward_backward`
-    adds the reversed, conjugated snapshots, which helps with correlated sources; it needs evenly
-    spaced frequencies.
+    The steering vectors are the model's atoms, PSF included, so the noise stays white. If the
+    spectrum has fewer than K peaks, the highest is repeated.
+
+    Args:
+        model: A `Model` on any grid.
+        y: Data of shape (N, L) or (N,), or a `Covariance`.
+        n_spikes: K, at most L; with `forward_backward`, at most 2L.
+        forward_backward: Whether to add the reversed, conjugated snapshots, which helps with
+            correlated sources. It needs evenly spaced frequencies.
+
+    Returns:
+        The K locations, sorted, in the model's units.
     """
     y, n_spikes = _checked("music", model, y, n_spikes, forward_backward)
     points = inputs.grid_points("music", model, _OVERSAMPLING)
@@ -37,8 +45,17 @@ def root_music(
 ) -> Float[Array, " K"]:
     """The K roots of MUSIC's polynomial that are nearest the unit circle (Barabell, 1983).
 
-    It needs evenly spaced frequencies. The PSF and `forward_backward` are used as in `music`.
-    Without noise the roots are double, and have half the digits of the working precision.
+    The PSF is used as in `music`. Without noise the roots are double, and have half the digits of
+    the working precision.
+
+    Args:
+        model: A `Model` with evenly spaced frequencies.
+        y: Data of shape (N, L) or (N,), or a `Covariance`.
+        n_spikes: K, at most L; with `forward_backward`, at most 2L.
+        forward_backward: Whether to add the reversed, conjugated snapshots.
+
+    Returns:
+        The K locations, sorted, in the model's units.
     """
     y, n_spikes = _checked("root_music", model, y, n_spikes, forward_backward)
     inputs.require_even_grid("root_music", model)
@@ -81,29 +98,10 @@ def _with_backward(problem: FourierProblem) -> FourierProblem:
 @tuned_jit
 def _music(model: Model, y: Data, n_spikes: int, both_ways: bool, points: int) -> Array:
     problem, basis = _signal_subspace(model, y, n_spikes, both_ways)
-    power = periodogram.on_grid(problem, basis, points)
-    padded = jnp.pad(power, 1, "wrap" if problem.periodic else "constant")
-    is_peak = (power > padded[:-2]) & (power >= padded[2:])
     # The grid can misjudge peaks of nearly equal height, so more are polished than are kept.
-    coarse, indices = jax.lax.top_k(jnp.where(is_peak, power, -1), min(3 * n_spikes, points))
-    positions, heights = jax.vmap(lambda i: _polish(problem, basis, i / points, 1 / points))(
-        indices.astype(power.dtype)
-    )
-    heights, best = jax.lax.top_k(jnp.where(coarse >= 0, heights, -1), n_spikes)
+    positions, heights = periodogram.peaks(problem, basis, points, 3 * n_spikes)
+    heights, best = jax.lax.top_k(heights, n_spikes)
     return inputs.sorted_locations(problem, positions[jnp.where(heights >= 0, best, best[0])])
-
-
-def _polish(
-    problem: FourierProblem, basis: Complex[Array, "K N"], start: Float[Array, ""], reach: float
-) -> tuple[Float[Array, ""], Float[Array, ""]]:
-    """The position and height of the peak that lies within `reach` of `start`."""
-
-    def climb(position: Array, _: None) -> tuple[Array, Array]:
-        power, step = periodogram.near(problem, basis, position)
-        return jnp.clip(position + step, start - reach, start + reach), power
-
-    position, powers = jax.lax.scan(climb, start, length=6)
-    return position, powers[-1]
 
 
 @tuned_jit
