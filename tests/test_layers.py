@@ -7,7 +7,7 @@ from pathlib import Path
 import varprosd_jax
 
 LAYERS = [
-    {"linalg"},
+    {"linalg", "display"},
     {"model"},
     {"families"},
     {"objective"},
