@@ -10,13 +10,14 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from .. import families
+from ..display import ShowsDirections
 from ..estimators import Cause, Fit, FitWarning, estimate
 from ..model import BaseModel, Covariance, Dirac, Grid, Model, checks
 
 _USUAL_SPACINGS = (0.1, 2.0)  # in wavelengths
 
 
-class Directions(eqx.Module):
+class Directions(ShowsDirections, eqx.Module):
     """Sources in rising order of angle.
 
     `fit` is the underlying one. Its locations are sines, or degrees if `positions` were given.

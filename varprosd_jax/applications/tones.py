@@ -10,13 +10,14 @@ import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
 from .. import families
+from ..display import ShowsTones
 from ..estimators import Fit, estimate
 from ..estimators.options import INITS, most_spikes
 from ..linalg import matmul
 from ..model import BaseModel, checks
 
 
-class Tones(eqx.Module):
+class Tones(ShowsTones, eqx.Module):
     """Tones in rising order. `fit` is the underlying one, where a real tone is at -f and f."""
 
     frequencies: Float[Array, " K"]

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from ..display import ShowsTrials
 from ..model import BaseModel, Scenario, checks, location_errors, min_separation, torus_distance
 from ..model.torus import torus_difference
 from ..objective.data import Padded
@@ -18,7 +19,7 @@ from .own import Estimator
 Z_95 = 1.959964
 
 
-class Trials(eqx.Module):
+class Trials(ShowsTrials, eqx.Module):
     """The scores of M trials, as NumPy arrays. Every average includes the failed trials.
 
     Attributes:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int
 
+from ..display import ShowsCalibration
 from ..linalg import (
     adjoint,
     epsilon,
@@ -39,7 +40,7 @@ _ROUNDS = 3
 _MOST_VARIABLES = 1024  # whose uncertainty is worked out, at a cost that is cubic in their number
 
 
-class Calibration(eqx.Module):
+class Calibration(ShowsCalibration, eqx.Module):
     """The model with its fitted PSF, and the spikes under it.
 
     The fit's error bars include the PSF's uncertainty. `converged` and `steps` are the optimiser's.

@@ -4,6 +4,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Bool, Float, Inexact, Int
 
+from ..display import ShowsFit, ShowsLocated
 from ..solvers import History, Status
 from .cautions import WHITENESS_LEVEL as WHITENESS_LEVEL
 from .cautions import cautions
@@ -25,14 +26,14 @@ class Evidence(eqx.Module):
     joined: Int[Array, ""] | None = None  # the `Cause` for which close spikes were taken as one
 
 
-class Located(eqx.Module):
+class Located(ShowsLocated, eqx.Module):
     """The two fields of a `Fit` that take no work beyond the solver's."""
 
     locations: Float[Array, "*M K"]
     status: Int[Array, "*M"]
 
 
-class Fit(eqx.Module):
+class Fit(ShowsFit, eqx.Module):
     """Spikes found in one data set; from `estimate_batch`, every array has a leading axis.
 
     Attributes:

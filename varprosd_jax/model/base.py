@@ -10,6 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Inexact
 
+from ..display import ShowsModel
 from ..linalg import matmul, scaled, stored
 from . import checks
 
@@ -25,7 +26,7 @@ class Window(NamedTuple):
     periodic: bool
 
 
-class BaseModel(eqx.Module):
+class BaseModel(ShowsModel, eqx.Module):
     """The base of `Model`, which is the paper's, and of every other family of atoms."""
 
     weights: eqx.AbstractVar[Float[Array, "*M N"] | None]

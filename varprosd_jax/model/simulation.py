@@ -10,6 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact, Int, PRNGKeyArray
 
+from ..display import ShowsScenario
 from ..linalg import abs2, stored, tuned_jit
 from . import checks
 from .base import BaseModel, Extras
@@ -18,7 +19,7 @@ from .noise import complex_normal
 AMPLITUDE_KINDS = ("gaussian", "unit", "coherent")
 
 
-class Scenario(eqx.Module):
+class Scenario(ShowsScenario, eqx.Module):
     """What to draw.
 
     Locations are uniform over the first `span` of the grid's window (all of it by default), at
