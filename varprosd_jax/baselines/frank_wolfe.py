@@ -79,7 +79,8 @@ def minimise(
 
     def step(state: Progress) -> Progress:
         measure = _add_spike(problem, weight, state)
-        measure = _slide(problem, weight, measure)
+        # Under `vmap` finished trials come here too, and must not keep the others waiting.
+        measure = _slide(problem, weight, measure, skip=~unfinished(state))
         return inspect(_merge_duplicates(problem, measure), state.additions + 1)
 
     empty = jnp.zeros(places, weight.dtype)
@@ -168,7 +169,9 @@ def _derivatives(
     return gradient, convex - rest, diagonal(convex)
 
 
-def _slide(problem: FourierProblem, weight: Float[Array, ""], start: Measure) -> Measure:
+def _slide(
+    problem: FourierProblem, weight: Float[Array, ""], start: Measure, skip: Bool[Array, ""]
+) -> Measure:
     """Damped Newton steps in all strengths and positions. A strength that reaches 0 stays there."""
     rounding = 16 * epsilon(weight)
 
@@ -202,7 +205,7 @@ def _slide(problem: FourierProblem, weight: Float[Array, ""], start: Measure) ->
     def unfinished(state: _Slide) -> Bool[Array, ""]:
         return ~state.settled & (state.steps < _MAX_NEWTON_STEPS)
 
-    first = _Slide(start, jnp.full_like(weight, 1e-2), jnp.array(0), jnp.array(False))
+    first = _Slide(start, jnp.full_like(weight, 1e-2), jnp.array(0), settled=skip)
     return jax.lax.while_loop(unfinished, step, first).measure
 
 

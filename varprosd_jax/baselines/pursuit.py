@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-from ..linalg import epsilon, matmul, tuned_jit
+from ..linalg import epsilon, matmul, tuned_jit, while_loop
 from ..model import Model, checks
 from ..objective import FourierProblem
 from ..objective.data import Data
@@ -93,7 +93,7 @@ def _refine_in_turn(
         return after, jnp.max(jnp.abs(after.positions - before.positions)), done + 1
 
     far = jnp.full_like(tolerance, jnp.inf)
-    return jax.lax.while_loop(unfinished, step, (state, far, jnp.array(0)))[0]
+    return while_loop(unfinished, step, (state, far, jnp.array(0)), width=2)[0]
 
 
 def _refine(problem: FourierProblem, state: Pursuit, k: Array) -> Pursuit:
