@@ -160,7 +160,7 @@ def _rows(table: SpikeColumns, status: Any, shown: np.ndarray) -> list[list[str]
     is_cut = len(chosen) > most
     if is_cut:
         chosen = np.concatenate([chosen[: most // 2], chosen[-most // 2 :]])
-    cells = {name: [_cell(table, name, row) for row in chosen] for name in table.values}
+    cells = {name: [_cell(table, name, int(row)) for row in chosen] for name in table.values}
     cells = {name: column for name, column in cells.items() if any(column)}
     rows = [list(row) for row in zip(*cells.values(), strict=True)]
     if is_cut:

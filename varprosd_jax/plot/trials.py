@@ -49,7 +49,7 @@ def plot_trials(
         is_last = index == len(named) - 1
         if 0 < run.rms_crb < np.inf and (is_last or not one_bound):
             lines.append(axes.axvline(run.rms_crb, color="k" if one_bound else color, ls=":"))
-            labels.append("Cramér-Rao bound" if one_bound else f"Bound, {name}")
+            labels.append("RMS Cramér-Rao bound" if one_bound else f"Bound, {name}")
     axes.set(xscale="log", xlim=(left, right), ylim=(0, 1.02))
     axes.set(xlabel="Location error", ylabel="Share of trials within it")
     axes.grid(color="0.92")
