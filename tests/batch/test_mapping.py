@@ -4,7 +4,6 @@ import jax
 import numpy as np
 import pytest
 
-from varprosd_jax import linalg
 from varprosd_jax.batch.mapping import map_trials
 
 
@@ -22,8 +21,9 @@ def test_views_and_copies_hold_the_right_trials(total, offset, chunk_size):
 
 def test_one_trial_at_a_time_gives_the_same():
     trials = np.arange(40 * 1001.0).reshape(40, -1)
-    with linalg.plainly():
-        np.testing.assert_array_equal(map_trials(ends, 2, trials), 2 * trials[:, ::500])
+    rows = np.array([3, 4, 17, 39])
+    found = map_trials(ends, 2, trials, rows=rows, stragglers=True)
+    np.testing.assert_array_equal(found, 2 * trials[rows, ::500])
 
 
 def draw(key, index):

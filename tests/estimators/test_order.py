@@ -6,12 +6,13 @@ import pytest
 
 import varprosd_jax as vp
 from varprosd_jax.estimators import order
+from varprosd_jax.estimators.options import make_plan
 from varprosd_jax.objective.detection import log_false_alarm
 
 
 def chosen(model, y):
     """The order alone: a final fit would compile a program for each."""
-    return order.choose(model, y, 30, np.asarray(0.01), 256)[1]
+    return order.choose(model, y, make_plan(model, 20, "auto", max_spikes=30))[1]
 
 
 @pytest.mark.parametrize("k", range(5))
@@ -82,5 +83,5 @@ def test_many_tones_neither_hide_each_other_nor_pass_for_clutter(first):
     noise = rng.normal(size=(128, 2)) @ [0.1, 0.1j]
     y = np.exp(-2j * np.pi * np.outer(steps, tones)) @ amplitudes + noise
     model = vp.Model(vp.Dirac(), vp.Grid.centered(128))
-    solution, k, _ = order.choose(model, y, 50, np.asarray(0.01), 512)
+    solution, k, _ = order.choose(model, y, make_plan(model, 1, "auto", max_spikes=50))
     assert k == 19 and vp.matching_distance(solution.positions, tones, 1.0) < 0.2 / 128

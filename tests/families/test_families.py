@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from varprosd_jax.estimators.scan import best_addition
 
 import varprosd_jax as vp
 from varprosd_jax.closed_forms import factorize
 from varprosd_jax.objective import derivatives
+from varprosd_jax.objective.scan import addition_gains
 
 
 @pytest.mark.parametrize("case", ["ringdown", "lossy_cable", "cut_echo"], indirect=True)
@@ -44,9 +44,9 @@ def test_the_scan_gives_the_gain_of_least_squares(case):
     @jax.jit
     def scanned(y):
         problem = case.model.problem(y)
-        at = problem.factorize(problem.to_positions(first))
-        spike, gain = best_addition(problem, at, case.model.points)
-        return problem.to_locations(spike), gain
+        positions = problem.to_positions(first)
+        gains = addition_gains(problem, positions, problem.factorize(positions))
+        return problem.to_locations(problem.candidate(gains.argmax())), gains.max()
 
     def rest(*spikes):
         columns = np.asarray(case.model.atoms(*unpacked(np.column_stack(spikes))))

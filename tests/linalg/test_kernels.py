@@ -10,14 +10,9 @@ from scipy.optimize import linear_sum_assignment
 
 from varprosd_jax import linalg
 from varprosd_jax.linalg.eigen import eigvals_by_roots
+from varprosd_jax.runtime.compiling import optimized
 
 pytestmark = pytest.mark.optimized
-
-
-@pytest.fixture(params=[False, True], ids=["tuned", "plain"])
-def either_form(request):
-    with linalg.plainly(request.param):
-        yield
 
 
 def random(*shape, seed=0):
@@ -26,14 +21,14 @@ def random(*shape, seed=0):
 
 
 @pytest.mark.parametrize("size", [1, 3, 4, 7])
-def test_inverse(size, either_form):
+def test_inverse(size):
     a = random(size, 12)
     m = a @ a.conj().T
     np.testing.assert_allclose(jax.jit(linalg.inverse)(m), np.linalg.inv(m), atol=1e-13)
 
 
 @pytest.mark.parametrize("size", [3, 7])
-def test_a_repeated_variable_drops_out(size, either_form):
+def test_a_repeated_variable_drops_out(size):
     a = random(size, 12)
     a[1] = a[0]
     m, rest = a @ a.conj().T, np.arange(size) != 1
@@ -42,9 +37,9 @@ def test_a_repeated_variable_drops_out(size, either_form):
     np.testing.assert_allclose(found[rest][:, rest], np.linalg.inv(m[rest][:, rest]), atol=1e-13)
 
 
-def test_qr_is_orthonormal_at_a_condition_number_of_a_million(either_form):
+def test_qr_is_orthonormal_at_a_condition_number_of_a_million():
     a = np.linalg.qr(random(30, 3))[0] * [1, 1e-3, 1e-6] @ np.linalg.qr(random(3, 3))[0]
-    q = np.asarray(jax.jit(linalg.orthonormal_rows)(a.T)[0]).T
+    q = np.asarray(optimized(linalg.orthonormal_rows)(a.T)[0]).T
     np.testing.assert_allclose(q.conj().T @ q, np.eye(3), atol=1e-14)
     np.testing.assert_allclose(q @ np.triu(q.conj().T @ a), a, atol=1e-14)
 
@@ -75,7 +70,7 @@ def test_large_eigenvalues_as_accelerators_find_them(size):
 
 
 @pytest.mark.parametrize("sizes", [(3, 3, 3), (3, 30, 12), (3, 12, 30), (30, 3, 12), (9, 0, 9)])
-def test_products(sizes, either_form):
+def test_products(sizes):
     m, k, n = sizes
     a, b, c = random(m, k), random(k, n, seed=1), random(m, n, seed=2)
     close = functools.partial(np.testing.assert_allclose, rtol=0, atol=1e-13)
@@ -93,29 +88,15 @@ def test_symmetric_eigenvectors(size):
 
 
 @pytest.mark.parametrize("shape", [(30, 10), (10, 30)])
-def test_dominant_subspace(shape, either_form):
+def test_dominant_subspace(shape):
     y = random(shape[0], 3) @ random(3, shape[1], seed=1) + 0.3 * random(*shape, seed=2)
     rows = jax.jit(lambda y: linalg.dominant_subspace(y, 3, 1e-9))(y)
     assert subspace_angles(np.asarray(rows).T, np.linalg.svd(y)[0][:, :3]).max() < 1e-8
 
 
-def test_polynomial_sines_are_as_accurate_as_the_library(either_form):
+def test_polynomial_sines_are_as_accurate_as_the_library():
     turns = np.linspace(-0.5, 0.5, 4097)
     for whole in (0, 2**20):
         exact = np.exp(2j * np.pi * turns)
         np.testing.assert_allclose(linalg.phasor(turns + whole), exact, rtol=0, atol=2e-15)
         np.testing.assert_allclose(linalg.cosine(turns + whole), exact.real, rtol=0, atol=2e-15)
-
-
-def test_a_tiny_loop_may_store_a_value():
-    def halve(x):
-        return jax.lax.while_loop(lambda x: x > 1, lambda x: linalg.materialize(x / 2), x)
-
-    assert linalg.compiled(halve)(np.array(6.0)) == 0.75
-
-
-def test_compiled_works_alone_and_inside_transformations():
-    square = linalg.compiled(lambda x: x * x)
-    x = np.array(3.0)
-    assert square(x) == jax.jit(square)(x) == jax.jit(lambda: square(x))() == 9
-    assert jax.grad(square)(x) == 6

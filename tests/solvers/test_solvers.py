@@ -77,7 +77,7 @@ def test_agrees_with_scipy_on_noisy_data(name):
 )
 def test_the_shortcut_costs_no_accuracy(hard):
     start = hard.get("truth", TRUTH) + np.array([-1e-4, 1e-5, 1e-4])
-    slow, fast = (solve(*case(**hard), start, vp.GaussNewton(), batched) for batched in (0, 1))
+    slow, fast = (solve(*case(**hard), start, vp.GaussNewton(), short) for short in (False, True))
     assert fast.status == slow.status == vp.Status.CONVERGED
     minimizer = slow.positions if "noise" in hard else hard.get("truth", TRUTH)
     np.testing.assert_allclose(fast.positions, minimizer, rtol=0, atol=1e-9)

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from .. import families
+from ..display import ShowsDirections
 from ..estimators import Cause, Fit, FitWarning, estimate
 from ..families.fourier import Model
 from ..model import BaseModel, Covariance, Dirac, Grid, checks
@@ -17,7 +18,7 @@ from ..model import BaseModel, Covariance, Dirac, Grid, checks
 _USUAL_SPACINGS = (0.1, 2.0)  # in wavelengths
 
 
-class Directions(eqx.Module):
+class Directions(ShowsDirections, eqx.Module):
     """Sources in rising order of angle.
 
     `fit` is the underlying one. Its locations are sines, or degrees if `positions` were given.

@@ -1,4 +1,5 @@
-"""Monte Carlo trials as a source of data: only their numbers go to the devices, and scores come back.
+"""Monte Carlo trials as a source of data: only their numbers go to the devices, and scores come
+back.
 
 A later stage draws its trials again. Padding lets cases of different sizes share a program: N with
 samples of weight zero, and L with columns of zeros.

@@ -68,8 +68,8 @@ def estimate_batch(
     Args:
         model: Any model. A `Sampled` PSF and the weights may have a leading axis M.
         ys: (M, N, L), or (M, N).
-        n_spikes: K. With "auto", every fit has `max_spikes` places; `fit.active` marks those in use,
-            and the others' locations are NaN.
+        n_spikes: K. With "auto", every fit has `max_spikes` places; `fit.active` marks those in
+            use, and the others' locations are NaN.
         init: As for `estimate`. Locations may have a leading axis M.
         chunk_size: The most data sets that a device holds at once. It changes only the rounding.
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from ..display import ShowsTrials
 from ..geometry import location_errors, min_separation
 from ..geometry.torus import pair_distances, torus_difference
 from ..model import BaseModel, Scenario, Simulation
@@ -17,7 +18,7 @@ from ..theory.design.crb import crb
 Z_95 = 1.959964
 
 
-class Trials(eqx.Module):
+class Trials(ShowsTrials, eqx.Module):
     """The scores of M trials, as NumPy arrays. Every average includes the failed trials.
 
     Attributes:

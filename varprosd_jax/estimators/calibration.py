@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
+from ..display import ShowsCalibration
 from ..families.calibrated import n_variables
 from ..model import PSF, BaseModel, checks
 from ..model.data import Data, checked_data, snapshot_count
@@ -31,7 +32,7 @@ _improve = compiled(calibrating.improve)
 _with_joint_errors = compiled(calibrating.with_joint_errors)
 
 
-class Calibration(eqx.Module):
+class Calibration(ShowsCalibration, eqx.Module):
     """A model with its unknowns fitted, and the spikes under it.
 
     Attributes:
@@ -81,7 +82,8 @@ def calibrate(
         init: As for `estimate`.
         optimizer: For a PSF; `optax.lbfgs()` by default.
         max_steps: Of the optimiser, in each of two rounds.
-        tolerance: It stops when the gradient of the loss, as a share of the data's energy, is below this.
+        tolerance: It stops when the gradient of the loss, as a share of the data's energy, is below
+            this.
         max_spikes: As for `estimate`.
 
     Returns:
@@ -141,7 +143,8 @@ def _of_unknown_order(
 ) -> Calibration:
     """The fewest spikes with which the fitted PSF leaves "auto" none to add.
 
-    A wrong PSF makes one spike pass for several, so the count under the first guess is only a limit.
+    A wrong PSF makes one spike pass for several, so the count under the first guess is only a
+    limit.
     """
     count = functools.partial(estimate, y=y, n_spikes=word, init=init, max_spikes=max_spikes)
     fit = count(model)

@@ -58,11 +58,6 @@ class BaseFamily(BaseModel):
         return self.ranges[:0]
 
     @property
-    def shared_values(self) -> Float[Array, " S"]:
-        """Those from which a fit starts."""
-        return self.ranges[:0, 0]
-
-    @property
     def n_fixed(self) -> int:
         return 0 if self.fixed is None else self.fixed.shape[1]
 
@@ -138,8 +133,10 @@ def require_small_scan(shape: tuple[int, ...], n_levels: int) -> None:
     if math.prod(shape) * n_levels > MOST_CANDIDATES:
         sides = " x ".join(map(str, shape))
         raise ValueError(
-            f"the scan is too large for memory: {sides} locations at {n_levels} level(s) of the extras, "
-            f"over the limit of {MOST_CANDIDATES} candidates; narrow the window or the extras' ranges"
+            f"the scan is too large for memory: {sides} locations at {n_levels} level(s) of the "
+            f"extras, "
+            f"over the limit of {MOST_CANDIDATES} candidates; narrow the window or the extras' "
+            f"ranges"
         )
 
 

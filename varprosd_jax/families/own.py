@@ -126,8 +126,8 @@ class Family(BaseFamily):
         return self.function(parameters)
 
     @property
-    def shared(self) -> dict[str, Float[Array, ""]]:
-        return {name: self.shared_table[i, 2] for i, name in enumerate(self.shared_names)}
+    def shared(self) -> dict[str, Float[Array, " 2"]]:
+        return {name: self.shared_table[i, :2] for i, name in enumerate(self.shared_names)}
 
     @property
     def shared_ranges(self) -> Float[Array, "S 2"]:
@@ -152,7 +152,8 @@ def _checked_window(window: Any) -> Float[np.ndarray, "D 2"]:
     has_axes = isinstance(window, Sequence | np.ndarray) and len(window) and np.ndim(window[0]) > 0
     if has_axes and not 2 <= len(window) <= _MOST_AXES:
         raise ValueError(
-            f"window must be (low, high), or a list of 2 or {_MOST_AXES} such pairs, got a list of {len(window)}"
+            f"window must be (low, high), or a list of 2 or {_MOST_AXES} such pairs, got a list "
+            f"of {len(window)}"
         )
     return np.array([checked_range("window", ends) for ends in (window if has_axes else [window])])
 
@@ -191,7 +192,8 @@ def _traced(function: Callable, name: str, n_axes: int, keywords: tuple[str, ...
         )
     except Exception as error:
         raise ValueError(
-            f"the family {name} failed on ({', '.join(('location', *keywords))}), where the window gives "
+            f"the family {name} failed on ({', '.join(('location', *keywords))}), where the "
+            f"window gives "
             f"a location {n_axes} coordinate(s); check that, and write it with jax.numpy. "
             f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
         ) from error

@@ -138,7 +138,8 @@ def _check_factors(models: tuple[BaseModel, ...]) -> None:
             raise ValueError("each model of a product must have one coordinate")
         if model.n_fixed:
             raise ValueError(
-                "a model of a product has fixed columns or a baseline; give fixed= to the product instead"
+                "a model of a product has fixed columns or a baseline; give fixed= to the product "
+                "instead"
             )
         if model.shared:
             raise ValueError(
@@ -146,7 +147,8 @@ def _check_factors(models: tuple[BaseModel, ...]) -> None:
             )
         if model.real_data and not model.real_amplitudes:
             raise ValueError(
-                "the real part of a wave with a phase is no factor; write the whole as one vp.Family"
+                "the real part of a wave with a phase is no factor; write the whole as one "
+                "vp.Family"
             )
 
 

@@ -66,7 +66,8 @@ def survey(
     changes = speeds * lengths  # over each parameter's whole range
     if not np.all(np.any(changes[:, :n_axes] > 0, axis=0)):
         raise ValueError(
-            f"the family {name} is zero, or does not change with the location along every axis of the window"
+            f"the family {name} is zero, or does not change with the location along every axis of "
+            f"the window"
         )
     cells = [np.quantile(own[own > 0], 0.95) / CELL for own in changes[:, :n_axes].T]
     by_station = np.median(changes.reshape(shares.shape), axis=1)

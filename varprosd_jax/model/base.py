@@ -12,6 +12,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Inexact
 
+from ..display import ShowsModel
 from ..geometry import Domain
 from ..linalg import materialize, matmul, scaled
 from ..objective import Problem
@@ -36,7 +37,7 @@ class Window(NamedTuple):
     periodic: Any
 
 
-class BaseModel(eqx.Module):
+class BaseModel(ShowsModel, eqx.Module):
     """A family of atoms. The paper's `Model` is one, and overrides what it knows better."""
 
     weights: eqx.AbstractVar[Float[Array, "*M N"] | None]
@@ -75,9 +76,14 @@ class BaseModel(eqx.Module):
         return {}
 
     @property
-    def shared(self) -> dict[str, Float[Array, ""]]:
-        """The value of each parameter that all spikes share, from which a fit starts."""
+    def shared(self) -> dict[str, Float[Array, " 2"]]:
+        """The range of each parameter that all spikes share."""
         return {}
+
+    @property
+    def shared_values(self) -> Float[Array, " S"]:
+        """Their values, from which a fit starts."""
+        return jnp.zeros(0)
 
     def with_shared(self, values: Shared) -> Self:
         """The same with other values for some shared parameters."""
@@ -141,7 +147,8 @@ class BaseModel(eqx.Module):
         array = checks.real(name, locations, ndim=None if self.location_shape else 1)
         if array.ndim == 0 or array.shape[1:] != self.location_shape:
             raise ValueError(
-                f"{name} must have shape (K, {self.location_shape[0]}), a row of coordinates for each "
+                f"{name} must have shape (K, {self.location_shape[0]}), a row of coordinates for "
+                f"each "
                 f"spike, got {array.shape}"
             )
         return array
@@ -168,9 +175,7 @@ class BaseModel(eqx.Module):
 
     def all_values(self, parameters: Float[Array, "P K"]) -> Float[Array, " P*K+S"]:
         """The spikes' parameters and then the shared ones, in the order of a problem's positions."""
-        return jnp.concatenate(
-            [parameters.ravel(), *(value[None] for value in self.shared.values())]
-        )
+        return jnp.append(parameters, self.shared_values)
 
     def public_order(self, n_spikes: int) -> np.ndarray:
         """The entries of `all_values` with the coordinates in the order of `locations.ravel()`."""

@@ -9,6 +9,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact, Int, PRNGKeyArray
 
+from ..display import ShowsScenario
 from ..linalg import abs2, materialize
 from ..runtime.compiling import optimized
 from . import checks
@@ -19,7 +20,7 @@ AMPLITUDE_KINDS = ("gaussian", "unit", "coherent")
 _SNAPSHOTS = 20
 
 
-class Scenario(eqx.Module):
+class Scenario(ShowsScenario, eqx.Module):
     """What to draw.
 
     Locations are uniform over the first `span` of the grid's window (all of it by default), at
@@ -34,10 +35,10 @@ class Scenario(eqx.Module):
     name, if the family has any; those left out are uniform over the family's range. `shared` gives
     the true values of shared parameters, which are otherwise the model's.
 
-    `amplitudes` may also be the amplitudes themselves, (K, L), or (K,) for all snapshots alike. With
-    `counts`, each entry is a Poisson count whose mean is the signal plus a `background`, and random
-    amplitudes are taken by their magnitude. In a plane, `locations` has shape (K, D), `separation`
-    is Euclidean, and `span` applies to each axis.
+    `amplitudes` may also be the amplitudes themselves, (K, L), or (K,) for all snapshots alike.
+    With `counts`, each entry is a Poisson count whose mean is the signal plus a `background`, and
+    random amplitudes are taken by their magnitude. In a plane, `locations` has shape (K, D),
+    `separation` is Euclidean, and `span` applies to each axis.
     """
 
     n_spikes: int = eqx.field(static=True)
@@ -145,7 +146,8 @@ class Scenario(eqx.Module):
                 raise ValueError("counts need a model of real data, but this one's are complex")
             if self.background.shape not in ((), (model.size,)):
                 raise ValueError(
-                    f"background must be one number or {model.size}, got shape {self.background.shape}"
+                    f"background must be one number or {model.size}, got shape "
+                    f"{self.background.shape}"
                 )
         if model.real_amplitudes and jnp.iscomplexobj(self.given_amplitudes):
             raise ValueError("the model's amplitudes are real, but the scenario's are complex")

@@ -81,7 +81,8 @@ _lock = threading.Lock()
 
 
 def compiled(function: Callable[P, T], *, optimize: bool = False) -> Callable[P, T]:
-    """`eqx.filter_jit`, with XLA's options and the bounded store of programs outside any transformation.
+    """`eqx.filter_jit`, with XLA's options and the bounded store of programs outside any
+    transformation.
 
     A call with small arguments is compiled hastily, unless `optimize` says that it runs for long.
     """

@@ -1,8 +1,8 @@
 """The global search: a sequence of moves, each followed by refinement, keeping the best fit.
 
 A fit that lacks a spike gets one where the scan says. A complete fit is challenged by each of the
-`moves` that is worth trying, and the list starts again whenever a challenge wins. After a good start
-none usually is. All moves share one loop body, so the refinement is compiled once.
+`moves` that is worth trying, and the list starts again whenever a challenge wins. After a good
+start none usually is. All moves share one loop body, so the refinement is compiled once.
 """
 
 from typing import NamedTuple

@@ -1,5 +1,6 @@
 """Finding the minimiser: a quick first try, and all that it takes where that did not settle."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -106,8 +107,8 @@ def _of_unknown_order(model: BaseModel, y: Data, plan: Plan) -> Found:
     for cause, needed in suspected.items():
         needed &= choice.evidence.joined == int(Cause.NONE)
         choice = only_if(
-            needed, lambda given: merge(*given, cause), (model, y, choice, plan), choice
-        )  # noqa: B023
+            needed, functools.partial(_merge_of, cause), (model, y, choice, plan), choice
+        )
     found = as_found(choice.solution)._replace(active=choice.active, evidence=choice.evidence)
     return _polish(model, y, found, plan, counted=True)
 
@@ -127,6 +128,10 @@ def choose(
 
 def merge(model: BaseModel, y: Data, choice: Choice, plan: Plan, cause: Cause) -> Choice:
     return merge_split_spikes(_counting_problem(model, y, plan), choice, cause)
+
+
+def _merge_of(cause: Cause, arguments: tuple[BaseModel, Data, Choice, Plan]) -> Choice:
+    return merge(*arguments, cause)
 
 
 def search_problem(model: BaseModel, y: Data, plan: Plan) -> Problem:

@@ -70,8 +70,8 @@ class Bars(NamedTuple):
         total = noise if common is None else noise + common
         if problem.pulse_noise_size:
             filling, energy = pulse_filling(problem, positions, at)
-            # The residual holds the pulse's noise too, which must not count twice. Noise that passes
-            # for it in one draw has its floor, so that an overstated level hides nothing.
+            # The residual holds the pulse's noise too, which must not count twice. Noise that
+            # passes for it in one draw has its floor, so that an overstated level hides nothing.
             other_noise = jnp.maximum(1 - ratio(energy, jnp.sum(at.row_energies), 1), 0.05)
             known = noise * other_noise + sandwich.sandwich(bread.matrix, filling)
             total = jnp.where(jnp.trace(total - noise) > 3 * jnp.trace(known), total, known)

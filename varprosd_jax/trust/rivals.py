@@ -130,7 +130,8 @@ def _in_errors(
 def _jumps(
     problem: Problem, positions: Positions, spike: Int[Array, ""], repeats: Bool[Array, ""]
 ) -> Float[Array, "3 n"]:
-    """Starts at the highest other peak of what the spike could explain, and at a side peak on either side.
+    """Starts at the highest other peak of what the spike could explain, and at a side peak on
+    either side.
 
     Neighbours can make the data's own peaks there too narrow for the grid to find. A start that is
     not called for is NaN, which ends its refit at once.

@@ -31,7 +31,8 @@ def crb(
 
     The noise is Gaussian, circular unless the data are real, and independent between entries. The
     amplitudes are unknown but fixed, as are those of any fixed columns and any shared parameters.
-    This is Stoica and Nehorai's deterministic bound, (noise_variance / 2) inv(Re(F^H F * (X X^H)^T)).
+    This is Stoica and Nehorai's deterministic bound, (noise_variance / 2) inv(Re(F^H F * (X
+    X^H)^T)).
 
     Args:
         model: Any model.
