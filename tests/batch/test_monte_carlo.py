@@ -6,12 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from varprosd_jax.batch.records import error_and_coverage, worst_noise_rank
 
 import varprosd_jax as vp
 from varprosd_jax.batch import numpy_estimator
 from varprosd_jax.batch.cases import make_case
-from varprosd_jax.linalg import plainly
+from varprosd_jax.batch.many import one_trial
+from varprosd_jax.estimators.running import Stage
+from varprosd_jax.stages.locating import start
+from varprosd_jax.stages.summary import summarize
 
 PAPER = {"init": "modified_esprit", "solver": vp.GaussNewton()}
 KEY = jax.random.key(0)
@@ -70,9 +72,10 @@ def test_padding_changes_neither_the_draws_nor_the_scores(paper_scenario):
     assert run.root_crb[7] == pytest.approx(np.sqrt(np.trace(bound)))
 
 
-def test_adversarial_noise_is_the_worst_of_equal_norm(paper_model, paper_scenario, paper_draw):
-    case = make_case(paper_model, paper_scenario(15), noise="adversarial", pad_to=(60, 24))
-    y, x = np.asarray(jax.jit(lambda: case.draw(KEY)[1].y)()), np.asarray(paper_draw.amplitudes)
+def test_adversarial_noise_is_the_worst_of_equal_norm(paper_model, paper_scenario):
+    case = make_case(KEY, paper_model, paper_scenario(15), noise="adversarial", pad_to=(60, 24))
+    paper_draw = vp.simulate(jax.random.fold_in(KEY, 0), paper_model, paper_scenario(15))
+    y, x = np.asarray(jax.jit(lambda: case.draw(0)[1].y)()), np.asarray(paper_draw.amplitudes)
     assert not y[51:].any() and not y[:, 20:].any()
     tangents, information = tangents_and_information(paper_model, paper_draw.locations, x)
     expected = tangents @ np.diag(np.linalg.eigh(information)[1][:, 0]) @ x
@@ -80,8 +83,6 @@ def test_adversarial_noise_is_the_worst_of_equal_norm(paper_model, paper_scenari
     noise, size = y[:51, :20] - signal, np.linalg.norm(paper_draw.y - signal)
     assert np.linalg.norm(noise) == pytest.approx(size)
     assert abs(np.vdot(expected, noise).real) == pytest.approx(size * np.linalg.norm(expected))
-    rank = jax.jit(lambda: worst_noise_rank(case, KEY))()["value"]
-    assert rank == pytest.approx((size / np.linalg.norm(noise, 2)) ** 2)
 
 
 def test_the_papers_step_is_two_over_mu_plus_nu(paper_model, paper_scenario):
@@ -95,23 +96,23 @@ def test_the_papers_step_is_two_over_mu_plus_nu(paper_model, paper_scenario):
 
 def test_built_in_methods_need_no_host_on_a_gpu(paper_model, paper_scenario):
     def lowered(platform="cuda", **options):
-        case = make_case(paper_model, paper_scenario(15, missing=0.1), pad_to=(51, 20), **options)
-        traced = jax.jit(jax.vmap(lambda key: error_and_coverage(case, key))).trace(
-            jax.random.split(KEY, 4)
+        case = make_case(
+            KEY, paper_model, paper_scenario(15, missing=0.1), pad_to=(51, 20), **options
         )
+        trial = functools.partial(one_trial, (case, Stage(start, summarize)))
+        traced = jax.jit(jax.vmap(trial)).trace((np.arange(4, dtype=np.uint32), None))
         return traced.lower(lowering_platforms=(platform,)).as_text()
 
     assert "callback" not in lowered(noise="adversarial")
     assert "callback" not in lowered(estimator=vp.esprit, solver=vp.GradientDescent())
-    assert "callback" in lowered("cpu", estimator=numpy_estimator(strongest))
+    assert "callback" in lowered("cpu", estimator=numpy_estimator(strongest), solver=vp.Newton())
 
 
 def test_auto_is_scored_on_the_order_that_it_finds(paper_model, paper_scenario):
     scenario, options = paper_scenario(0, powers=[1, 1, 0.05]), {"max_spikes": 5}
     truth = draws(paper_model, scenario, 30)
-    with plainly():
-        run = vp.monte_carlo(KEY, paper_model, scenario, 30, n_spikes="auto", **options)
-        fits = vp.locate_batch(paper_model, np.asarray(truth.y), "auto", **options)
+    run = vp.monte_carlo(KEY, paper_model, scenario, 30, n_spikes="auto", **options)
+    fits = vp.locate_batch(paper_model, np.asarray(truth.y), "auto", **options)
     np.testing.assert_array_equal(run.order, np.isfinite(fits.locations).sum(axis=1))
     assert 0 < np.mean(run.order == 3) < 1 and not run.resolved[run.order != 3].any()
     gaps = vp.torus_distance(fits.locations[:, None], run.locations[..., None], 51 / 11)

@@ -10,7 +10,6 @@ from scipy.optimize import linear_sum_assignment
 
 from varprosd_jax import linalg
 from varprosd_jax.linalg.eigen import eigvals_by_roots
-from varprosd_jax.runtime.compiling import optimized
 
 pytestmark = pytest.mark.optimized
 
@@ -39,7 +38,7 @@ def test_a_repeated_variable_drops_out(size):
 
 def test_qr_is_orthonormal_at_a_condition_number_of_a_million():
     a = np.linalg.qr(random(30, 3))[0] * [1, 1e-3, 1e-6] @ np.linalg.qr(random(3, 3))[0]
-    q = np.asarray(optimized(linalg.orthonormal_rows)(a.T)[0]).T
+    q = np.asarray(jax.jit(linalg.orthonormal_rows)(a.T)[0]).T
     np.testing.assert_allclose(q.conj().T @ q, np.eye(3), atol=1e-14)
     np.testing.assert_allclose(q @ np.triu(q.conj().T @ a), a, atol=1e-14)
 

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 import varprosd_jax as vp
 from varprosd_jax.runtime.compiling import compiled
-from varprosd_jax.solvers import minimize
+from varprosd_jax.solvers import minimize, minimize_fast
 from varprosd_jax.solvers.solver import Objective
 
 TRUTH = np.array([0.002, 0.4, 0.85])  # in periods
@@ -38,8 +38,11 @@ SOLVERS = {
 
 
 @compiled
-def solve(model, y, start, solver):
-    return minimize(model.problem(y), start, solver, batched=batched)
+def solve(model, y, start, solver, shortcut=False):
+    problem, steps = model.problem(y), 0
+    if shortcut:
+        (start, steps, _, _), _ = minimize_fast(problem, start, solver)
+    return minimize(problem, start, solver, steps=steps)
 
 
 def case(period=1.0, noise=0.0, truth=TRUTH, sizes=(1, 1, 1)):

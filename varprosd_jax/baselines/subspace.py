@@ -98,7 +98,7 @@ def _with_backward(problem: FourierProblem) -> FourierProblem:
 
 @compiled
 def _music(model: Model, y: Data, n_spikes: int, both_ways: bool, points: int) -> Array:
-    problem, basis = _signal_subspace(model.sampled(), y, n_spikes, both_ways)
+    problem, basis = _signal_subspace(model, y, n_spikes, both_ways)
     # The grid can misjudge peaks of nearly equal height, so more are polished than are kept.
     positions, heights = periodogram.peaks(problem, basis, points, 3 * n_spikes)
     heights, best = jax.lax.top_k(heights, n_spikes)
@@ -107,7 +107,7 @@ def _music(model: Model, y: Data, n_spikes: int, both_ways: bool, points: int) -
 
 @compiled
 def _root_music(model: Model, y: Data, n_spikes: int, both_ways: bool) -> Array:
-    problem, basis = _signal_subspace(model.sampled(), y, n_spikes, both_ways)
+    problem, basis = _signal_subspace(model, y, n_spikes, both_ways)
     size = len(problem.response)
     # The null spectrum is a trigonometric polynomial, so 2N - 1 samples give its coefficients.
     null = jnp.sum(abs2(problem.response)) - periodogram.on_grid(problem, basis, 2 * size - 1)

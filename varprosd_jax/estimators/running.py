@@ -33,7 +33,7 @@ class Trials(Protocol):
         """The first stage, on all."""
 
     def rerun(self, stage: Stage, state: Any, where: np.ndarray, otherwise: Any) -> Any:
-        """A later stage from `state` on the trials `where` it is needed; the others keep `otherwise`."""
+        """A later stage from `state` `where` it is needed; other trials keep `otherwise`."""
 
 
 def run_stages(trials: Trials, report: Report = summarize) -> Draft:

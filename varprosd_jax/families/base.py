@@ -119,7 +119,7 @@ class BaseFamily(BaseModel):
 
 
 def spread_shares(count: int, n_axes: int) -> Float[np.ndarray, "count D"]:
-    """Points of the unit cube that are evenly spaced along each axis, and fill it (a lattice rule)."""
+    """A lattice that fills the unit cube, and is evenly spaced along each axis."""
     steps = np.array([1, 13, 27, 19, 7, 23])[:n_axes]
     return (np.arange(count)[:, None] * steps[None] % count + 0.5) / count
 

@@ -21,7 +21,7 @@ from .survey import CELL
 
 
 class Product(BaseFamily):
-    """The Kronecker product of the factors' columns. Their extras follow the coordinates, in turn."""
+    """The Kronecker product of the factors' columns. Their extras follow the coordinates."""
 
     factors: tuple[BaseModel, ...]
 

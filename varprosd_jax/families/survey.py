@@ -46,7 +46,7 @@ def survey(
     n_axes: int,
     n_extras: int,
 ) -> Survey:
-    """Check the columns over the window and along each extra's range, and see how fast they change."""
+    """Check the columns over the window and the extras' ranges, and see how fast they change."""
     low, lengths = ranges[:, 0], np.diff(ranges)[:, 0]
     stations = (np.arange(_STATIONS) + 0.5) / _STATIONS
     shares = np.full((max(n_extras * _STATIONS, 1), _PROBES, len(ranges)), 0.5)

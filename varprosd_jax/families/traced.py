@@ -41,7 +41,7 @@ class _Trace:
 
 
 class Traced(eqx.Module):
-    """A function of one array. Its leaves are the arrays that it reads, which a gradient may reach."""
+    """A function of one array. Its leaves are the arrays that it reads."""
 
     constants: list[Array]
     program: _Trace = eqx.field(static=True)

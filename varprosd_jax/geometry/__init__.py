@@ -1,4 +1,4 @@
-"""Where spikes can be: domains of one to three coordinates, and distances between sets of spikes."""
+"""Where spikes can be: domains of one to three coordinates, and distances between sets."""
 
 from .domain import Domain
 from .torus import location_errors, matching_distance, min_separation, torus_distance

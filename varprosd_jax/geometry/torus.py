@@ -123,7 +123,7 @@ def _matchings(
 def _rotated(
     estimate: Float[Array, " K"], truth: Float[Array, " K"], period: Array
 ) -> Float[Array, "K K"]:
-    """On a circle, the best of all K! matchings for a convex cost is a rotation of the sorted sets."""
+    """On a circle, the best matching for a convex cost is a rotation of the sorted sets."""
     in_order = estimate[jnp.argsort(estimate % period)]
     rank = jnp.argsort(jnp.argsort(truth % period))
     return in_order[(rank[None] + jnp.arange(len(truth))[:, None]) % len(truth)]

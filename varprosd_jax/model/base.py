@@ -99,7 +99,7 @@ class BaseModel(ShowsModel, eqx.Module):
         return 0
 
     def smoothing_for(self, n_snapshots: int, n_spikes: int) -> int:
-        """The sub-bands that the search's `Problem.subspace_start` uses; 0 if there is no such start."""
+        """The sub-bands for the search's `Problem.subspace_start`; 0 if there is no such start."""
         return 0
 
     def check_esprit(self, n_snapshots: int, n_spikes: int, smoothing: int) -> None:
@@ -107,7 +107,7 @@ class BaseModel(ShowsModel, eqx.Module):
         raise ValueError("ESPRIT needs the paper's model, Model(psf, grid); use init='global'")
 
     def relaxed(self) -> "BaseModel":
-        """A model with freer amplitudes and fewer false minima, which is searched first; or itself."""
+        """A model with freer amplitudes and fewer false minima, to search first; or itself."""
         return self
 
     def sampled(self) -> Self:
@@ -174,7 +174,7 @@ class BaseModel(ShowsModel, eqx.Module):
         return jnp.stack(rows)
 
     def all_values(self, parameters: Float[Array, "P K"]) -> Float[Array, " P*K+S"]:
-        """The spikes' parameters and then the shared ones, in the order of a problem's positions."""
+        """The spikes' parameters and then the shared ones, ordered as a problem's positions."""
         return jnp.append(parameters, self.shared_values)
 
     def public_order(self, n_spikes: int) -> np.ndarray:

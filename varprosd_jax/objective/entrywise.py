@@ -158,7 +158,7 @@ class Nonnegative(Entrywise):
 
 
 class Poisson(Entrywise):
-    """Counts. The cost is the deviance: twice the log likelihood of a perfect fit, less the fit's."""
+    """Counts. The cost is the deviance: twice the log likelihood ratio of a perfect fit."""
 
     def deviances(self, y: Samples, mean: Samples) -> Float[Array, " N"]:
         floored = self.variances(mean)
@@ -243,7 +243,7 @@ class _Amplitudes(NamedTuple):
         return jnp.where(self.signed, jnp.maximum(x, 0), x)
 
     def _scoring(self) -> Float[Array, " J"]:
-        """Fisher's scoring, projected on the bounds (Bertsekas, 1982), with the best of a few lengths."""
+        """Fisher's scoring, projected on the bounds (Bertsekas, 1982), at the best length."""
         rough = jnp.abs(self.y) + jnp.mean(jnp.abs(self.y))
         weighted = self.y / self.likelihood.variances(rough)
         start = solve(self._fisher(rough), inner(self.rows, weighted[None])[:, 0].real)

@@ -69,7 +69,7 @@ class Factorization(eqx.Module):
         return jnp.tile(values, (n_parameters,) * axes + (1,) * (values.ndim - axes))
 
     def per_parameter(self, values: Inexact[Array, "..."], axes: int = 1) -> Inexact[Array, "..."]:
-        """Values for each tangent, summed over those that a parameter moves, along the first `axes`."""
+        """Values for each tangent, summed for each parameter along the first `axes`."""
         if not self.paired and not self.n_shared:
             return values
         for axis in range(axes):

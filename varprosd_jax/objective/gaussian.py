@@ -141,7 +141,7 @@ class GaussianAmplitudes(LeastSquares):
         )
 
     def assess(self, problem: Problem, positions: Positions) -> Assessment:
-        """A candidate is judged against the noise and the other spikes together, R = I + A S A^H."""
+        """A candidate is judged against the noise and the other spikes, R = I + A S A^H."""
         at = problem.factorize(positions)
         here = self._at(problem, at)
         rest = at.y - matmul(at.atom_rows.T, here.amplitudes)  # R^-1 Y

@@ -77,7 +77,7 @@ class LeastSquares(eqx.Module):
         return (slopes + slopes.T) / 2
 
     def quadratic(self, problem: Problem, positions: Positions, newton: bool) -> Quadratic:
-        """With the Gauss-Newton curvature, or for `newton` the Hessian wherever that is definite."""
+        """With the Gauss-Newton curvature, or for `newton` the Hessian where it is definite."""
         at = problem.factorize(positions)
         curvature = derivatives.gauss_newton_matrix(at)
         if newton:
@@ -127,7 +127,7 @@ class LeastSquares(eqx.Module):
     def total(
         self, term: Callable[..., Any], problem: Problem, positions: Positions, at: Factorization
     ) -> Any:
-        """The sum of `term(problem, at, x)` over least-squares problems that have the same scores."""
+        """The sum of `term(problem, at, x)` over least-squares problems with the same scores."""
         return term(problem, at, at.amplitudes)
 
     def information(self, problem: Problem, positions: Positions, at: Factorization) -> Matrix:

@@ -116,7 +116,7 @@ def _of_unknown_order(model: BaseModel, y: Data, plan: Plan) -> Found:
 def choose(
     model: BaseModel, y: Data, smaller: Growth | None, limit: Int[ArrayLike, ""], plan: Plan
 ) -> tuple[Growth, Choice, Suspicions]:
-    """Grow a fit with room for the plan's spikes, until at most `limit` are chosen or it is outgrown."""
+    """Grow a fit until at most `limit` spikes are chosen, or it outgrows the plan's room."""
     problem = _counting_problem(model, y, plan)
     compressed = problem.compressed()
     growth = grow(compressed, seed(compressed, plan.n_spikes, smaller), limit, plan.false_alarm)

@@ -78,7 +78,7 @@ def changed_shape(problem: Problem, at: Factorization) -> Explanation:
 
 
 def changed_width(problem: Problem, at: Factorization) -> Explanation:
-    """All atoms are wider or narrower. Its mark is that it outweighs other errors along the signal."""
+    """All atoms are wider or narrower. This must outweigh other errors along the signal."""
     part, change = common_width(problem, at)
     remainder = at.residual - change
     signal, _, _ = along_the_signal(problem, at)

@@ -19,7 +19,7 @@ def spectrum(rows: Inexact[Array, "J N"]) -> Inexact[Array, "J N"]:
 
 
 def moves_among_samples(at: Factorization) -> Bool[Array, ""]:
-    """Whether a spike's energy moves with it, as a pulse's does in time and a spectrum's does not."""
+    """Whether a spike's energy moves with it, as in a trace but not in a spectrum."""
     rows, slopes = (
         a.reshape(1 + at.paired, at.n_spikes, -1) for a in (at.atom_rows, at.columns.slopes[0])
     )

@@ -170,7 +170,7 @@ def _slides(
 def _from_runner_up(
     problem: Problem, spikes: Spikes
 ) -> tuple[Float[Array, "D K"], Float[Array, " K"]]:
-    """A spike of the runner-up that no error bar covers is the rival of the spike that it replaces."""
+    """A spike of the runner-up that no error bar covers rivals the spike that it replaces."""
     other, own = (
         problem.places(problem.wrap(spikes.runner_up.positions)),
         problem.places(spikes.positions),

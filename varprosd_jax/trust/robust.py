@@ -205,7 +205,7 @@ def _shared(
 
 
 def _from_gains(problem: Problem, at: Factorization, reach: Inexact[Array, "P*K N"]) -> Matrix:
-    """The same if every sample has a gain that is off by a like share, which all of them then show."""
+    """The same if every sample has a gain that is off by a like share, which all then show."""
     part = in_row_space(problem, at)
     power = jnp.sum(abs2(matmul(at.basis_rows.T, at.coordinates)), axis=1)
     unit = inner(reach * power[None], reach).real  # for gains of unit variance

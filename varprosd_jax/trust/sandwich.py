@@ -85,7 +85,7 @@ def bounded(
 def with_plain_decays(
     problem: Problem, positions: Positions, at: Factorization, variance: Array, covariance: Matrix
 ) -> Matrix:
-    """A plain decay's frequency is held at 0. Its error is the one that would show by its square."""
+    """A plain decay's frequency is held at 0. Its error is what would show by its square."""
     k = at.n_spikes
     bends = at.unexplained(at.columns.bends[0, 0, :k])
     energies = jnp.sum(abs2(bends), axis=1) * jnp.sum(abs2(at.amplitudes[:k]), axis=1)
