@@ -7,6 +7,8 @@ programs run for long. The rest run the same programs without.
 
 import gc
 import os
+import runpy
+import types
 from pathlib import Path
 
 import jax
@@ -96,3 +98,16 @@ def paper_scenario():
 def paper_draw(paper_model, paper_scenario):
     """One data set at 15 dB."""
     return vp.simulate(jax.random.key(0), paper_model, paper_scenario(15))
+
+
+@pytest.fixture(scope="session")
+def benchmark_module(request):
+    """A script of benchmarks/ by its name, for the tests that are smaller versions of it."""
+    folder = request.config.rootpath / "benchmarks"
+
+    def load(name):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.syspath_prepend(folder)
+            return types.SimpleNamespace(**runpy.run_path(str(folder / f"{name}.py")))
+
+    return load

@@ -30,11 +30,8 @@ CAUSES = {
 
 
 @pytest.fixture(scope="module")
-def bench(request):
-    folder = request.config.rootpath / "benchmarks"
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(folder)
-        return types.SimpleNamespace(**runpy.run_path(str(folder / "coverage.py")))
+def bench(benchmark_module):
+    return benchmark_module("coverage")
 
 
 def fits_of(data, errors="auto"):

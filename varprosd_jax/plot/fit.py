@@ -24,6 +24,7 @@ from .panels import (
     label,
     title_residual,
 )
+from .plane import plot_plane
 
 _MAX_CELLS_SHOWN = 400
 
@@ -41,12 +42,25 @@ def plot_fit(
 
     Curves are magnitudes against delay, as an RMS over the snapshots. Given the `recording` of
     traces that `y` was prepared from, the first two panels show its strongest trace instead. A long
-    window is cropped to the stretch with the spikes. `unit` is that of the locations, such as "ns".
+    window is cropped to the stretch with the spikes.
 
     Families that are no spectra, such as a fit in time, get their samples in place of the first two
-    panels, and no fourth.
+    panels, and no fourth. Spikes in a plane get a map of the data, and one of the residual.
+
+    Args:
+        model: The model that was fitted.
+        y: Its data, (N, L) or (N,).
+        fit: One fit of them.
+        recording: What `y` was prepared from, if anything.
+        unit: That of the locations, such as "ns".
+        title: Plain text for the top of the figure.
+
+    Returns:
+        A Matplotlib figure.
     """
     data, fitted = _data_and_fit(model, y, fit)
+    if model.location_shape:
+        return plot_plane(model, data, fitted, fit, title)
     units = known_unit(unit) if unit else units_of(recording) if recording else None
     spectral = _spectral(model)
     heights = [3, 2, 2.4, 2.6][: 4 if spectral else 3]
@@ -113,7 +127,7 @@ def _draw_band(
 
 
 def _data_and_fit(model: BaseModel, y: ArrayLike, fit: Fit) -> tuple[Spectra, Spectra]:
-    if np.ndim(fit.locations) != 1:
+    if np.ndim(fit.status) != 0:
         raise ValueError("fit holds a batch; take one with jax.tree.map(lambda x: x[i], fit)")
     data, amplitudes = np.asarray(y), _amplitudes(fit)
     if data.shape[:1] != (model.size,) or data[0].size != amplitudes.shape[1]:
@@ -124,7 +138,7 @@ def _data_and_fit(model: BaseModel, y: ArrayLike, fit: Fit) -> tuple[Spectra, Sp
     data = data.reshape(model.size, -1)
     fitted = np.zeros_like(data)
     if amplitudes.size and np.isfinite(amplitudes).all():
-        fitted = np.asarray(model.signal(fit.locations, amplitudes, fit.extras))
+        fitted = np.asarray(model.signal(fit.locations, amplitudes, fit.extras, fit.shared))
     if (fixed := getattr(model, "fixed", None)) is not None and fit.baseline is not None:
         fitted = fitted + np.asarray(fixed) @ np.c_[np.asarray(fit.baseline)]
     return data, fitted

@@ -44,6 +44,7 @@ class Orders(NamedTuple):
     rest: Float[Array, " orders"]  # the residual's energy
     status: Int[Array, " orders"]
     white: Bool[Array, " orders"]
+    prominent: Bool[Array, " orders"]
     weakest: Int[Array, " orders"]
     checked: Bool[Array, " orders"]
     shrunk: Bool[Array, " orders"]
@@ -87,6 +88,7 @@ def seed(problem: Problem, capacity: int, smaller: Growth | None = None) -> Grow
         rest=nothing,
         status=zero,
         white=no,
+        prominent=no,
         weakest=zero,
         checked=no,
         shrunk=no,
@@ -101,6 +103,7 @@ def seed(problem: Problem, capacity: int, smaller: Growth | None = None) -> Grow
         peaked=no,
         distinct=no,
         alone=no,
+        prominent=no,
     )
     fresh = Growth(
         orders=jax.tree.map(lambda a: jnp.broadcast_to(a, (capacity + 1, *a.shape)), one_order),
@@ -182,6 +185,7 @@ def _perform(problem: Problem, state: Growth, false_alarm: ArrayLike) -> Growth:
         rest=jnp.where(leapt, jnp.minimum(seen.rest + lost, old.rest[state.top]), seen.rest),
         status=jnp.where(jnp.isfinite(seen.rest), status, int(Status.NON_FINITE)),
         white=seen.white & here,
+        prominent=seen.prominent & here,
         weakest=weakest.astype(jnp.int32),
         checked=here & (settled | (task == _CHECK) | (k == 0)),
         shrunk=here & ((k <= 1) | (settled & seen.alone)),
@@ -202,7 +206,7 @@ def _perform(problem: Problem, state: Growth, false_alarm: ArrayLike) -> Growth:
 def _next_task(problem: Problem, state: Growth, limit: ArrayLike, false_alarm: ArrayLike) -> Growth:
     orders, top, seen = state.orders, state.top, state.seen
     order = rules.significant_order(rules.log_chances(problem, orders.rest, top), false_alarm)
-    dominant = rules.dominant_order(orders.rest, orders.status == Status.MERGED, order)
+    dominant = rules.dominant_order(orders.rest, orders.status == Status.MERGED, orders.prominent, order)
     sound = (top < dominant + _PATIENCE) | (seen.peaked & seen.distinct)
     doubts = jnp.maximum(state.doubts + jnp.where(sound, -1, 1) * (state.task == _GROW), 0)
     hope = log_false_alarm(problem, seen.gain, problem.energy, seen.rest - seen.gain, top + 1)

@@ -11,11 +11,16 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from ..linalg import argmax
 from ..objective import Problem
 from ..objective.detection import log_false_alarm
+from ..objective.likelihood import Assessment
 from ..objective.problem import Positions
 from ..objective.whiteness import WHITENESS_LEVEL, whiteness
-from .peaks import ambiguity, peaks
+from .peaks import ambiguity, level_beside, peaks
 
 _NEAR, _APART = 2, 3  # in widths: about one resolution cell, and far enough to interact little
+
+_PROMINENT = 15
+"""A spike that lies apart from the others, and exceeds the residual near it by this factor, is no
+peak of noise of any colour. Clutter does not average out, so more snapshots do not lower it."""
 
 
 class Review(NamedTuple):
@@ -28,6 +33,7 @@ class Review(NamedTuple):
     peaked: Bool[Array, ""]  # whether the best stands out from the median of the scan
     distinct: Bool[Array, ""]  # whether it lies outside the cells of the spikes in the fit
     alone: Bool[Array, ""]  # whether those all lie apart
+    prominent: Bool[Array, ""]  # whether the weakest of them is a line by itself; see `_PROMINENT`
 
 
 def review(problem: Problem, positions: Positions, false_alarm: ArrayLike) -> Review:
@@ -63,7 +69,17 @@ def review(problem: Problem, positions: Positions, false_alarm: ArrayLike) -> Re
         peaked=stands_out(profile.max()),
         distinct=room[highest % len(room)] > _NEAR,
         alone=problem.separation(positions) > _NEAR * problem.width,
+        prominent=_is_prominent(problem, found, own),
     )
+
+
+def _is_prominent(problem: Problem, found: Assessment, places: Float[Array, "D K"]) -> Bool[Array, ""]:
+    assert problem.active is not None
+    weakest = jnp.argmin(jnp.where(problem.active, found.contributions, jnp.inf))
+    others = problem.active & (jnp.arange(len(problem.active)) != weakest)
+    gaps = problem.domain.distance(places, places[:, weakest, None])
+    level = level_beside(problem, found.gains[0], places[:, weakest]) * problem.n_snapshots * problem.spike_freedom
+    return jnp.all(~others | (gaps > _APART * problem.width)) & (found.contributions[weakest] > _PROMINENT * level)
 
 
 def _whiteness(
