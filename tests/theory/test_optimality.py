@@ -298,3 +298,34 @@ def test_the_allowance_covers_the_rounding_of_phi():
     assert abs(errors).max() > 1e-6
     *_, bounds = energy.box_bound(points, np.full(points.shape, 1e-16))
     assert np.all(frame.explained - errors <= bounds)
+
+
+def test_the_terms_bound_the_curvature_of_a_turn():
+    """k against the eigenvalues of C inside and outside the span, near the fit and far off."""
+    case = Case(noise=1.0)
+    energy = case.energy(2)
+    points = np.sort(np.random.default_rng(4).uniform(0, 8, (200, 2)))
+    terms = energy.box_terms(points, np.ones_like(points), energy.frame(points))
+    bases = np.linalg.qr(energy.atom_rows(points).swapaxes(1, 2), mode="complete").Q
+    data = bases.conj().swapaxes(1, 2) @ case.y / np.linalg.norm(case.y)
+    inside, outside = (np.linalg.svdvals(part) ** 2 for part in (data[:, :2], data[:, 2:]))
+    assert np.all(outside[:, 0] - inside[:, -1] <= terms.curvature)
+
+
+def test_a_nudged_box_holds_the_given_one():
+    energy = Case("uneven").energy(3)
+    points, sizes = energy._arranged(np.full((1, 3), 2.0), np.full((1, 3), 0.1))
+    assert np.all(np.diff(points) > 0.01)
+    assert np.all(abs(points - 2) + 0.1 <= sizes + 1e-12)
+
+
+def test_the_cell_bound_is_above_the_best_subspace_through_an_atom():
+    """In loud noise of full rank, where the bound keeps only the leading eigenvalues of C."""
+    case = Case("many snapshots", noise=3.0)
+    energy = case.energy(3)
+    centres = np.linspace(0, 10, 30)
+    bases = np.linalg.qr(energy.atom_rows(centres)[:, :, None], mode="complete").Q
+    data = bases.conj().swapaxes(1, 2) @ case.y / np.linalg.norm(case.y)
+    own = np.sum(abs(data[:, 0]) ** 2, axis=1)
+    others = np.sum(np.linalg.svdvals(data[:, 1:])[:, :2] ** 2, axis=1)
+    assert np.all(own + others <= energy.cell_bound(centres, 0))
