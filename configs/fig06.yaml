@@ -43,7 +43,7 @@ claims:
     over: {column: b_opt_no_jumps, take: first, along: bandwidth}
     at_least: 0.667
     at_most: 1.5
-    note: Neighbouring bandwidths of this grid differ by a factor of 1.55, so the test is coarse.
+    note: The widest pulses only just pass, on a grid whose bandwidths are a factor of 1.55 apart.
   - <<: *agrees
     claim: It agrees with the one that ρ predicts with the edge jumps, as ρ is defined.
     source: own
