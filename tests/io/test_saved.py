@@ -91,7 +91,7 @@ def test_tones_and_directions_come_back(tmp_path):
 @pytest.mark.parametrize(
     ("arrays", "cause"),
     [
-        ({"format_version": 3}, "format version 3"),
+        ({"format_version": 4}, "format version 4"),
         ({"format_version": 2, "structure": '{"module": "Path", "fields": {}}'}, "not a whole fit"),
         ({"y": Y}, "not a saved fit"),
         ({"format_version": 1, "locations": [1.0]}, "not a whole fit"),

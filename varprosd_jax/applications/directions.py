@@ -19,15 +19,22 @@ _USUAL_SPACINGS = (0.1, 2.0)  # in wavelengths
 class Directions(eqx.Module):
     """Sources in rising order of angle.
 
-    `fit` is the underlying one. Its locations are sines, or degrees if `positions` were given.
+    Attributes:
+        angles: (K,) degrees from broadside, or from y towards x.
+        std_errors: (K,) degrees.
+        amplitudes: (K, L) or (K,), each source's signal at element 0, or at the origin. None if
+            the data were a covariance.
+        fit: The underlying one. Its locations are sines, or degrees if `positions` were given.
+        doubts: Warnings about the description of the array.
+        sines: Whether `fit` is in sines.
     """
 
-    angles: Float[Array, " K"]  # degrees from broadside, or from y towards x
-    std_errors: Float[Array, " K"]  # degrees
-    amplitudes: Inexact[Array, "K *L"] | None  # each source's signal at element 0, or at the origin
+    angles: Float[Array, " K"]
+    std_errors: Float[Array, " K"]
+    amplitudes: Inexact[Array, "K *L"] | None
     fit: Fit
-    doubts: tuple[str, ...] = eqx.field(static=True, default=())  # of the array's description
-    sines: bool = eqx.field(static=True, default=False, repr=False)  # whether `fit` is in sines
+    doubts: tuple[str, ...] = eqx.field(static=True, default=())
+    sines: bool = eqx.field(static=True, default=False, repr=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -54,10 +61,14 @@ def estimate_directions(
 
     Args:
         snapshots: Complex baseband, (elements, snapshots) or (elements,), or a `Covariance`.
+        n_sources: How many to find, or "auto".
         spacing: Between the elements of a line, in wavelengths; 0.5 by default.
         positions: Instead, (elements, 2) in wavelengths; see `families.array`.
         weights: As in `Model`: zero for an element that is dead or absent.
         options: As in `estimate`. An array for `init` holds sines, or degrees with `positions`.
+
+    Returns:
+        The K sources, with their angles and standard errors in degrees.
     """
     data = snapshots.matrix if isinstance(snapshots, Covariance) else snapshots
     model, gap = array_model(checks.snapshot_length("snapshots", data), spacing, positions, weights)
@@ -134,7 +145,9 @@ def _require_complex(data: Any, is_covariance: bool) -> None:
     if real:
         raise ValueError(
             "the snapshots are real, so a source and its mirror image would look the same; pass "
-            "complex baseband, such as scipy.signal.hilbert of each sensor's trace"
+            "complex baseband. For a wideband signal, such as sound, take one bin of each sensor's "
+            "short-time Fourier transform, with distances in that bin's wavelengths; the analytic "
+            "signal serves only a narrow band"
         )
 
 

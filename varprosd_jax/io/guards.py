@@ -12,6 +12,7 @@ import numpy as np
 
 MAX_VALUES = 2**25
 MAX_FREQUENCIES = 2**20  # The search holds several oversampled copies of the band.
+MAX_SOUND_VALUES = 2**26  # Over eleven minutes in stereo at 48 kHz.
 MAX_TEXT_BYTES = 2**28
 MAX_MATLAB_BYTES = 2**30
 MAX_SAVED_BYTES = 2**30
@@ -27,11 +28,11 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
 
 
-def check_shape(shape: tuple[int, ...], what: str) -> None:
+def check_shape(shape: tuple[int, ...], what: str, limit: int = MAX_VALUES) -> None:
     """Refuse an array by its declared shape, before any of it is read."""
-    if math.prod(shape) > MAX_VALUES:
+    if math.prod(shape) > limit:
         raise ValueError(
-            f"{what} has shape {shape}, over the limit of {MAX_VALUES:,} values; use a part of it"
+            f"{what} has shape {shape}, over the limit of {limit:,} values; use a part of it"
         )
 
 

@@ -37,6 +37,8 @@ _SIGNATURES = {
     b"RIFX": "wav",
     b"RF64": "wav",
 }
+# Bytes 124 to 127: the version, in either byte order. The text before them may name any release.
+_MATLAB_VERSIONS = {b"\0\1IM": "mat", b"\1\0MI": "mat", b"\0\2IM": "mat73", b"\2\0MI": "mat73"}
 _SUFFIXES = {".npy": "npy", ".npz": "npz", ".h5": "hdf5", ".hdf5": "hdf5", ".wav": "wav"}
 _LISTERS = {
     "npy": list_npy,
@@ -73,6 +75,7 @@ def read(
     adjusted is reported by an `InputWarning`.
 
     Args:
+        path: the file. Binary formats are recognised by their content.
         domain: "time" or "frequency", if the name of the axis does not say.
         variable: the array of samples, such as "scan.traces" or "counts[0,4]", or a list of them.
         axis: the column or array with the times or frequencies; "none" ignores the file's.
@@ -89,6 +92,9 @@ def read(
         skip_missing: leave out the rows of a spectrum that have an empty cell or NaN, and take
             the unreadable cells of a trace for missing samples, as its empty ones always are.
         decimal: the decimal mark of a text file, "." or ",".
+
+    Returns:
+        The samples, (N, L), on their axis, in the file's units.
     """
     options = ReadOptions(
         domain=domain,
@@ -146,6 +152,8 @@ def _format_of(path: Path) -> str:
     with path.open("rb") as file:
         head = file.read(4096)
     suffix = path.suffix.lower()
+    if head.startswith(b"MATLAB") and head[124:128] in _MATLAB_VERSIONS:
+        return _MATLAB_VERSIONS[head[124:128]]
     signed = (kind for signature, kind in _SIGNATURES.items() if head.startswith(signature))
     if (kind := next(signed, None)) and (kind != "npz" or head[2:3] < b" "):
         return kind

@@ -19,8 +19,9 @@ from .flat import flatten, rebuild
 from .formats.numpy_files import declared_bytes, npz_headers
 from .guards import MAX_SAVED_BYTES, check_bytes, check_file, parsing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
+_READABLE = range(1, FORMAT_VERSION + 1)
 _VERSION_1_FIELDS = {
     "Fit": "locations covariance noise_variance loss relative_residual steps status significant "
     "whiteness",
@@ -40,9 +41,20 @@ def save_fit(
     """Write a fit, a batch of them, or the `Tones` or `Directions` around one, to exactly `path`.
 
     With `model` and `y`, the file holds all that is needed to plot or repeat the fit; the PSF is
-    stored as its spectrum on the grid. A `Family` is a function, and cannot be stored. `unit`
-    records that of the locations.
+    stored as its spectrum on the grid.
+
+    Args:
+        path: The file, which is replaced only once the new one is whole.
+        fit: From `estimate`, `estimate_batch`, `estimate_tones` or `estimate_directions`.
+        model: The model that was fitted. A `Family` is a function, and cannot be stored.
+        y: The data that were fitted, (N, L) or (N,).
+        unit: That of the locations, such as "ns".
     """
+    if not isinstance(fit, Fit | Tones | Directions):
+        raise ValueError(
+            f"save_fit takes a Fit, Tones or Directions, not a {type(fit).__name__}, which "
+            "load_fit could not open; save its arrays with numpy.savez"
+        )
     if (model is None) != (y is None):
         raise ValueError("give both model and y, or neither")
     if isinstance(y, Covariance):
@@ -51,13 +63,24 @@ def save_fit(
     contents["structure"] = json.dumps(flatten(fit, "", contents))
     contents |= {"y": y} | ({} if model is None else _model_fields(model))
     arrays: dict[str, Any] = {k: np.asarray(v) for k, v in contents.items() if v is not None}
+    for name, array in arrays.items():
+        if array.dtype.hasobject:
+            raise ValueError(f"{name} holds Python objects, which load_fit could not open")
     check_bytes(sum(a.nbytes for a in arrays.values()), MAX_SAVED_BYTES, "save it in parts")
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
 
 
 def load_fit(path: str | Path) -> Any:
-    """What `save_fit` or `varprosd estimate --out` wrote, with NumPy arrays for fields."""
+    """What `save_fit` or `varprosd estimate --out` wrote.
+
+    Args:
+        path: A saved fit of any format version up to this release's.
+
+    Returns:
+        The `Fit`, `Tones` or `Directions`, with NumPy arrays for fields. A field that came after
+        the file's version has its default.
+    """
     arrays = _load(Path(path))
     with parsing("a whole fit", path):
         is_first = arrays["format_version"] == 1
@@ -80,7 +103,14 @@ def _version_1(arrays: dict[str, Any]) -> dict[str, Any]:
 
 
 def load_problem(path: str | Path) -> tuple[BaseModel, np.ndarray]:
-    """The model and the data `y` that were saved with a fit."""
+    """The model and the data `y` that were saved with a fit.
+
+    Args:
+        path: A fit that was saved with its `model` and `y`.
+
+    Returns:
+        The model and `y`, ready for `estimate`.
+    """
     arrays = _load(Path(path))
     if {"y", "model_structure"} <= set(arrays):
         with parsing("a whole fit", path):
@@ -95,6 +125,8 @@ def load_problem(path: str | Path) -> tuple[BaseModel, np.ndarray]:
 
 
 def _model_fields(model: BaseModel) -> dict[str, Any]:
+    if not isinstance(model, BaseModel):
+        raise ValueError(f"model must be the model that was fitted, not a {type(model).__name__}")
     if isinstance(model, Family):
         raise ValueError("a Family is a function, which no file holds; save the fit without it")
     if isinstance(model, Exponentials):
@@ -125,7 +157,7 @@ def _load(path: Path) -> dict[str, Any]:
     with parsing("a saved fit", path), path.open("rb") as file:
         archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
         version = int(archive["format_version"]) if "format_version" in names else None
-        arrays = {name: archive[name] for name in names if version in (1, FORMAT_VERSION)}
+        arrays = {name: archive[name] for name in names if version in _READABLE}
     if version is None:
         raise ValueError(f"{path} is not a saved fit: it has no format_version")
     if not arrays:

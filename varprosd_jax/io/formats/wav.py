@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..guards import MAX_VALUES, check_bytes, check_shape, parsing, warn
+from ..guards import MAX_SOUND_VALUES, check_bytes, check_shape, parsing, warn
 from ..table.table import Table
 
 
@@ -14,12 +14,12 @@ def read_wav(path: Path) -> Table:
     """One column per channel, with integer samples scaled to [-1, 1)."""
     from scipy.io import wavfile
 
-    check_bytes(path.stat().st_size, 2 * MAX_VALUES, "cut out the part with the echoes")
+    check_bytes(path.stat().st_size, 4 * MAX_SOUND_VALUES, "cut out the part that matters")
     with parsing("an uncompressed WAV file"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         rate, samples = wavfile.read(io.BytesIO(path.read_bytes()))
         step = 1 / rate
-    check_shape(samples.shape, "the sound")
+    check_shape(samples.shape, "the sound", MAX_SOUND_VALUES)
     values = _full_scale(samples[:, None] if samples.ndim == 1 else samples)
     times = np.arange(len(values)) * step
     if any("EOF" in str(warning.message) for warning in caught):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..recording.recording import Recording
+from ..recording.recording import Recording, has_uneven_times
 
 MAX_DEGREE = 30
 
@@ -33,12 +33,8 @@ class Choices:
     def __post_init__(self) -> None:
         if not 0 <= self.taper <= 1:
             raise ValueError(f"--taper is a share of the trace, from 0 to 1, not {self.taper}")
-        for flag, ends, what in (
-            ("--band", self.band, "frequency"),
-            ("--clip", self.clip, "level"),
-        ):
-            if ends is not None and not (len(ends) == 2 and ends[0] < ends[1]):
-                raise ValueError(f"{flag} takes the lowest {what} and then the highest, not {ends}")
+        check_limits("--band", self.band, "frequency")
+        check_limits("--clip", self.clip, "level")
         if self.start is not None and not np.isfinite(self.start):
             raise ValueError(f"--start must be finite, not {self.start}")
         if self.fit_in not in (None, "auto", "time", "frequency"):
@@ -70,6 +66,7 @@ class Choices:
             "--clip": self.clip is not None,
             "--weights": self.weights is not None,
             "a trace with missing samples": np.isnan(data.values).any(),
+            "a trace with uneven times": has_uneven_times(data),
         }
         return next((name for name, holds in causes.items() if holds), "")
 
@@ -82,6 +79,11 @@ class Choices:
             "--attenuation": self.attenuation,
         }
         return next((name for name, holds in causes.items() if holds), self.spectral_start)
+
+
+def check_limits(flag: str, ends: tuple[float, float] | None, what: str) -> None:
+    if ends is not None and not (len(ends) == 2 and ends[0] < ends[1]):
+        raise ValueError(f"{flag} takes the lowest {what} and then the highest, not {ends}")
 
 
 def check_degree(degree: int | None) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...model import PSF, BaseModel
 from ..guards import MAX_FREQUENCIES, warn
-from ..recording.recording import Recording
+from ..recording.recording import Recording, has_uneven_times
 from ..table.axes import step_of
 from .choices import Choices
 from .in_frequency import check_size_roughly, spectral_problem
@@ -46,6 +46,7 @@ def prepare(
     frequencies are an even grid with gaps, the model has it whole, with zero weight in the gaps.
 
     Args:
+        data: the traces or spectra, from `read`.
         pulse: a measured pulse, in either domain and on any axis, or a PSF such as `Gaussian`.
         band: the lowest and highest frequency to fit. By default, all of a spectrum, and for
             traces the band in which the pulse is within 20 dB of its maximum.
@@ -67,6 +68,9 @@ def prepare(
             error bars. By default it is read off the quiet ends of a pulse in time.
         each: the columns are separate data sets, and `y` has one in each row, for `estimate_batch`.
             The pulse may then have a column for each.
+
+    Returns:
+        The model, and `y` of shape (N, L), or (L, N) with `each`.
     """
     choices = Choices(
         band=band,
@@ -90,6 +94,11 @@ def prepare(
 def prepare_with(data: Recording, pulse: Recording | PSF, choices: Choices) -> Problem:
     choices.check(data)
     if isinstance(pulse, Recording):
+        if has_uneven_times(pulse):
+            raise ValueError(
+                "the pulse's times are not evenly spaced; resample it, or if only its stamps are "
+                "wrong, use --pulse-axis none with --pulse-sample-rate"
+            )
         pulse = matched_pulse(pulse, data, remove_offset=choices.remove_offset, each=choices.each)
     elif choices.pulse_noise:
         raise ValueError("--pulse-noise is for a measured pulse, not for a formula")

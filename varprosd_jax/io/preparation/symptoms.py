@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ..recording.recording import Recording
+from ..recording.recording import Recording, has_uneven_times
 from ..table.axes import step_of
 from .choices import Choices
+from .clipping import MOST_EXAMINED, clipped_samples
 from .noise import noise_weights
 from .spectra import Traces, is_step, median
-
-_MOST_EXAMINED = 2**21  # samples; the traces of a longer scan are thinned out
 
 
 class Symptoms(NamedTuple):
@@ -25,18 +24,17 @@ class Symptoms(NamedTuple):
 
 def examine(data: Recording, pulse: Recording, choices: Choices) -> Symptoms:
     missing = np.isnan(data.values)
-    stride = -(-data.values.size // _MOST_EXAMINED)
-    traces = _bridged(data.values[:_MOST_EXAMINED, ::stride])
+    stride = -(-data.values.size // MOST_EXAMINED)
+    traces = _bridged(data.values[:MOST_EXAMINED, ::stride])
     step, shape = is_step(pulse), pulse.values[:, 0]
-    low, high = choices.clip or _rails(traces)
-    parts = (data.values.real, data.values.imag)[: 1 + np.iscomplexobj(data.values)]
-    clipped = np.any([(part <= low) | (part >= high) for part in parts], axis=0)
+    clipped = clipped_samples(data.values, choices.clip)
     weights = choices.weights
     if weights is None and len(traces) == len(data.axis):
         spoilt = (missing | clipped)[:, ::stride].any(axis=1)
         weights = noise_weights(traces, spoilt, pulse, step_of(data.axis))
     found = {
         "the pulse is a step": step,
+        "the times are uneven": has_uneven_times(data),
         f"{missing.sum()} samples are missing": missing.any(),
         f"{clipped.sum()} samples are clipped": clipped.any(),
         "the record's ends cut an echo": not step and _is_cut(traces, shape, weights),
@@ -56,31 +54,12 @@ def _bridged(traces: Traces) -> Traces:
     return bridged
 
 
-def _rails(traces: Traces) -> tuple[float, float]:
-    """The extreme levels, where more samples pile up than a rounded peak would put there."""
-    values = np.concatenate([traces.real, traces.imag]) if np.iscomplexobj(traces) else traces
-    levels, counts = np.unique(values, return_counts=True)
-    # Without noise, or with only a few levels, a flat top may be the signal's own.
-    if len(levels) < 16 or not np.median(np.abs(np.diff(traces, 2, axis=0))) > 1e-7 * np.ptp(
-        levels
-    ):
-        return -np.inf, np.inf
-    near, rest = max(0.02 * np.ptp(levels), 3.5 * np.diff(levels).min()), np.median(values)
-
-    def is_rail(end: int) -> bool:
-        beside = counts[np.abs(levels - levels[end]) < near].sum() - counts[end]
-        is_far = abs(levels[end] - rest) > 0.25 * np.ptp(levels)  # unlike counts of zero
-        return bool(is_far and counts[end] >= 3 and counts[end] > 2 * beside)
-
-    return levels[0] if is_rail(0) else -np.inf, levels[-1] if is_rail(-1) else np.inf
-
-
 def _is_cut(traces: Traces, pulse: np.ndarray, weights: np.ndarray | None) -> bool:
     """Whether a trace begins or ends far above its quiet stretches."""
     # A pulse without a net area is blind to drift, which differences take out of the test too.
     is_burst = abs(pulse.sum()) < 0.2 * np.abs(pulse).sum()
     power = np.abs(np.diff(traces, axis=0) if is_burst else traces - median(traces)) ** 2
-    if weights is not None and len(weights) <= _MOST_EXAMINED:
+    if weights is not None and len(weights) <= MOST_EXAMINED:
         power = power * weights[: len(power), None]
     if (blocks := len(power) // 8) < 4:
         return False

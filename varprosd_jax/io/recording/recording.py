@@ -1,6 +1,5 @@
 """Samples on an axis of time or frequency."""
 
-import contextlib
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ import numpy as np
 from jaxtyping import Float, Inexact
 from numpy.typing import ArrayLike
 
-from ..table.axes import ascending_order, evened
+from ..table.axes import ascending_order, evened, is_even
 from ..table.labels import Domain, Unit, known_unit
 
 
@@ -17,9 +16,17 @@ from ..table.labels import Domain, Unit, known_unit
 class Recording:
     """Traces or spectra, one per column of `values`, as `read` returns and `prepare` takes them.
 
-    Rows are put in rising order of `axis`, and stamps that were rounded in printing are made even
-    again. Times must be evenly spaced; frequencies need not be. `unit` is that of the axis, such
-    as "us" or "GHz", and `names` label the columns. A missing sample is NaN.
+    Rows are put in rising order of `axis`, and stamps that were rounded, in printing or by a coarse
+    clock, are made even again. Times may wander about an even pace, but may not skip or repeat a
+    row. Frequencies may be any.
+
+    Attributes:
+        axis: (N,) times or frequencies.
+        values: (N, L) samples, real or complex. A missing one is NaN.
+        domain: "time" or "frequency".
+        unit: That of the axis, such as "us" or "GHz", or None if it is unknown.
+        names: A label for each column.
+        step_error: The standard error that rounded stamps leave in the step, as a share of it.
     """
 
     axis: Float[np.ndarray, " N"]
@@ -27,6 +34,7 @@ class Recording:
     domain: Domain
     unit: str | None
     names: tuple[str, ...]
+    step_error: float = 0.0
 
     def __init__(
         self,
@@ -38,7 +46,7 @@ class Recording:
         names: tuple[str, ...] = (),
     ) -> None:
         _fill(self, np.array(axis), np.array(values), domain, unit, names)
-        self.axis = evened(self.axis, domain)
+        self.axis, self.step_error = evened(self.axis, domain)
 
 
 def from_own_arrays(
@@ -53,8 +61,11 @@ def from_own_arrays(
     """A recording that copies nothing. Its times may stay `uneven`, for fits without transform."""
     recording = object.__new__(Recording)
     _fill(recording, axis, values, domain, unit, names)
-    with contextlib.suppress(*[ValueError] * uneven):
-        recording.axis = evened(recording.axis, domain)
+    try:
+        recording.axis, recording.step_error = evened(recording.axis, domain)
+    except ValueError:
+        if not uneven:
+            raise
     return recording
 
 
@@ -84,6 +95,11 @@ def with_values(recording: Recording, values: np.ndarray, names: Sequence[str] =
     changed = copy.copy(recording)
     changed.values, changed.names = values, tuple(names) or recording.names
     return changed
+
+
+def has_uneven_times(recording: Recording) -> bool:
+    """Whether a trace's samples are too far from even steps for its Fourier transform."""
+    return recording.domain == "time" and not is_even(recording.axis, jitter=1e-3)
 
 
 def units_of(recording: Recording) -> Unit | None:

@@ -1,12 +1,12 @@
 """Recognise an axis, and recover even steps from stamps that were rounded in printing."""
 
 import numpy as np
-from jaxtyping import Float, Inexact, Int
+from jaxtyping import Inexact, Int
 
 from ..guards import warn
+from .clocks import Axis as Axis
+from .clocks import best_line, clock_tick, printing_quantum, wandering_times
 from .labels import Domain
-
-Axis = Float[np.ndarray, " N"]
 
 # Time stamps may jitter by this share of a step. Frequencies may not: the same error there would
 # turn the phase of a late spike by 4 degrees.
@@ -44,9 +44,10 @@ def step_of(axis: Axis) -> float:
     return float(axis[-1] - axis[0]) / (len(axis) - 1)
 
 
-def is_even(axis: Axis) -> bool:
+def is_even(axis: Axis, jitter: float = 1e-9) -> bool:
+    """Whether every stamp is within `jitter` steps of the line through the first and the last."""
     step = step_of(axis)
-    slack = 1e-9 * step + 4 * np.spacing(max(abs(axis.min()), abs(axis.max())))
+    slack = jitter * step + 4 * np.spacing(max(abs(axis.min()), abs(axis.max())))
     firsts = range(0, len(axis), _BLOCK)  # In blocks, since an axis may fill much of the memory.
     blocks = ((axis[i : i + _BLOCK], np.arange(i, min(i + _BLOCK, len(axis)))) for i in firsts)
     return all(np.abs(block - (axis[0] + step * rows)).max() <= slack for block, rows in blocks)
@@ -66,27 +67,39 @@ def ascending_order(axis: Axis, domain: Domain) -> Int[np.ndarray, " N"] | slice
     return np.argsort(axis)
 
 
-def evened(axis: Axis, domain: Domain) -> Axis:
-    """The even axis that was rounded to `axis`. Frequencies that are really uneven are kept."""
+def evened(axis: Axis, domain: Domain) -> tuple[Axis, float]:
+    """The even axis that was rounded to `axis`, and the relative standard error of its step.
+
+    Frequencies that are really uneven are kept, and so are times that wander about an even pace.
+    """
     if is_even(axis):
-        return axis
-    quantum = _printing_quantum(axis)
-    line = _best_line(axis, quantum)
-    if _rounds_to(line, axis, quantum, domain):
-        if (shift := np.abs(line - axis).max() / step_of(line)) > 0.25:
+        return axis, 0.0
+    quantum = printing_quantum(axis)
+    line = best_line(axis, quantum)
+    fits = _rounds_to(line.stamps, axis, quantum, domain)
+    if domain == "time" and not fits and (tick := clock_tick(axis, quantum)):
+        line = best_line(axis, quantum + tick)
+        fits = _rounds_to(line.stamps, axis, quantum + tick, domain)
+    if fits:
+        step = step_of(line.stamps)
+        if (shift := np.abs(line.stamps - axis).max() / step) > 0.25:
             warn(
                 f"the {domain} stamps are rounded by up to {shift:.2g} of a step; "
-                f"they were replaced by even steps of {step_of(line):.6g}"
+                f"they were replaced by even steps of {step:.6g}"
             )
         return line
-    if domain == "time":
+    if domain == "frequency":
+        return axis, 0.0
+    if (times := wandering_times(axis)) is None:
         raise ValueError(_describe_gap(axis))
-    return axis
+    if times is not axis:
+        warn("several rows share each time stamp; they were spread between the clock's ticks")
+    return times, 0.0
 
 
 def unrounded(stamps: Axis, step: float, start: float | None) -> Axis:
     """Stamps with too few digits, restored by a stated step and start if those fit them."""
-    if (quantum := _printing_quantum(stamps)).max() < _JITTER["time"] * step:
+    if (quantum := printing_quantum(stamps)).max() < _JITTER["time"] * step:
         return stamps
     line = step * np.arange(len(stamps))
     low, high = np.max(stamps - line - quantum / 2), np.min(stamps - line + quantum / 2)
@@ -107,7 +120,7 @@ def even_grid_with_gaps(
     places = np.concatenate([[0], np.cumsum(np.round(steps / step))]).astype(int)
     step, offset = np.polyfit(places, frequencies - frequencies[0], 1)
     grid = frequencies[0] + (offset + step * np.arange(places[-1] + 1))
-    rounding = np.minimum(_printing_quantum(frequencies), 0.01 * step)
+    rounding = np.minimum(printing_quantum(frequencies), 0.01 * step)
     fits = np.abs(grid[places] - frequencies) <= rounding + _JITTER[domain] * step
     return (grid, places) if fits.all() else None
 
@@ -120,38 +133,14 @@ def even_times_with_gaps(times: Axis) -> tuple[Axis, Int[np.ndarray, " N"]] | No
     steps = np.diff(times[order])
     if len(steps) < 4 or not 0 < 1.5 * steps.min() < steps.max() or np.abs(times).max() > 1e100:
         return None
-    quantum = _printing_quantum(times[order])
-    if _rounds_to(_best_line(times[order], quantum), times[order], quantum, "time"):
+    quantum = printing_quantum(times[order])
+    if _rounds_to(best_line(times[order], quantum).stamps, times[order], quantum, "time"):
         return None
     found = even_grid_with_gaps(times[order], "time")
     # Most steps must be single ones, or else these are uneven times on the grid of their digits.
     if found is None or np.mean(np.diff(found[1]) == 1) < 0.5:
         return None
     return found[0], found[1][order]
-
-
-def _printing_quantum(axis: Axis) -> Axis:
-    """The last digit's worth in each stamp, be it from `%.3f`, from `%.4g` or from float32."""
-    exponents = np.floor(np.log10(np.maximum(np.abs(axis), 1e-15 * np.abs(axis).max())))
-    quantum = 4 * np.spacing(np.abs(axis))
-    with np.errstate(over="ignore"):
-        if np.array_equal(single := axis.astype(np.float32), axis):
-            quantum = 2.0 * np.spacing(np.abs(single)).astype(float)
-    for leading in (exponents, np.full_like(axis, exponents.max())):
-        for digits in range(13):
-            multiples = axis / 10 ** (leading - digits)
-            if np.allclose(multiples, np.round(multiples), rtol=1e-14, atol=1e-6):
-                quantum = np.maximum(quantum, 10 ** (leading - digits))
-                break
-    return quantum
-
-
-def _best_line(axis: Axis, quantum: Axis) -> Axis:
-    """Least squares, trusting each stamp as far as its digits go."""
-    rows = np.arange(len(axis))
-    trust = quantum.max() / np.maximum(quantum, 1e-3 * quantum.max())
-    slope, offset = np.polyfit(rows, axis - axis[0], 1, w=trust)
-    return axis[0] + (offset + slope * rows)
 
 
 def _rounds_to(line: Axis, axis: Axis, quantum: Axis, domain: Domain) -> bool:

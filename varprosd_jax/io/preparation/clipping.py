@@ -1,0 +1,47 @@
+"""Samples at the limits of the recorder, for every command that fits samples."""
+
+import numpy as np
+from jaxtyping import Bool, Float, Inexact
+
+MOST_EXAMINED = 2**21  # samples; a longer scan or record is thinned out
+
+
+def clipped_samples(
+    values: Inexact[np.ndarray, "N L"], limits: tuple[float, float] | None = None
+) -> Bool[np.ndarray, "N L"]:
+    """Which samples are at or beyond the `limits`, which are read off the data if not given."""
+    low, high = limits or _rails(_thinned_parts(values))
+    clipped = (values.real <= low) | (values.real >= high)
+    if np.iscomplexobj(values):
+        clipped |= (values.imag <= low) | (values.imag >= high)
+    return clipped
+
+
+def _thinned_parts(values: Inexact[np.ndarray, "N L"]) -> Float[np.ndarray, "n l"]:
+    """Real and imaginary parts as columns. A copy of a column is no further evidence."""
+    values = values[:: -(-len(values) // MOST_EXAMINED)]
+    values = values[:, :: -(-values.size // MOST_EXAMINED)]
+    parts = np.hstack([values.real, values.imag]) if np.iscomplexobj(values) else values
+    distinct = {column.tobytes(): column for column in parts.T}
+    return np.column_stack(list(distinct.values()))
+
+
+def _rails(traces: Float[np.ndarray, "n l"]) -> tuple[float, float]:
+    """The extreme levels, where more samples pile up than a rounded peak would put there."""
+    values = traces[~np.isnan(traces)]
+    levels, counts = np.unique(values, return_counts=True)
+    bends = np.abs(np.diff(traces, 2, axis=0))
+    bends = bends[~np.isnan(bends)]
+    # Without noise, or with only a few levels, a flat top may be the signal's own.
+    if len(levels) < 16 or not bends.size or np.median(bends) <= 1e-7 * np.ptp(levels):
+        return -np.inf, np.inf
+    near = max(0.02 * np.ptp(levels), 3.5 * np.diff(levels).min())
+    rest = np.median(values)
+    repeats = np.quantile(counts, 0.25)  # A periodic signal comes back to all its levels.
+
+    def is_rail(end: int) -> bool:
+        beside = counts[np.abs(levels - levels[end]) < near].sum() - counts[end]
+        is_far = abs(levels[end] - rest) > 0.25 * np.ptp(levels)  # unlike counts of zero
+        return bool(is_far and counts[end] >= 3 * repeats and counts[end] > 2 * beside)
+
+    return levels[0] if is_rail(0) else -np.inf, levels[-1] if is_rail(-1) else np.inf
