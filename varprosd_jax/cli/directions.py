@@ -31,6 +31,7 @@ def directions(
         Path | None,
         modelling("Instead, a row of x and y for each sensor, in wavelengths.", metavar="FILE"),
     ] = None,
+    clip: options.Clip = None,
     weights: options.Weights = None,
     covariance: Annotated[
         int | None,
@@ -58,6 +59,9 @@ def directions(
         check_destinations(None, plot, inputs=[data, positions, weights])
         xy = None if positions is None else _read_positions(positions, reading)
         snapshots = _read_snapshots(data, reading, None if xy is None else len(xy))
+        if covariance is None:
+            _require_pairs(snapshots)
+            snapshots = _without_clipped(snapshots, clip)
         keywords["weights"] = options.row_weights(snapshots, weights)
         start_jax()
         from ..applications import estimate_directions
@@ -116,6 +120,25 @@ def _read_snapshots(path: Path, reading: Reading, n_sensors: int | None) -> "np.
             f"its {len(values)} rows were taken for sensors; if they are snapshots, use --transpose"
         )
     return values
+
+
+def _require_pairs(snapshots: "np.ndarray") -> None:
+    if snapshots.dtype.kind != "c" and 2 in snapshots.shape:
+        raise ValueError("the snapshots are real; if the two columns are I and Q, use --pairs")
+
+
+def _without_clipped(snapshots: "np.ndarray", clip: options.Limits) -> "np.ndarray":
+    """A sensor has one weight for all snapshots, so a clipped sample costs its whole snapshot."""
+    from ..io.guards import warn
+
+    spoilt = options.clipped(snapshots.T, clip).any(axis=1)
+    found = f"{spoilt.sum()} of the {len(spoilt)} snapshots have clipped samples"
+    if spoilt.mean() > 0.5:
+        warn(f"{found}, too many to leave out; they can bias the angles and add false sources")
+    elif spoilt.any():
+        warn(f"{found}, and were left out; --clip LO HI sets the limits")
+        return snapshots[:, ~spoilt]
+    return snapshots
 
 
 def _report(found: "Directions", cautions: list[str], *, in_sines: bool) -> dict[str, Any]:

@@ -29,6 +29,13 @@ Weights = Annotated[
     Path | None,
     modelling("One over the noise variance of each row; 0 leaves a row out.", metavar="FILE"),
 ]
+Clip = Annotated[
+    Limits,
+    modelling(
+        "The recorder's limits; samples at them are left out. Default: where samples pile up.",
+        metavar="LO HI",
+    ),
+]
 
 
 def data_argument(what: str, metavar: str = "DATA") -> Any:
@@ -132,6 +139,15 @@ def within_limit(flag: str, number: int | None) -> int | None:
             f"{flag} {number} is over the limit of {MAX_SPIKES}; fit the data in stretches"
         )
     return number
+
+
+def clipped(values: "np.ndarray", limits: Limits) -> "np.ndarray":
+    """Which samples are at the recorder's limits: those of --clip, or else the data's own."""
+    from ..io.preparation.choices import check_limits
+    from ..io.preparation.clipping import clipped_samples
+
+    check_limits("--clip", limits, "level")
+    return clipped_samples(values, limits)
 
 
 def row_weights(values: "np.ndarray", path: Path | None) -> "np.ndarray | None":

@@ -23,7 +23,7 @@ def rms(amplitudes: Any) -> np.ndarray:
     return np.sqrt(np.mean(np.abs(np.asarray(amplitudes)) ** 2, axis=-1))
 
 
-def fit_report(fit: "Fit", cautions: list[str], spikes: slice = slice(None)) -> Report:
+def fit_report(fit: "Fit", cautions: list[str], spikes: Any = slice(None)) -> Report:
     """What every command reports of its fit. `spikes` are those that it lists."""
     from ..solvers import Status
 

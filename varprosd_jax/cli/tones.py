@@ -1,5 +1,6 @@
 """`varprosd tones`: from a file of samples to frequencies and decays."""
 
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,6 +30,11 @@ def tones(
             metavar="DEGREE",
         ),
     ] = None,
+    band: Annotated[
+        options.Limits,
+        modelling("The frequencies to search; it makes a long record quick.", metavar="LO HI"),
+    ] = None,
+    clip: options.Clip = None,
     weights: options.Weights = None,
     max_tones: Annotated[
         int | None, options.fitting("The most that auto considers.", metavar="K")
@@ -41,7 +47,7 @@ def tones(
     Results are in the file's units. Exits with 2 for bad input, and with 1 if the fit fails.
     """
     from ..io.guards import warn
-    from ..io.preparation.choices import check_degree
+    from ..io.preparation.choices import check_degree, check_limits
     from ..io.reading import read_with
     from .output import check_destinations, deliver, printable, save_figure
 
@@ -49,9 +55,13 @@ def tones(
         n_tones, keywords = options.count("--tones", count), fitting.keywords()
         options.within_limit("--max-tones", max_tones)
         check_degree(baseline)
+        check_limits("--band", band, "frequency")
         check_destinations(None, plot, inputs=[data, weights])
         recording = read_with(data, reading.options(assumed_domain="time", uneven=True))
-        keywords["weights"] = _weights(recording, weights)
+        _check_recording(recording, band)
+        if reading.pairs is None and _may_be_a_pair(recording, data):
+            warn("its two columns were taken for two real traces; if they are I and Q, use --pairs")
+        keywords["weights"] = _weights(recording, weights, clip)
         start_jax()
         from ..applications import estimate_tones
 
@@ -62,37 +72,85 @@ def tones(
             damped=damped,
             baseline="auto" if baseline is None else baseline,
             max_tones=max_tones,
+            band=band,
             **keywords,
         )
+        found = _with_step_error(found, recording.step_error)
         if found.fit.warnings and not damped:
             warn("if the tones decay, give --damped, and for a drift --baseline 1")
 
         def draw(path: Path) -> None:
             from ..plot import plot_tones
 
-            shown = {"unit": recording.unit, "title": printable(data.name)}
-            save_figure(plot_tones(recording.axis, recording.values, found, **shown), path)
+            figure = plot_tones(
+                recording.axis,
+                recording.values,
+                found,
+                band=band,
+                unit=recording.unit,
+                title=printable(data.name),
+            )
+            save_figure(figure, path)
 
         report = _report(data, recording, found, cautions)
+        if band is not None:
+            report["window"] = list(band)
         deliver(report, _text(report), {plot: draw}, as_json=as_json)
 
 
-def _weights(recording: "Recording", path: Path | None) -> Any:
+def _check_recording(recording: "Recording", band: options.Limits) -> None:
     from ..io.guards import MAX_FREQUENCIES
 
     if recording.domain != "time":
         raise ValueError("tones are found in samples in time; for spectra, use varprosd estimate")
-    if (size := len(recording.axis)) > MAX_FREQUENCIES:
+    if band is None and (size := len(recording.axis)) > MAX_FREQUENCIES:
         raise ValueError(
             f"there are {size:,} samples, over the limit of {MAX_FREQUENCIES:,}; "
-            "keep a stretch with --range"
+            "give the frequencies to search with --band LO HI, or keep a stretch with --range"
         )
-    return options.row_weights(recording.values, path)
+
+
+def _may_be_a_pair(recording: "Recording", path: Path) -> bool:
+    """Whether it has two real columns without names, other than the channels of stereo sound."""
+    are_bare = all(name.startswith("column ") for name in recording.names)
+    are_two = recording.values.shape[1] == 2 and recording.values.dtype.kind == "f"
+    return are_bare and are_two and path.suffix.lower() != ".wav"
+
+
+def _weights(recording: "Recording", path: Path | None, clip: options.Limits) -> Any:
+    """Those of the file, with zero for each row that has a missing or clipped sample."""
+    from ..io.guards import warn
+
+    weights = options.row_weights(recording.values, path)
+    clipped = options.clipped(recording.values, clip)
+    if not clipped.any():
+        return weights
+    kept = ~clipped.any(axis=1)
+    if kept.sum() < 5:
+        raise ValueError("fewer than 5 rows have no clipped sample; check --clip and --columns")
+    warn(f"{clipped.sum()} samples are clipped, and were left out; --clip LO HI sets the limits")
+    return kept if weights is None else weights * kept
+
+
+def _with_step_error(found: "Tones", step_error: float) -> "Tones":
+    """An error in the time step scales every frequency and decay by the same share."""
+    import numpy as np
+
+    def widened(errors: Any, values: Any) -> Any:
+        return None if values is None else np.hypot(errors, step_error * np.asarray(values))
+
+    return dataclasses.replace(
+        found,
+        std_errors=widened(found.std_errors, found.frequencies),
+        decay_errors=widened(found.decay_errors, found.decays),
+    )
 
 
 def _report(path: Path, data: "Recording", found: "Tones", cautions: list[str]) -> dict[str, Any]:
     import numpy as np
 
+    from ..applications.tones import places_in_fit
+    from ..io.guards import MAX_FREQUENCIES
     from ..io.recording.recording import units_of
     from .report import fit_report, rms, source_report
 
@@ -100,8 +158,8 @@ def _report(path: Path, data: "Recording", found: "Tones", cautions: list[str]) 
     decays = None if found.decays is None else np.asarray(found.decays)
     with np.errstate(divide="ignore", invalid="ignore"):
         quality = None if decays is None else np.pi * np.abs(frequencies) / decays
-    nyquist = 0.5 / np.median(np.diff(data.axis)[np.diff(data.axis) > 0])
-    positive = slice(len(found.fit.locations) - len(frequencies), None)
+    steps = np.diff(data.axis[:MAX_FREQUENCIES])  # A longer record has a band, and even steps.
+    nyquist = 0.5 / np.median(steps[steps > 0])
     return (
         {
             "frequencies": frequencies,
@@ -117,7 +175,7 @@ def _report(path: Path, data: "Recording", found: "Tones", cautions: list[str]) 
             "window": [0 if np.isrealobj(data.values) else -nyquist, nyquist],
             "n_missing": np.isnan(data.values).any(axis=1).sum(),
         }
-        | fit_report(found.fit, cautions, positive)
+        | fit_report(found.fit, cautions, places_in_fit(found))
         | source_report(path, data)
     )
 
