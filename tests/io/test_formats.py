@@ -198,6 +198,13 @@ def test_wav_at_every_depth(path, width):
     assert recording.unit == "s"
 
 
+def test_matlab_is_told_by_its_version_bytes_and_not_by_its_text(path):
+    save_mat73(path, {"times": TIMES[:, None], "y": TRACES})
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.0")
+    np.testing.assert_array_equal(read(path).values, TRACES)
+
+
 def test_a_short_wav_is_reported(path):
     write_wav(path, 2)
     path.write_bytes(path.read_bytes()[:-40])

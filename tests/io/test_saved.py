@@ -113,6 +113,16 @@ def test_declared_sizes_are_checked_before_loading(tmp_path):
         vp.io.load_fit(tmp_path / "fit.npz")
 
 
+def test_what_could_not_be_loaded_is_not_saved(tmp_path):
+    trials = object.__new__(vp.Trials)
+    for other in (trials, EVIDENCE, {"locations": [1.0]}):
+        with pytest.raises(ValueError, match=f"not a {type(other).__name__}"):
+            vp.io.save_fit(tmp_path / "fit.npz", other)
+    with pytest.raises(ValueError, match="unit holds Python objects"):
+        vp.io.save_fit(tmp_path / "fit.npz", some_fit(), unit=object())
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_fit_alone_has_no_problem(tmp_path):
     vp.io.save_fit(tmp_path / "fit.npz", some_fit())
     with pytest.raises(ValueError, match="without its model"):

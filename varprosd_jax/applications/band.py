@@ -116,8 +116,8 @@ def _checked_band(band: Any, rate: float, is_real: bool) -> tuple[float, float]:
     lowest = 0 if is_real else -rate / 2
     if band[0] < lowest * (1 + 1e-6) or band[1] > rate / 2 * (1 + 1e-6):
         raise ValueError(
-            f"band {band[0]:g} {band[1]:g} reaches beyond the frequencies of these samples, "
-            f"{lowest:g} to {rate / 2:g}"
+            f"the band, {band[0]:g} to {band[1]:g}, reaches beyond the frequencies of these "
+            f"samples, {lowest:g} to {rate / 2:g}"
         )
     return float(band[0]), float(band[1])
 

@@ -30,7 +30,7 @@ class Tones(eqx.Module):
             cut-down record: amplitudes are the filtered ones, and tones beside the band are there.
         decays: (K,), per unit of time, if the tones are damped.
         decay_errors: (K,), their standard errors.
-        baseline: (N, L) or (N,), at every sample. None without one, and after `band`.
+        baseline: (N, L) or (N,), at every sample. None without one, or if `band` decimated the record.
     """
 
     frequencies: Float[Array, " K"]
@@ -198,7 +198,7 @@ def _fit_baseband(cut: Baseband, n_tones: Any, options: dict[str, Any]) -> Tones
         frequencies=frequencies,
         amplitudes=(found.amplitudes.T / gains).T,
         fit=_moved_fit(found.fit, cut.centre),
-        baseline=None,
+        baseline=found.baseline if len(cut.taps) == 1 else None,
     )
 
 

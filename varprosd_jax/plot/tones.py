@@ -61,8 +61,8 @@ def plot_tones(
         centre = cut.centre
     fitted = _fitted(times, tones, amplitudes, centre)
     fitted = fitted.real if np.isrealobj(data) else fitted
-    baseline = np.asarray(tones.offset)
-    if tones.baseline is not None:
+    baseline = np.zeros(1) if centre else np.asarray(tones.offset)
+    if tones.baseline is not None and len(tones.baseline) == len(data):
         baseline = np.reshape(tones.baseline, data.shape)
     figure = Figure(figsize=(9, 9), layout="constrained")
     top, middle, lines, spectra = figure.subplots(4, height_ratios=[3, 2, 2.4, 2.6])

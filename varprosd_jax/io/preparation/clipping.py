@@ -37,11 +37,18 @@ def _rails(traces: Float[np.ndarray, "n l"]) -> tuple[float, float]:
         return -np.inf, np.inf
     near = max(0.02 * np.ptp(levels), 3.5 * np.diff(levels).min())
     rest = np.median(values)
-    repeats = np.quantile(counts, 0.25)  # A periodic signal comes back to all its levels.
 
     def is_rail(end: int) -> bool:
-        beside = counts[np.abs(levels - levels[end]) < near].sum() - counts[end]
-        is_far = abs(levels[end] - rest) > 0.25 * np.ptp(levels)  # unlike counts of zero
-        return bool(is_far and counts[end] >= 3 * repeats and counts[end] > 2 * beside)
+        distances = np.abs(levels - levels[end])
+        beside = counts[distances < near].sum() - counts[end]
+        # A periodic signal comes back to its next few levels as often as to its extreme one.
+        following = counts[1:9] if end == 0 else counts[-9:-1]
+        if counts[end] <= 2 * max(beside, following.max()):
+            return False
+        # Counts of zero and padding pile up too, but near the resting level or in a stretch or two.
+        is_at = traces == levels[end]
+        visits = np.sum(is_at[1:] & ~is_at[:-1], axis=0).max()
+        least = 2 * near if visits >= 3 else np.inf
+        return bool(abs(levels[end] - rest) > min(0.25 * np.ptp(levels), least))
 
     return levels[0] if is_rail(0) else -np.inf, levels[-1] if is_rail(-1) else np.inf
