@@ -91,6 +91,11 @@ def test_rows_lost_in_a_pattern_are_no_coarse_clock(tmp_path):
     assert step_of(recording) == pytest.approx(0.004)
 
 
+def test_rows_that_all_come_twice_are_no_coarse_clock(tmp_path):
+    with pytest.raises(ValueError, match="not evenly spaced"):
+        read(tmp_path, np.repeat(0.004 * np.arange(200), 2))
+
+
 def test_wandering_times_are_fitted_in_time():
     def bump(t):
         return np.exp(-((t / 0.2) ** 2))

@@ -134,7 +134,7 @@ def _only_leave_out(weights: Any, size: int) -> bool:
 def _clear_of_gaps(usable: np.ndarray, factor: int) -> np.ndarray:
     """For each new sample, whether every sample under the filter is usable."""
     blocks = usable[: len(usable) // factor * factor].reshape(-1, factor).all(axis=1)
-    return np.lib.stride_tricks.sliding_window_view(blocks, _SPAN).all(axis=1)
+    return np.convolve(~blocks, np.ones(_SPAN), "valid") == 0
 
 
 def _low_pass(factor: int) -> Float[np.ndarray, " T"]:

@@ -30,7 +30,7 @@ class Tones(eqx.Module):
             cut-down record: amplitudes are the filtered ones, and tones beside the band are there.
         decays: (K,), per unit of time, if the tones are damped.
         decay_errors: (K,), their standard errors.
-        baseline: (N, L) or (N,), at every sample. None without one, or if `band` decimated the record.
+        baseline: (N, L) or (N,), at every sample. None without one, or if `band` decimated.
     """
 
     frequencies: Float[Array, " K"]

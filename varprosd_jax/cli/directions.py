@@ -132,7 +132,7 @@ def _without_clipped(snapshots: "np.ndarray", clip: options.Limits) -> "np.ndarr
     from ..io.guards import warn
 
     spoilt = options.clipped(snapshots.T, clip).any(axis=1)
-    found = f"{spoilt.sum()} of the {len(spoilt)} snapshots have clipped samples"
+    found = f"{spoilt.sum()} of the {spoilt.size} snapshots have clipped samples"
     if spoilt.mean() > 0.5:
         warn(f"{found}, too many to leave out; they can bias the angles and add false sources")
     elif spoilt.any():

@@ -35,6 +35,8 @@ def printing_quantum(axis: Axis) -> Axis:
 
 def clock_tick(times: Axis, quantum: Axis) -> float:
     """The tick of a clock on which every step is either n or n + 1 ticks, or else 0."""
+    if _repeat_alike(times):
+        return 0.0
     steps = np.diff(times)
     is_long = steps > (steps.min() + steps.max()) / 2
     if min(is_long.sum(), (~is_long).sum()) <= _ISOLATED:
@@ -101,6 +103,8 @@ def wandering_times(stamps: Axis) -> Axis | None:
     Such steps vary throughout, but none is so long or short that a row is lost or repeated. Rows
     that share a tick of the clock are spread between the ticks.
     """
+    if _repeat_alike(stamps):
+        return None
     ticks, firsts, counts = np.unique(stamps, return_index=True, return_counts=True)
     times = stamps
     if np.mean(counts > 1) > 0.5 and len(ticks) > _ISOLATED:
@@ -114,3 +118,9 @@ def wandering_times(stamps: Axis) -> Axis | None:
         return None
     n_odd = np.sum(np.abs(steps / np.median(steps) - 1) > 1e-6)
     return times if n_odd > max(_ISOLATED, 0.01 * len(steps)) else None
+
+
+def _repeat_alike(stamps: Axis) -> bool:
+    """Whether all stamps repeat equally often, as doubled rows or interleaved channels do."""
+    counts = np.unique(stamps, return_counts=True)[1]
+    return bool(counts.min() == counts.max() > 1)
