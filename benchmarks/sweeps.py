@@ -16,12 +16,10 @@ import numpy as np
 from tables import print_table
 
 import varprosd_jax as vp
-from varprosd_experiments.compute.sweep import Sweep, assemble
+from varprosd_experiments.compute.sweep import Sweep
 from varprosd_experiments.compute.table import tabulate
 from varprosd_experiments.config.loading import load
 from varprosd_experiments.store import Store
-from varprosd_jax.batch import map_trials
-from varprosd_jax.model.noise import complex_normal
 
 N, L = 51, 20
 
@@ -32,23 +30,14 @@ def sweep(folder: Path, n_trials: int) -> Callable[[], Any]:
     store = Store(folder, load(folder / "point.yaml"))
 
     def run() -> None:
-        store.begin({})
-        checkpoints = []
-        for index, checkpoint in enumerate(Sweep(store.study).run()):
-            store.save_checkpoint(index, checkpoint)
-            checkpoints.append(checkpoint)
-        trials = assemble(store.study, checkpoints)
-        store.finish(tabulate(store.study, trials), trials)
+        store.clear()
+        pool = store.begin({})
+        for piece in Sweep(store.study).run():
+            store.save_checkpoint([piece])
+            pool.add(piece)
+        store.finish(tabulate(store.study, pool), pool, {})
 
     return run
-
-
-def our_noise(_: None, index: jax.Array) -> jax.Array:
-    return complex_normal(jax.random.key(index), (N, L)).sum()
-
-
-def jax_noise(_: None, index: jax.Array) -> jax.Array:
-    return jax.random.normal(jax.random.key(index), (N, L), complex).sum()
 
 
 def contestants(folder: Path, n_trials: int) -> dict[str, Callable[[], Any]]:
@@ -62,8 +51,6 @@ def contestants(folder: Path, n_trials: int) -> dict[str, Callable[[], Any]]:
         "`estimate_batch`, given the data": lambda: vp.estimate_batch(model, ys, 3, **method),
         "`monte_carlo`": lambda: vp.monte_carlo(key, model, scenario, n_trials, **method),
         "A sweep, with its checkpoints and table": sweep(folder, n_trials),
-        "The noise alone": lambda: map_trials(our_noise, None, numbers),
-        "The noise from `jax.random.normal`": lambda: map_trials(jax_noise, None, numbers),
     }
 
 

@@ -235,7 +235,6 @@ class Store:
             keep_default_na=False,
             na_values=[""],
             low_memory=False,
-            float_precision="round_trip",
         )
         maps = _read_arrays(self.folder / "maps.npz") if "area" in table else {}
         if maps is None:

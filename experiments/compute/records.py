@@ -58,7 +58,7 @@ class Recorder:
             len(trials),
             first_trial=trials.start,
             error_bars="coverage" in measures,
-            noise=self._point.settings["noise"],
+            noise="adversarial" if self._point.settings["noise"] == "adversarial" else "gaussian",
             **self._layout,
             **self._method,
         )

@@ -25,6 +25,7 @@ _SCENARIO = (
     "missing",
     "snr_db",
     "noise_variance",
+    "background",
 )
 
 
@@ -96,14 +97,17 @@ def _read(path: Path, _digest: str) -> Any:
 
 def scenario_of(s: Settings, model: Any) -> vp.Scenario:
     k = s["n_spikes"]
-    return _made(
-        vp.Scenario,
-        k,
-        s["n_snapshots"],
-        locations=_evenly_spaced(s, model) if s["spacing"] == "even" else None,
-        powers=tuple(10 ** np.linspace(0, -s.get("power_range_db", 0) / 10, k)),
-        **{name: s[name] for name in _SCENARIO if name in s},
-    )
+    options = {name: s[name] for name in _SCENARIO if name in s}
+    powers = 10 ** np.linspace(0, -s.get("power_range_db", 0) / 10, k)
+    if isinstance(s["amplitudes"], str):
+        options["powers"] = tuple(powers)
+    else:
+        options["amplitudes"] = tuple(s["amplitudes"] * np.sqrt(powers))
+    if s["spacing"] == "even":
+        options["locations"] = _evenly_spaced(s, model)
+    if s.get("noise") == "poisson":
+        options["counts"] = True
+    return _made(vp.Scenario, k, s["n_snapshots"], **options)
 
 
 def window_of(model: Any) -> tuple[np.ndarray, np.ndarray]:

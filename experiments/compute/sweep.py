@@ -117,7 +117,8 @@ def _sharing(point: Point) -> tuple[int, int, int] | None:
     if start not in ("default", "global", "oracle", *ESPRITS) or "time" in point.measures:
         return None
     special = {"errors", "likelihood", "nonnegative", "max_spikes", "family"} & s.keys()
-    if special or assumed(s) or s["n_snapshots"] < s["n_spikes"]:
+    given = not isinstance(s["amplitudes"], str)
+    if special or given or assumed(s) or s["n_snapshots"] < s["n_spikes"]:
         return None
     n_rung, l_rung = (
         max(0, math.ceil(math.log(s[size] / DEFAULTS[size], ratio) - 1e-9))

@@ -19,6 +19,8 @@ def impossibility(s: dict[str, Any], measures: tuple[str, ...]) -> Problem | Non
         return "a proof needs a given n_spikes and the true pulse", ("n_spikes", *ASSUMED)
     if "family" in s:
         return _of_family(s) or _of_method(s)
+    if s.get("noise") == "poisson":
+        return "counts need a plugin's family of real data; set family", ("noise",)
     if "n_samples" not in s:
         return None
     period = s["n_samples"] / band_width(s, s["bandwidth"])

@@ -8,7 +8,7 @@ _PSF = ("psf", "sigma", "inverse_sigma", "cutoff", "center", "sharpness", "gain"
 _GRID = ("n_samples", "bandwidth", "span", "band", "band_center")
 _SPIKES = ("n_spikes", "n_snapshots", "separation", "spacing", "amplitudes")
 _SCENE = (*_PSF, *_GRID, *_SPIKES, "psf_scale", "correlation", "power_range_db", "missing")
-_DATA = (*_SCENE, "noise", "noise_variance", "snr_db")
+_DATA = (*_SCENE, "noise", "noise_variance", "snr_db", "background")
 REFINEMENT = ("init", "solver", "max_steps", "tolerance", "step_size")
 FIT = ("errors", "likelihood", "nonnegative")
 ASSUMED = tuple(f"assumed_{name}" for name in _PSF if name != "inverse_sigma")

@@ -146,6 +146,7 @@ def _effective(s: dict[str, Any], measures: tuple[str, ...]) -> dict[str, Any]:
     idle |= {f"assumed_{name}" for name in _PARAMETERS - set(PSF_PARAMETERS.get(believed, ()))}
     if "family" in s:
         idle.update(PAPER_MODEL)
+    idle.update(("snr_db", "noise_variance") if s["noise"] == "poisson" else ("background",))
     if s["n_spikes"] == "auto":
         k = s.get("true_spikes", DEFAULTS["n_spikes"])
         searching = {} if s["init"] == "global" else {"estimator": "default"}

@@ -90,12 +90,15 @@ class Settings(Section):
     separation: NonNegative = 0.1
     spacing: Annotated[str, one_of("random", "even")] = "random"
     span: Positive = 1.0
-    amplitudes: Annotated[str, one_of("gaussian", "unit", "coherent")] = "gaussian"
+    amplitudes: Annotated[float | str, one_of("gaussian", "unit", "coherent", or_else=Positive)] = (
+        "gaussian"
+    )
     correlation: Annotated[NonNegative, Field(le=1)] = _UNSET
     power_range_db: Annotated[NonNegative, Field(le=300)] = _UNSET
     missing: Annotated[NonNegative, Field(lt=1)] = _UNSET
 
-    noise: Annotated[str, one_of("gaussian", "adversarial")] = "gaussian"
+    noise: Annotated[str, one_of("gaussian", "adversarial", "poisson")] = "gaussian"
+    background: NonNegative = _UNSET
     noise_variance: NonNegative = 0.025
     snr_db: Annotated[Number, Field(ge=-300, le=300)] = 15.0
 

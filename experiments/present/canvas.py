@@ -78,7 +78,9 @@ class Scale:
         elif self.log:
             make_logarithmic(axis, self.values[-1] / self.values[0])
         elif np.all(np.mod(self.values, 1) == 0):
-            axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(
+                ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=3)
+            )
 
 
 def make_logarithmic(axis: Axis, ratio: float) -> None:

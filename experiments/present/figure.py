@@ -58,6 +58,7 @@ def _sized(points: float) -> dict[str, Any]:
     scale = points / _POINTS
     sizes = {"lines.linewidth": 1.3, "lines.markersize": 4.5, "lines.markeredgewidth": 0.9}
     sizes |= {f"{axis}tick.major.{part}": 3.5 for axis in "xy" for part in ("size", "pad")}
+    sizes |= {"xtick.minor.size": 2, "ytick.minor.size": 2}
     sizes |= {"axes.linewidth": 0.7, "axes.labelpad": 4, "axes.titlepad": 6}
     sizes |= {"xtick.labelsize": 10, "ytick.labelsize": 10, "legend.fontsize": 10}
     return {"font.size": points} | {name: size * scale for name, size in sizes.items()}

@@ -62,7 +62,7 @@ _PREFIXED = (
     "nonnegative",
     "assumed_psf",
 )
-_PROPER = ("ESPRIT", "Gaussian", "Dirac", "Morlet", "Newton", "Levenberg", "Marquardt")
+_PROPER = ("ESPRIT", "Gaussian", "Poisson", "Dirac", "Morlet", "Newton", "Levenberg", "Marquardt")
 
 
 def verbatim(text: str) -> str:

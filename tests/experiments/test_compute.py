@@ -1,14 +1,19 @@
 """Sweeps against the library and against theory. The scenes are small, so programs are shared."""
 
+import time
+from types import SimpleNamespace
+
 import jax
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
 import varprosd_jax as vp
-from varprosd_experiments.compute.methods import method_of
+from varprosd_experiments.compute.scenes import scenario_of
 from varprosd_experiments.compute.sweep import Sweep
 from varprosd_experiments.compute.table import tabulate
+from varprosd_experiments.config.sources import ABSENT
 from varprosd_experiments.pool import Pool
 
 KEY = jax.random.key(0)
@@ -44,26 +49,14 @@ def test_a_point_is_the_librarys_monte_carlo(study):
     assert table.loc[0, "resolved"] == pytest.approx(run.resolved.mean())
 
 
-def test_no_sample_of_data_crosses_between_host_and_device(study, monkeypatch):
-    """All that is sent or fetched is the same for four snapshots as for twenty times as many."""
-    crossed, real = [], cases.map_trials
-
-    def watched(function, shared, trials, **options):
-        scores = real(function, shared, trials, **options)
-        arrays = [a for a in jax.tree.leaves((shared, trials, scores)) if hasattr(a, "nbytes")]
-        crossed.append([(array.shape, array.dtype.kind) for array in arrays])
-        return scores
-
-    monkeypatch.setattr(cases, "map_trials", watched)
-    for width in (4, 80):
-        compute(study(f"{{trials: 9, fixed: {{solver: none}}, axes: {{n_snapshots: {width}}}}}"))
-    narrow, wide = crossed
-    assert narrow == wide
-    assert [shape for shape, kind in wide if kind == "c"] == [(cases.TABLE, 51)]  # the PSFs
-    assert all(np.prod(shape[1:]) <= 3 for shape, _ in wide if shape[:1] == (9,))
+def test_a_sweep_makes_no_data_of_its_own(study, monkeypatch):
+    """It leaves the drawing to `monte_carlo`, which does it on the device."""
+    monkeypatch.setattr(vp, "simulate", None)
+    table, _ = compute(study("{trials: 9, fixed: {solver: none}, axes: {n_snapshots: [4, 20]}}"))
+    assert list(table["trials"]) == [9, 9]
 
 
-def test_more_points_than_one_table_holds(study):
+def test_many_points_are_each_their_own(study):
     text = "{trials: 3, fixed: {solver: none}, axes: {snr_db: %s}}"
     _, many = compute(study(text % "{from: 0, to: 149, step: 1}"))
     _, some = compute(study(text % "[62, 63, 149]"))
@@ -86,7 +79,7 @@ def test_refinement_reaches_the_crb_and_esprit_does_not(study):
     assert list(table["failures"]) == [0, 0]
 
 
-def test_the_two_starts_of_one_program_differ_where_esprit_fails(study):
+def test_the_two_starts_differ_where_esprit_fails(study):
     _, trials = compute(
         study("{trials: 60, axes: {snr_db: [30, -5], init: [modified_esprit, oracle]}}")
     )
@@ -95,7 +88,7 @@ def test_the_two_starts_of_one_program_differ_where_esprit_fails(study):
     assert np.mean(low_esprit > 0.3) > 0.1 and low_oracle.max() < 0.3
 
 
-def test_each_method_of_the_shared_program_is_the_librarys(study, paper_model, paper_scenario):
+def test_each_method_is_the_librarys(study, paper_model, paper_scenario):
     truth = vp.simulate(jax.random.fold_in(KEY, 0), paper_model, paper_scenario(15))
 
     def check(settings, locations):
@@ -116,13 +109,38 @@ def test_each_method_of_the_shared_program_is_the_librarys(study, paper_model, p
         check(f"init: oracle, max_steps: 1, solver: {name}", fit.locations)
 
 
-def test_auto_and_the_fits_options_reach_the_estimator(study):
-    fixed = "{n_spikes: auto, true_spikes: 2, errors: robust, likelihood: stochastic}"
-    made = study(f"{{measure: order, fixed: {fixed}, axes: {{max_spikes: 5}}}}")
-    case = case_of(made.points[0].settings, made)
-    plan = case.method.plan
-    assert (case.scenario.n_spikes, plan.init, plan.n_spikes) == (2, "auto", 5)
-    assert (plan.errors, plan.likelihood) == ("robust", "stochastic")
+def test_auto_and_the_fits_options_reach_the_library(study, monkeypatch):
+    def refuse(key, model, scenario, n_trials, **options):
+        raise InterruptedError(scenario.n_spikes, options)
+
+    monkeypatch.setattr(vp, "monte_carlo", refuse)
+    fixed = "n_spikes: auto, true_spikes: 2, errors: robust, nonnegative: true"
+    for likelihood in ("stochastic", "uncorrelated", "poisson"):
+        axes = f"max_spikes: 5, likelihood: {likelihood}"
+        with pytest.raises(InterruptedError) as call:
+            compute(study(f"{{measure: order, fixed: {{{fixed}}}, axes: {{{axes}}}}}"))
+        n_spikes, options = call.value.args
+        expected = {"n_spikes": "auto", "max_spikes": 5, "errors": "robust", "nonnegative": True}
+        assert n_spikes == 2 and options.items() >= (expected | {"likelihood": likelihood}).items()
+
+
+def test_counts_and_given_amplitudes_reach_the_scenario(study, monkeypatch):
+    monkeypatch.setattr(vp, "Scenario", lambda *sizes, **options: options)
+    fixed = "{family: spots, noise: poisson, background: 2, n_spikes: 2, power_range_db: 20}"
+    (point,) = study(f"{{fixed: {fixed}, axes: {{amplitudes: 300}}}}", plugins=ABSENT).points
+    assert scenario_of(point.settings, None) == {
+        "amplitudes": pytest.approx((300, 30)),
+        "background": 2,
+        "counts": True,
+    }
+
+
+def test_spikes_in_a_plane_are_spaced_along_the_first_axis(study, monkeypatch):
+    monkeypatch.setattr(vp, "Scenario", lambda *sizes, **options: options["locations"])
+    plane = SimpleNamespace(window=SimpleNamespace(start=[0, 10], period=[8, 4]))
+    fixed = "{family: spots, spacing: even, n_spikes: 2}"
+    (point,) = study(f"{{fixed: {fixed}, axes: {{separation: 2}}}}", plugins=ABSENT).points
+    assert scenario_of(point.settings, plane) == ((3, 12), (5, 12))
 
 
 def test_noiseless_data_give_no_error_and_no_outlier(study):
@@ -141,24 +159,83 @@ def test_a_point_does_not_depend_on_its_company_or_the_chunk_size(study):
 
 
 def test_new_points_compile_nothing(study):
-    compute(study("{trials: 2, axes: {snr_db: 0}}"))
+    methods = "solver: [none, gauss_newton]"
+    compute(study(f"{{trials: 2, axes: {{snr_db: 0, {methods}}}}}"))
     events = []
 
     def listen(event, *_, **__):
         events.append(event)
 
     axes = "bandwidth: [5, 9], sigma: [0.05, 0.2], n_samples: [21, 40], n_snapshots: [4, 9]"
-    axes += ", init: [oracle, modified_esprit]"
-    methods = "init: ratio_esprit, solver: [none, gradient_descent], max_steps: 7"
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         compute(study(f"{{seed: 5, trials: 3, axes: {{{axes}, amplitudes: [unit, coherent]}}}}"))
-        compute(study(f"{{trials: 3, axes: {{{methods}, snr_db: [0, 5]}}}}"))
-        assert not events
+        compute(study(f"{{trials: 3, axes: {{{methods}, snr_db: [0, 5], n_snapshots: 7}}}}"))
+        assert not [event for event in events if "backend_compile" in event]
         jax.jit(lambda x: x + 1)(0)
-        assert any("compile" in event for event in events)  # the listener does hear compiles
+        assert any("backend_compile" in event for event in events)  # the listener does hear them
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def test_padded_snapshots_leave_esprit_as_it_is(study, paper_model):
+    _, trials = compute(study("{trials: 1, fixed: {solver: none}, axes: {n_snapshots: 5}}"))
+    scenario = vp.Scenario(3, 5, separation=0.1, span=1, noise_variance=0.025)
+    truth = vp.simulate(jax.random.fold_in(KEY, 0), paper_model, scenario)
+    found = vp.esprit(paper_model, truth.y, 3, "modified")
+    expected = vp.matching_distance(found, truth.locations, 51 / 11)
+    assert trials["value"][0, 0] == pytest.approx(float(expected), rel=1e-6)
+
+
+def test_an_assumed_pulse_is_the_estimators_and_not_the_datas(study, paper_model, paper_scenario):
+    """The true pulse is swept, so both points share the estimator's program."""
+    fixed = "{assumed_sigma: 0.1, snr_db: 30, spacing: even, separation: 0.3}"
+    text = f"{{trials: 40, measure: bias, fixed: {fixed}, axes: {{sigma: [0.1, 0.13]}}}}"
+    table, trials = compute(study(text))
+    assert (
+        table.loc[0, "bias_low"] == 0 and table.loc[1, "bias_low"] > 5 * table.loc[0, "bias_high"]
+    )
+    wider = vp.Model(vp.Gaussian(0.13), paper_model.grid)
+    scenario = vp.Scenario(locations=[0.2, 0.5, 0.8], snr_db=30)
+    truth = vp.simulate(jax.random.fold_in(KEY, 0), wider, scenario)
+    errors = np.array([trials[f"error_{k}"][1] for k in (1, 2, 3)]).T
+    nearby = optimize.minimize(
+        lambda tau: np.linalg.lstsq(np.asarray(paper_model.atoms(tau)), truth.y)[1].sum(),
+        truth.locations,
+        method="Nelder-Mead",
+        options={"xatol": 1e-7},
+    )
+    np.testing.assert_allclose(errors[0], nearby.x - truth.locations, atol=1e-5)
+    assert table.loc[1, "bias"] == pytest.approx(np.linalg.norm(errors.mean(axis=0)))
+
+
+def test_time_is_that_of_a_second_run_over_its_trials(study, monkeypatch):
+    """By a clock that only the library's calls move: 100 s to compile, then 2 s."""
+    clock, real = [0.0], vp.monte_carlo
+
+    def timed(*arguments, **options):
+        clock.append(clock[-1] + (100 if len(clock) == 1 else 2))
+        return real(*arguments, **options | {"pad_to": (51, 20)})
+
+    monkeypatch.setattr(vp, "monte_carlo", timed)
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[-1])
+    table, _ = compute(study("{trials: 8, measure: time, axes: {solver: none}}"))
+    assert table.loc[0, "seconds"] == 2 / 8
+
+
+def test_the_stable_rank_is_that_of_the_trials_worst_noise(study, paper_model, paper_scenario):
+    _, trials = compute(study("{trials: 34, measure: stable_rank, axes: {n_snapshots: 20}}"))
+    for number in (0, 33):
+        truth = vp.simulate(jax.random.fold_in(KEY, number), paper_model, paper_scenario(15))
+        noise = vp.theory.adversarial_noise(paper_model, truth.locations, truth.amplitudes)
+        expected = (np.linalg.norm(noise) / np.linalg.norm(noise, 2)) ** 2
+        assert trials["value"][0, number] == pytest.approx(expected, rel=1e-8)
+
+
+def test_only_fits_at_the_global_minimum_are_proved(study):
+    axes = "{solver: [none, gauss_newton]}"
+    text = f"{{trials: 3, measure: proved, fixed: {{snr_db: 15}}, axes: {axes}}}"
+    assert list(compute(study(text))[0]["proved"]) == [0, 1]
 
 
 def test_unconverged_trials_are_counted_and_stay_in_the_statistic(study):

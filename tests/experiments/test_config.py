@@ -11,6 +11,7 @@ from varprosd_experiments.identity import fingerprint
 
 MANY = "{from: 0, to: 1, points: 99999}"
 AXES = "axes: {snr_db: [0, 10]}\n"
+MAP = "axes: {snr_db: [0, 10], sigma: [1, 2]}\npanels:\n- kind: heatmap\n  color: outliers\n"
 
 
 def values(study, name):
@@ -84,6 +85,34 @@ def test_numbers_and_ranges(study, name, text, expected):
         ("axes: {snr_db: [0, .inf]}", "axes.snr_db.1: .*finite"),
         ("axes: {snr_db: [0, 400]}", "axes.snr_db.1: .*300"),
         ("", "expected `key: value` lines"),
+        (AXES + "figure:\n  widht: 3", "line 3, figure.widht: .*did you mean 'width'"),
+        (AXES + "figure:\n  width: 350", "line 3, figure.width: must be less than or equal to 40"),
+        (AXES + "figure:\n  height: 2in", "line 3, figure.height: must be a valid number"),
+        (AXES + "figure:\n  columns: 0", "line 3, figure.columns: must be greater"),
+        (AXES + "figure:\n  font_size: 0", "line 3, figure.font_size: must be greater"),
+        (AXES + "figure:\n  font: DejaVu Sanz", "line 3, figure.font: .*mean 'DejaVu Sans'"),
+        (AXES + "figure:\n  colormap: virids", "line 3, figure.colormap: .*mean 'viridis'"),
+        (AXES + "figure:\n  equal_axes: maybe", "line 3, figure.equal_axes: .*boolean"),
+        (AXES + "figure:\n  style: absent.mplstyle", "line 3, figure.style: .*neither beside"),
+        (AXES + "figure:\n  style:\n    font.sise: 8", "line 4, .*did you mean 'font.size'"),
+        (AXES + "figure:\n  style:\n    font.size: big", "line 4, figure.style.font.size: .*big"),
+        (AXES + "figure: 3.5", "line 2, figure: expected `key: value`"),
+        (AXES + "panels:\n- contours: 0.9", "line 3, panels.0.contours: only a heat map"),
+        (MAP + "  contours: 90", "line 5, panels.0.contours.0: .*90% is 0.9"),
+        (MAP + "  contours: [high]", "line 5, panels.0.contours.0: must be a valid number"),
+        (MAP + "  colormap: hott", "line 5, panels.0.colormap: .*did you mean 'hot'"),
+        (AXES + "fixed:\n  assumed_sigma: 0", "line 3, fixed.assumed_sigma: must be greater"),
+        (AXES + "fixed:\n  assumed_cutoff: 3", "line 3, fixed.assumed_cutoff: .*no effect"),
+        (AXES + "fixed:\n  assumed_sigma: 1\n  init: oracle", "line 3, .*neither oracle"),
+        (AXES + "fixed:\n  nonnegative: 2", "line 3, fixed.nonnegative: .*boolean"),
+        (AXES + "fixed:\n  likelihood: poison", "line 3, .*did you mean 'poisson'"),
+        (AXES + "fixed:\n  family: spots", "line 3, fixed.family: .*needs --plugin"),
+        (AXES + "fixed:\n  capon.loading: 1", "line 3, .*no --plugin defines 'capon'"),
+        (AXES + "fixed:\n  noise: poisson", "line 3, fixed.noise: .*family of real data"),
+        (AXES + "fixed:\n  background: 1", "line 3, fixed.background: .*no effect"),
+        (AXES + "fixed:\n  amplitudes: -1", "line 3, fixed.amplitudes: must be greater"),
+        (AXES + "measure: biass", "line 2, measure.0: .*did you mean 'bias'"),
+        (AXES + "measure: proved\nfixed: {n_spikes: auto}", "line 3, .*a proof needs"),
     ],
     ids=lambda text: text[-40:],
 )

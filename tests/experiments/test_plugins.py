@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import varprosd_experiments
 from varprosd_experiments.cli import app
 
 PLUGIN = """
@@ -68,6 +69,63 @@ def test_own_methods_and_pulses_equal_their_built_in_twins(run, tmp_path):
     assert changed.exit_code == 2 and "changed plugins" in changed.output
     np.savetxt(tmp_path / "pulse.csv", 2 * pulse, delimiter=",", header="time,volts", comments="")
     assert "changed pulses" in run(axes).output
+
+
+def test_a_plugins_own_parameters_are_swept(run):
+    plugin = """
+import varprosd_jax as vp
+
+def fixed(model, y, n_spikes, at=0.0, count=1):
+    return [at] * len(range(count))
+
+def bell(width=0.1):
+    return vp.Gaussian(width)
+"""
+    methods = "{a: {estimator: fixed, fixed.count: 1.0}, b: {estimator: fixed, psf: bell, bell.width: 0.2}}"
+    axes = f"{{spacing: even, method: {methods}, fixed.at: [0.5, 0.75]}}"
+    np.testing.assert_allclose(errors(run(axes, plugin)), [0, 0.25, 0, 0.25], atol=1e-12)
+    bounds = pd.read_csv("results/my/results.csv")["crb"]
+    assert bounds[2] > 2 * bounds[0]  # the wider pulse
+    assert list(pd.read_csv("results/my/paired.csv")["b"].unique()) == ["fixed.at = 0.5"]
+
+
+def test_a_family_is_swept_as_the_library_runs_it(run):
+    plugin = """
+import jax.numpy as jnp
+import varprosd_jax as vp
+
+def spots(width=1.0):
+    return vp.Family(lambda x: jnp.exp(-((jnp.arange(16) - x) / width) ** 2), (2, 13))
+"""
+    Path("mine.py").write_text(plugin)
+    fixed = {"family": "spots", "spots.width": 2, "n_spikes": 1, "n_snapshots": 2, "init": "oracle"}
+    config = {"trials": 200, "statistic": "rms", "fixed": fixed | {"solver": "gauss_newton"}}
+    found = varprosd_experiments.run(config | {"axes": {"snr_db": 30}}, plugins=["mine.py"])
+    # For one real spike with |x|^2 of energy, the bound is the variance over |x|^2 |slope|^2.
+    energy, slope = np.sqrt(2 * np.pi), np.sqrt(2 * np.pi) / 4
+    bound = np.sqrt(1e-3 * energy / (16 * 2) / slope)
+    assert found.table.loc[0, "crb"] == pytest.approx(bound, rel=0.05)
+    assert found.table.loc[0, "error"] == pytest.approx(bound, rel=0.2)
+    assert len(varprosd_experiments.load("results/sweep").table) == 1
+
+
+@pytest.mark.parametrize(
+    ("axes", "message"),
+    [
+        ("{estimator: f, f.loadin: 1}", "line 4, axes.f.loadin: .*did you mean 'loading'"),
+        ("{estimator: f, f.y: 1}", "line 4, .*choose from loading"),
+        ("{estimator: f, f.loading: [.nan]}", "line 4, axes.f.loading.0: must be a finite"),
+        ("{estimator: music, f.loading: 1}", "line 4, .*no effect"),
+        ("{family: nothing}", "the family 'nothing' failed: .*NoneType, which is no family"),
+        ("{family: nothing}\nmeasure: rate", "line 4, .*rate is for the paper's model"),
+    ],
+)
+def test_mistakes_in_a_plugins_settings(run, axes, message):
+    plugin = "def f(model, y, k, loading=1): pass\ndef nothing(): pass"
+    Path("mine.py").write_text(plugin)
+    Path("my.yaml").write_text(f"\n\n\naxes: {axes}")
+    with pytest.raises(ValueError, match=message):
+        varprosd_experiments.run("my.yaml", plugins=["mine.py"])
 
 
 def test_a_module_that_a_plugin_imports_is_part_of_it(run, tmp_path, monkeypatch):

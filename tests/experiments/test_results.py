@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 from varprosd_experiments import gallery
 from varprosd_experiments.cli import app
 from varprosd_experiments.compute.sweep import Sweep
+from varprosd_experiments.pool import Piece
 from varprosd_experiments.present.figure import draw_figure
 from varprosd_experiments.runner import run
 from varprosd_experiments.store import Store
@@ -82,11 +83,11 @@ def test_files_of_other_origin_are_left_alone(study, out, name):
 def test_checkpoints_count_up_to_the_first_damaged_one(study, out):
     store = Store(out, study(SMALL))
     for first in (0, 2, 4):
-        store.save_checkpoint(first, {"trial": np.zeros((2, 1))})
-    assert len(store.load_checkpoints()) == 3
+        store.save_checkpoint([Piece("key", first, {"value": np.zeros(2)})])
+    assert store._gather().count("key") == 6
     damaged = sorted((out / "my/checkpoints").iterdir())[1]
     damaged.write_bytes(damaged.read_bytes()[:50])
-    assert len(store.load_checkpoints()) == 1
+    assert store._gather().count("key") == 2
 
 
 def test_users_words_stay_text(study, out):

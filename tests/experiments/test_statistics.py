@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from varprosd_experiments.compute.statistics import share, summarise
+from varprosd_experiments.compute.statistics import bias, share, summarise
 
 
 @pytest.mark.parametrize(
@@ -25,3 +25,10 @@ def test_one_trial_gives_no_interval(statistic):
 def test_a_share_has_the_exact_binomial_interval(count):
     expected = (count / 20, *stats.binomtest(count, 20).proportion_ci())
     assert share(np.arange(20) < count) == pytest.approx(expected)
+
+
+def test_the_bias_of_one_spike_has_students_interval_and_skips_failed_trials():
+    errors = np.random.default_rng(0).normal(-1, 1, 50)
+    low, high = stats.ttest_1samp(errors, 0).confidence_interval()
+    found = bias(np.append(errors, np.nan)[:, None])
+    assert found == pytest.approx((-errors.mean(), -high, -low))
