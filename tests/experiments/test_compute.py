@@ -29,6 +29,7 @@ def compute(study, chunk_size=None):
     return found.table, trials
 
 
+@pytest.mark.slow
 def test_a_point_is_the_librarys_monte_carlo(study):
     fixed = (
         "n_samples: 31, n_snapshots: 12, bandwidth: 4, band: one_sided, band_center: 1, psf_scale: "
@@ -56,6 +57,7 @@ def test_a_sweep_makes_no_data_of_its_own(study, monkeypatch):
     assert list(table["trials"]) == [9, 9]
 
 
+@pytest.mark.slow
 def test_many_points_are_each_their_own(study):
     text = "{trials: 3, fixed: {solver: none}, axes: {snr_db: %s}}"
     _, many = compute(study(text % "{from: 0, to: 149, step: 1}"))
@@ -63,6 +65,7 @@ def test_many_points_are_each_their_own(study):
     np.testing.assert_array_equal(many["value"][[62, 63, 149]], some["value"])
 
 
+@pytest.mark.slow
 def test_long_points_run_by_themselves_on_the_same_draws(study):
     text = "{trials: %d, fixed: {solver: none}, axes: {snr_db: [10, 20, 30]}}"
     (_, short), (_, long) = compute(study(text % 9)), compute(study(text % 1000))
@@ -70,6 +73,7 @@ def test_long_points_run_by_themselves_on_the_same_draws(study):
     assert (np.diff(np.median(long["value"][:, -9:], axis=1)) < 0).all() and long["value"].all()
 
 
+@pytest.mark.slow
 def test_refinement_reaches_the_crb_and_esprit_does_not(study):
     text = "{trials: 400, statistic: rms, axes: {snr_db: 30, solver: [none, gauss_newton]}}"
     table, _ = compute(study(text))
@@ -79,6 +83,7 @@ def test_refinement_reaches_the_crb_and_esprit_does_not(study):
     assert list(table["failures"]) == [0, 0]
 
 
+@pytest.mark.slow
 def test_the_two_starts_differ_where_esprit_fails(study):
     _, trials = compute(
         study("{trials: 60, axes: {snr_db: [30, -5], init: [modified_esprit, oracle]}}")
@@ -88,6 +93,7 @@ def test_the_two_starts_differ_where_esprit_fails(study):
     assert np.mean(low_esprit > 0.3) > 0.1 and low_oracle.max() < 0.3
 
 
+@pytest.mark.slow
 def test_each_method_is_the_librarys(study, paper_model, paper_scenario):
     truth = vp.simulate(jax.random.fold_in(KEY, 0), paper_model, paper_scenario(15))
 
@@ -143,11 +149,13 @@ def test_spikes_in_a_plane_are_spaced_along_the_first_axis(study, monkeypatch):
     assert scenario_of(point.settings, plane) == ((3, 12), (5, 12))
 
 
+@pytest.mark.slow
 def test_noiseless_data_give_no_error_and_no_outlier(study):
     table, _ = compute(study("{trials: 9, axes: {noise_variance: 0, psf: [dirac, morlet]}}"))
     assert table["error"].max() < 1e-12 and not table["outliers"].any()
 
 
+@pytest.mark.slow
 def test_a_point_does_not_depend_on_its_company_or_the_chunk_size(study):
     _, alone = compute(study("{trials: 9, axes: {snr_db: 0}}"))
     text = (
@@ -158,6 +166,7 @@ def test_a_point_does_not_depend_on_its_company_or_the_chunk_size(study):
     pd.testing.assert_frame_equal(compute(study(text), chunk_size=3)[0], table, check_exact=True)
 
 
+@pytest.mark.slow
 def test_new_points_compile_nothing(study):
     methods = "solver: [none, gauss_newton]"
     compute(study(f"{{trials: 2, axes: {{snr_db: 0, {methods}}}}}"))
@@ -178,6 +187,7 @@ def test_new_points_compile_nothing(study):
         jax.monitoring.unregister_event_duration_listener(listen)
 
 
+@pytest.mark.slow
 def test_padded_snapshots_leave_esprit_as_it_is(study, paper_model):
     _, trials = compute(study("{trials: 1, fixed: {solver: none}, axes: {n_snapshots: 5}}"))
     scenario = vp.Scenario(3, 5, separation=0.1, span=1, noise_variance=0.025)
@@ -187,6 +197,7 @@ def test_padded_snapshots_leave_esprit_as_it_is(study, paper_model):
     assert trials["value"][0, 0] == pytest.approx(float(expected), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_an_assumed_pulse_is_the_estimators_and_not_the_datas(study, paper_model, paper_scenario):
     """The true pulse is swept, so both points share the estimator's program."""
     fixed = "{assumed_sigma: 0.1, snr_db: 30, spacing: even, separation: 0.3}"
@@ -223,6 +234,7 @@ def test_time_is_that_of_a_second_run_over_its_trials(study, monkeypatch):
     assert table.loc[0, "seconds"] == 2 / 8
 
 
+@pytest.mark.slow
 def test_the_stable_rank_is_that_of_the_trials_worst_noise(study, paper_model, paper_scenario):
     _, trials = compute(study("{trials: 34, measure: stable_rank, axes: {n_snapshots: 20}}"))
     for number in (0, 33):
@@ -232,12 +244,14 @@ def test_the_stable_rank_is_that_of_the_trials_worst_noise(study, paper_model, p
         assert trials["value"][0, number] == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_only_fits_at_the_global_minimum_are_proved(study):
     axes = "{solver: [none, gauss_newton]}"
     text = f"{{trials: 3, measure: proved, fixed: {{snr_db: 15}}, axes: {axes}}}"
     assert list(compute(study(text))[0]["proved"]) == [0, 1]
 
 
+@pytest.mark.slow
 def test_unconverged_trials_are_counted_and_stay_in_the_statistic(study):
     text = "{trials: 10, statistic: mean, fixed: {solver: gradient_descent}, axes: {max_steps: 2}}"
     table, trials = compute(study(text))
@@ -249,6 +263,7 @@ def row(study, measure, **fixed):
     return compute(study(f"{{measure: {measure}, axes: {fixed}}}"))[0].loc[0]
 
 
+@pytest.mark.slow
 def test_rho_has_its_reference_value_under_each_reading(study):
     found = row(study, "rho", bandwidth=11)
     edge = row(study, "rho", bandwidth=5.5, band="one_sided", edge_jumps="ignored")
@@ -268,6 +283,7 @@ def test_pulses_match_their_transforms_in_closed_form(study):
     assert found["pulse"] == pytest.approx(morlet, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_basins_circle_touches_the_edge_of_the_mapped_region(study):
     fixed = "{n_spikes: 2, n_samples: 11, sigma: 0.3, spacing: even, snr_db: 20, separation: 0.4}"
     parts = "{map: {measure: basin_map, axes: {trial: 0}}, more: {axes: {trial: [0, 1]}}}"

@@ -240,6 +240,7 @@ def test_a_mistyped_name_gets_a_suggestion():
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
 @given(st.data())
+@pytest.mark.slow
 def test_a_garbled_config_ends_in_a_study_or_a_clear_error(study, data):
     text = bundled()[data.draw(st.sampled_from(["fig02", "example_lines"]))].read_text("utf-8")
     start, length = data.draw(st.integers(0, len(text))), data.draw(st.integers(0, 12))

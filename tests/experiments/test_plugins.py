@@ -49,6 +49,7 @@ def errors(result):
     return pd.read_csv("results/my/results.csv")["error"].to_numpy()
 
 
+@pytest.mark.slow
 def test_own_methods_and_pulses_equal_their_built_in_twins(run, tmp_path):
     t = np.linspace(-1, 1, 201)
     pulse = np.c_[t, np.exp(-0.5 * (t / 0.1) ** 2) / (0.1 * np.sqrt(2 * np.pi))]
@@ -71,6 +72,7 @@ def test_own_methods_and_pulses_equal_their_built_in_twins(run, tmp_path):
     assert "changed pulses" in run(axes).output
 
 
+@pytest.mark.slow
 def test_a_plugins_own_parameters_are_swept(run):
     plugin = """
 import varprosd_jax as vp
@@ -81,14 +83,15 @@ def fixed(model, y, n_spikes, at=0.0, count=1):
 def bell(width=0.1):
     return vp.Gaussian(width)
 """
-    methods = "{a: {estimator: fixed, fixed.count: 1.0}, b: {estimator: fixed, psf: bell, bell.width: 0.2}}"
-    axes = f"{{spacing: even, method: {methods}, fixed.at: [0.5, 0.75]}}"
+    cases = "{a: {fixed.count: 1.0}, b: {psf: bell, bell.width: 0.2}}"
+    axes = f"{{estimator: fixed, spacing: even, case: {cases}, fixed.at: [0.5, 0.75]}}"
     np.testing.assert_allclose(errors(run(axes, plugin)), [0, 0.25, 0, 0.25], atol=1e-12)
     bounds = pd.read_csv("results/my/results.csv")["crb"]
     assert bounds[2] > 2 * bounds[0]  # the wider pulse
     assert list(pd.read_csv("results/my/paired.csv")["b"].unique()) == ["fixed.at = 0.5"]
 
 
+@pytest.mark.slow
 def test_a_family_is_swept_as_the_library_runs_it(run):
     plugin = """
 import jax.numpy as jnp
@@ -128,6 +131,7 @@ def test_mistakes_in_a_plugins_settings(run, axes, message):
         varprosd_experiments.run("my.yaml", plugins=["mine.py"])
 
 
+@pytest.mark.slow
 def test_a_module_that_a_plugin_imports_is_part_of_it(run, tmp_path, monkeypatch):
     plugin, axes = "from my_helper import mine", "{estimator: mine}"
     monkeypatch.syspath_prepend(tmp_path)
@@ -158,11 +162,13 @@ def test_a_broken_plugin_is_named(run, plugin, axes, message):
     assert result.exit_code == 2 and message in result.output, result.output
 
 
+@pytest.mark.slow
 def test_a_mended_plugin_runs_without_overwrite(run):
     assert run("{estimator: f}", "def f(m, y, k):\n  return None").exit_code == 2
     assert errors(run("{estimator: f}", "def f(m, y, k):\n  return [0.5]")) < 0.5
 
 
+@pytest.mark.slow
 def test_the_manual_goes_from_an_empty_file_to_a_plot(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = (Path(__file__).parents[2] / "docs/your-methods.md").read_text("utf-8")

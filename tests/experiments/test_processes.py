@@ -73,6 +73,7 @@ def uninterrupted(folder):
     return folder / "whole"
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_tables_with_another_chunk_size(folder, uninterrupted):
     with started(folder, "killed", "--cpu-devices", "2") as process:
         wait_for_checkpoint(process, folder / "killed")
@@ -82,6 +83,7 @@ def test_a_killed_run_resumes_to_the_same_tables_with_another_chunk_size(folder,
     assert tables(folder / "killed") == tables(uninterrupted)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_run_and_says_how_to_resume(folder, request):
     # A shell's background job ignores the signal, and its children would inherit that.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -93,6 +95,7 @@ def test_ctrl_c_stops_the_run_and_says_how_to_resume(folder, request):
     assert "to resume" in output and "Traceback" not in output
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_process_fails_and_resumes(folder, uninterrupted):
     with cluster(folder, "cluster") as (leader, other):
         wait_for_checkpoint(leader, folder / "cluster")
