@@ -61,7 +61,9 @@ def planes(n_trials: int) -> Rows:
     }
     yield ["Three spikes", "Outliers", "Error over root CRB", "Coverage"]
     for name, (model, scenario) in settings.items():
-        outliers, ratio, coverage = figures(vp.monte_carlo(jax.random.key(0), model, scenario, n_trials))
+        outliers, ratio, coverage = figures(
+            vp.monte_carlo(jax.random.key(0), model, scenario, n_trials)
+        )
         yield [name, f"{outliers:.1%}", f"{ratio:.3f}", f"{coverage:.1%}"]
 
 
@@ -91,26 +93,45 @@ def lifetimes(n_trials: int) -> Rows:
     yield ["Likelihood", "0.6: error over bound", "3.0: error over bound", "Outliers", "Coverage"]
     for likelihood in ("poisson", "deterministic"):
         ratios, outliers, coverage = lifetime_figures(n_trials, likelihood=likelihood)
-        yield [likelihood, *(f"{ratio:.2f}" for ratio in ratios), f"{outliers:.1%}", f"{coverage:.1%}"]
+        yield [
+            likelihood,
+            *(f"{ratio:.2f}" for ratio in ratios),
+            f"{outliers:.1%}",
+            f"{coverage:.1%}",
+        ]
 
 
 def uncorrelated(n_trials: int) -> Rows:
     model = vp.Model(vp.Gaussian(0.1), vp.Grid.centered(51, 51 / 11))
     settings = [(0, 0, -10), (0, 0, 10), (6, 0, -10), (12, 0, -5), (20, 0, 0), (20, 0, 10)]
     settings += [(0, 0.5, -5), (0, 0.9, -5), (0, 0.9, 5)]
-    yield ["Spread of powers", "Correlation", "SNR", "Least squares", '"uncorrelated"', "Its coverage"]
+    yield [
+        "Spread of powers",
+        "Correlation",
+        "SNR",
+        "Least squares",
+        '"uncorrelated"',
+        "Its coverage",
+    ]
     for spread, correlation, snr in settings:
         powers = 10 ** np.linspace(0, -spread / 10, 3)
-        scenario = vp.Scenario(3, separation=0.1, span=1, snr_db=snr, powers=powers, correlation=correlation)
+        scenario = vp.Scenario(
+            3, separation=0.1, span=1, snr_db=snr, powers=powers, correlation=correlation
+        )
         plain, own = (
             vp.monte_carlo(jax.random.key(0), model, scenario, n_trials, likelihood=name)
             for name in ("deterministic", "uncorrelated")
         )
-        shares = (f"{share:.1%}" for share in (plain.outliers.mean(), own.outliers.mean(), own.covered.mean()))
+        shares = (
+            f"{share:.1%}"
+            for share in (plain.outliers.mean(), own.outliers.mean(), own.covered.mean())
+        )
         yield [f"{spread} dB", f"{correlation:g}", f"{snr} dB", *shares]
 
 
-def run_tables(tables: dict[str, tuple[Callable[[int], Rows], int]], description: str | None) -> None:
+def run_tables(
+    tables: dict[str, tuple[Callable[[int], Rows], int]], description: str | None
+) -> None:
     """Print the tables that the command line names, each with its usual number of trials."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(tables))
@@ -124,4 +145,11 @@ def run_tables(tables: dict[str, tuple[Callable[[int], Rows], int]], description
 
 
 if __name__ == "__main__":
-    run_tables({"planes": (planes, 500), "lifetimes": (lifetimes, 500), "uncorrelated": (uncorrelated, 1000)}, __doc__)
+    run_tables(
+        {
+            "planes": (planes, 500),
+            "lifetimes": (lifetimes, 500),
+            "uncorrelated": (uncorrelated, 1000),
+        },
+        __doc__,
+    )

@@ -1,6 +1,7 @@
 """Fits that could be wrong in silence: python benchmarks/trouble.py [TABLE ...] [--trials M]
 
-A miss is a location over six standard errors from its truth. It is silent if the fit has no warning.
+A miss is a location over six standard errors from its truth. It is silent if the fit has no
+warning.
 """
 
 from collections.abc import Callable
@@ -46,11 +47,15 @@ def outcome(model: Any, ys: np.ndarray, truth: np.ndarray, **options: Any) -> tu
     """The shares of silent misses and of fits that warn, and the coverage."""
     fits = vp.estimate_batch(model, ys, truth.shape[1], **options)
     scores = np.abs(fits.locations - truth) / fits.std_errors
-    warns = np.array([bool(jax.tree.map(lambda a, i=i: a[i], fits).warnings) for i in range(len(ys))])
+    warns = np.array(
+        [bool(jax.tree.map(lambda a, i=i: a[i], fits).warnings) for i in range(len(ys))]
+    )
     return np.mean((scores.max(axis=1) > 6) & ~warns), warns.mean(), np.mean(scores < 1.96)
 
 
-def close_pair(n_trials: int, gap: float, snr_db: float, heights: Any = (1, 1, 1)) -> tuple[float, ...]:
+def close_pair(
+    n_trials: int, gap: float, snr_db: float, heights: Any = (1, 1, 1)
+) -> tuple[float, ...]:
     """One snapshot, a pair in phase, and a third spike far off."""
     rng = np.random.default_rng(0)
     truth = 1 + rng.uniform(0, 0.1, (n_trials, 1)) + [0, gap, 1]
@@ -68,7 +73,9 @@ def gain_errors(n_trials: int, share: float, snr_db: float) -> tuple[float, ...]
     """Eight sensors, two sources and 100 snapshots, with `errors="auto"`."""
     rng, f = np.random.default_rng(0), np.arange(8) - 3.5
     truth = np.array([-0.2, 0.1]) + rng.uniform(0, 0.1, (n_trials, 1))
-    steering = np.exp(-2j * np.pi * f[None, :, None] * truth[:, None]) * (1 + share * normal(rng, n_trials, 8, 1))
+    steering = np.exp(-2j * np.pi * f[None, :, None] * truth[:, None]) * (
+        1 + share * normal(rng, n_trials, 8, 1)
+    )
     ys = noisy(rng, steering @ normal(rng, n_trials, 2, 100), snr_db)
     return outcome(vp.Model(vp.Dirac(), vp.Grid(f, start=-0.5)), ys, truth, errors="auto")
 
@@ -94,13 +101,18 @@ def pairs(n: int) -> Rows:
     for gap, snr in [(0.1, 50), (0.2, 40)]:
         name = f"40 dB below a neighbour {gap:g} away, {snr} dB"
         cases[name] = lambda gap=gap, snr=snr: close_pair(n, gap, snr, (1, 0.01, 1))
-    return _rows(cases | {f"Clean, one snapshot, {snr} dB": lambda snr=snr: clean(n, 1, snr) for snr in (20, 40)})
+    return _rows(
+        cases
+        | {f"Clean, one snapshot, {snr} dB": lambda snr=snr: clean(n, 1, snr) for snr in (20, 40)}
+    )
 
 
 def common(n: int) -> Rows:
     cases: dict[str, Callable] = {}
     for share, snr in [(0.02, 20), (0.05, 20), (0.02, 40)]:
-        cases[f"Pulse {share:.0%} too wide, {snr} dB"] = lambda a=share, b=snr: wrong_width(n, a, b, errors="auto")
+        cases[f"Pulse {share:.0%} too wide, {snr} dB"] = lambda a=share, b=snr: wrong_width(
+            n, a, b, errors="auto"
+        )
     for share, snr in [(0, 20), (0.02, 20), (0.05, 20), (0.1, 10), (0.05, 0), (0.05, 40)]:
         cases[f"Gains {share:.0%} off, {snr} dB"] = lambda a=share, b=snr: gain_errors(n, a, b)
     return _rows(cases | {f"Clean, {snr} dB": lambda snr=snr: clean(n, 20, snr) for snr in (0, 20)})
@@ -119,9 +131,13 @@ def blend_share(n_trials: int, n_peaks: int) -> float:
         gaps = rng.uniform(0.5, 1, n_peaks - 1) * (widths[1:] + widths[:-1])
         centers = np.append(0, np.cumsum(gaps)) - gaps.sum() / 2 + rng.uniform(110, 140)
         heights = rng.uniform(30, 100, n_peaks)
-        scenario = vp.Scenario(locations=centers, amplitudes=heights, extras={"w": widths}, noise_variance=2.5**2)
+        scenario = vp.Scenario(
+            locations=centers, amplitudes=heights, extras={"w": widths}, noise_variance=2.5**2
+        )
         runs = (
-            vp.monte_carlo(jax.random.key(0), family, scenario, 1, init=init, first_trial=trial, chunk_size=1)
+            vp.monte_carlo(
+                jax.random.key(0), family, scenario, 1, init=init, first_trial=trial, chunk_size=1
+            )
             for init in ("global", "truth")
         )
         losses.append([run.loss[0] for run in runs])
@@ -142,16 +158,24 @@ def surprises(n: int) -> Rows:
         def run() -> tuple[float, ...]:
             rng = np.random.default_rng(1)
             truth, x = spread_out(rng, n), normal(rng, n, 3, 20)
-            return outcome(paper_model(), noisy(rng, change(rng, truth, x), 20), truth, errors="auto")
+            return outcome(
+                paper_model(), noisy(rng, change(rng, truth, x), 20), truth, errors="auto"
+            )
 
         return run
 
     f, drift = F[None, :, None], np.linspace(-0.02, 0.02, 20)
     changes = {
         "A 3% echo behind each spike": lambda _, t, x: (atoms(t) + 0.03 * atoms(t + 0.15)) @ x,
-        "A drift of 0.04 over the snapshots": lambda _, t, x: atoms(t) @ x * np.exp(-2j * np.pi * f * drift),
-        "A chirp of 0.3 rad at the pulse's edge": lambda _, t, x: atoms(t) @ x * np.exp(0.03j * f**2),
-        "3% of each sample's image (I/Q imbalance)": lambda _, t, x: atoms(t) @ x + 0.03 * (atoms(t) @ x).conj(),
+        "A drift of 0.04 over the snapshots": lambda _, t, x: (
+            atoms(t) @ x * np.exp(-2j * np.pi * f * drift)
+        ),
+        "A chirp of 0.3 rad at the pulse's edge": lambda _, t, x: (
+            atoms(t) @ x * np.exp(0.03j * f**2)
+        ),
+        "3% of each sample's image (I/Q imbalance)": lambda _, t, x: (
+            atoms(t) @ x + 0.03 * (atoms(t) @ x).conj()
+        ),
         "Saturation at twice the RMS": lambda _, t, x: _saturated(atoms(t) @ x),
     }
     return _rows({name: case(change) for name, change in changes.items()})
@@ -163,4 +187,6 @@ def _saturated(signals: np.ndarray) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    run_tables({table.__name__: (table, 1000) for table in (pairs, common, blends, surprises)}, __doc__)
+    run_tables(
+        {table.__name__: (table, 1000) for table in (pairs, common, blends, surprises)}, __doc__
+    )

@@ -73,7 +73,8 @@ def test_imports_point_downwards():
 def test_there_is_no_import_cycle():
     modules = {module_of(path): path for path in SOURCES}
     graph = {
-        module: {name if name in modules else name.rpartition(".")[0] for name in imported(path)} - {module}
+        module: {name if name in modules else name.rpartition(".")[0] for name in imported(path)}
+        - {module}
         for module, path in modules.items()
     }
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(modules)
@@ -88,7 +89,9 @@ def test_nothing_is_pickled_or_taken_from_inside_jax():
 
 @pytest.mark.parametrize("layer", sorted(PURE))
 def test_the_core_does_not_know_how_it_is_run(layer):
-    forbidden = r"is_traced|Tracer|make_user_context|jax\.config|filter_jit|threading|import os|runtime"
+    forbidden = (
+        r"is_traced|Tracer|make_user_context|jax\.config|filter_jit|threading|import os|runtime"
+    )
     paths = [path for path in SOURCES if layer_of(path) == layer]
     assert paths
     for path in paths:
@@ -101,7 +104,10 @@ def test_no_fit_asks_for_the_type_of_its_model():
     for path in SOURCES:
         if layer_of(path) in {"solvers", "search", "trust", "stages", "estimators"}:
             for node in nodes(path):
-                if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
+                if isinstance(node, ast.Call) and ast.unparse(node.func) in (
+                    "isinstance",
+                    "issubclass",
+                ):
                     assert not kinds & set(re.findall(r"\w+", ast.unparse(node.args[1]))), path
 
 
@@ -116,7 +122,9 @@ def subclasses_of_models():
 def test_one_place_compiles():
     for path in SOURCES:
         if path.name != "compiling.py":
-            assert not re.findall(r"filter_jit|compiler_options|\.compile\(\)", path.read_text("utf-8")), path
+            assert not re.findall(
+                r"filter_jit|compiler_options|\.compile\(\)", path.read_text("utf-8")
+            ), path
 
 
 def test_every_public_name_exists():

@@ -27,7 +27,9 @@ def spots(**options):
 
 def mean_of(unknowns):
     """Of two snapshots: four coordinates, a width, four amplitudes and two backgrounds."""
-    atoms = np.column_stack([spot(center, unknowns[4], np) for center in unknowns[:4].reshape(2, 2)])
+    atoms = np.column_stack(
+        [spot(center, unknowns[4], np) for center in unknowns[:4].reshape(2, 2)]
+    )
     return atoms @ unknowns[5:9].reshape(2, 2) + unknowns[9:]
 
 
@@ -44,13 +46,18 @@ SHARED = {"shared": {"width": (0.8, 2)}}
         (SHARED, {}),
         ({}, {"nonnegative": True}),
         ({}, {"likelihood": "poisson"}),
-        ({"shared": {"width": (1.25, 2)}, "bounded": True}, {"likelihood": "poisson", "nonnegative": True}),
+        (
+            {"shared": {"width": (1.25, 2)}, "bounded": True},
+            {"likelihood": "poisson", "nonnegative": True},
+        ),
     ],
     ids=["plane", "shared", "nonnegative", "poisson", "all"],
 )
 def test_each_kind_of_fit_is_scipys_minimiser(family, options):
     y = COUNTS.copy()
-    y[:, 1] = np.maximum(y[:, 1] - np.round(2 * spot(CENTERS[1], xp=np)), 0)  # a dip, where the spike is off
+    y[:, 1] = np.maximum(
+        y[:, 1] - np.round(2 * spot(CENTERS[1], xp=np)), 0
+    )  # a dip, where the spike is off
 
     def cost(unknowns):
         mean = mean_of(unknowns)
@@ -59,8 +66,14 @@ def test_each_kind_of_fit_is_scipys_minimiser(family, options):
         return np.sum((y - mean) ** 2) / 2
 
     signs = [(0 if options.get("nonnegative") else None, None)] * 4
-    bounds = [(0, 11)] * 4 + [family.get("shared", {}).get("width", (1.2, 1.2)), *signs] + [(0.1, None)] * 2
-    best = minimize(cost, TRUTH, bounds=bounds, jac="3-point", options={"ftol": 1e-15, "gtol": 1e-9})
+    bounds = (
+        [(0, 11)] * 4
+        + [family.get("shared", {}).get("width", (1.2, 1.2)), *signs]
+        + [(0.1, None)] * 2
+    )
+    best = minimize(
+        cost, TRUTH, bounds=bounds, jac="3-point", options={"ftol": 1e-15, "gtol": 1e-9}
+    )
     fit = vp.estimate(spots(**family), y, 2, **options)
     assert fit.converged and fit.locations.shape == fit.std_errors.shape == (2, 2)
     assert np.all(np.abs(fit.locations - best.x[:4].reshape(2, 2)) < 0.01 * fit.std_errors)
@@ -77,12 +90,16 @@ def test_all_of_them_at_once_in_a_batch_and_under_grad():
     change = np.random.default_rng(0).random(COUNTS.shape) * (COUNTS > 0)
 
     def place(step):
-        return vp.estimate(model, COUNTS + step * change, 2, init=CENTERS, **options).locations[1, 0]
+        return vp.estimate(model, COUNTS + step * change, 2, init=CENTERS, **options).locations[
+            1, 0
+        ]
 
     steps = np.array([0, -1e-3, 1e-3])
     values, slopes = jax.jit(jax.vmap(jax.value_and_grad(place)))(steps)
     assert float(slopes[0]) == pytest.approx(float(values[2] - values[1]) / 2e-3, rel=1e-3)
-    batch = vp.locate_batch(model, COUNTS + steps[:, None, None] * change, 2, init=CENTERS, **options)
+    batch = vp.locate_batch(
+        model, COUNTS + steps[:, None, None] * change, 2, init=CENTERS, **options
+    )
     np.testing.assert_allclose(batch.locations[:, 1, 0], values, atol=1e-7)
 
 
@@ -114,7 +131,9 @@ def test_a_product_is_the_plane_of_its_factors(tmp_path):
     assert vp.plot.plot_fit(model, y, fit).axes
     vp.io.save_fit(tmp_path / "fit.npz", fit, model=model, y=y)
     np.testing.assert_array_equal(vp.io.load_fit(tmp_path / "fit.npz").std_errors, fit.std_errors)
-    np.testing.assert_allclose(vp.io.load_problem(tmp_path / "fit.npz")[0].signal(truth, [1, 1]), y, atol=1e-12)
+    np.testing.assert_allclose(
+        vp.io.load_problem(tmp_path / "fit.npz")[0].signal(truth, [1, 1]), y, atol=1e-12
+    )
 
 
 def test_matching_in_a_plane_is_scipys_assignment():
@@ -122,7 +141,9 @@ def test_matching_in_a_plane_is_scipys_assignment():
     gaps = a[None] - b[:, None]
     gaps[..., 0] -= np.round(gaps[..., 0])
     matched = gaps[linear_sum_assignment(np.sum(gaps**2, axis=2))]
-    np.testing.assert_allclose(jax.jit(vp.location_errors)(a, b, np.array([1, np.inf])), matched, atol=1e-12)
+    np.testing.assert_allclose(
+        jax.jit(vp.location_errors)(a, b, np.array([1, np.inf])), matched, atol=1e-12
+    )
 
 
 def test_the_squared_matching_distance_has_a_gradient_at_zero():
@@ -146,7 +167,9 @@ def test_a_spike_that_leaves_its_window_says_so_unless_it_is_bounded():
 def test_nonnegative_spikes_pass_over_a_dip_in_the_papers_model(paper_model):
     model = vp.Model(paper_model.psf, paper_model.grid, real_amplitudes=True)
     y = model.signal([0.5, 2.0, 3.5], [1.0, -3.0, 0.5])
-    np.testing.assert_allclose(vp.estimate(model, y, 2, nonnegative=True).locations, [0.5, 3.5], atol=1e-3)
+    np.testing.assert_allclose(
+        vp.estimate(model, y, 2, nonnegative=True).locations, [0.5, 3.5], atol=1e-3
+    )
 
 
 @pytest.mark.slow
@@ -155,7 +178,9 @@ def test_a_freely_sampled_pulse_leaves_only_the_separations(paper_model, paper_d
     with pytest.warns(vp.FitWarning, match="common shift"):
         fit = vp.calibrate(free, paper_draw.y, 3).fit
     known = vp.estimate(paper_model, paper_draw.y, 3).separation_errors
-    assert fit.std_errors.min() > 1 and np.all((0.9 * known < fit.separation_errors) & (fit.separation_errors < 3 * known))
+    assert fit.std_errors.min() > 1 and np.all(
+        (0.9 * known < fit.separation_errors) & (fit.separation_errors < 3 * known)
+    )
 
 
 @pytest.mark.slow
@@ -166,15 +191,21 @@ def test_calibration_counts_the_spikes_under_the_fitted_pulse(paper_model, paper
 
 @pytest.mark.slow
 @pytest.mark.parametrize("powers", [[1, 1, 1], [1, 0.1, 0.01]], ids=["alike", "spread"])
-def test_uncorrelated_is_scipys_minimiser_of_the_textbook_likelihood(paper_model, paper_scenario, powers):
+def test_uncorrelated_is_scipys_minimiser_of_the_textbook_likelihood(
+    paper_model, paper_scenario, powers
+):
     truth = vp.simulate(KEY, paper_model, paper_scenario(10, powers=powers))
     sample = np.asarray(truth.y @ truth.y.conj().T / 20)
     f, g = np.asarray(paper_model.grid.frequencies), np.asarray(paper_model.spectrum)
 
     def cost(unknowns):
         atoms = g[:, None] * np.exp(-2j * np.pi * np.outer(f, unknowns[:3] / 100))
-        covariance = atoms * np.exp(unknowns[4:]) @ atoms.conj().T + np.exp(unknowns[3]) * np.eye(51)
-        return 20 * (np.linalg.slogdet(covariance)[1] + np.trace(np.linalg.solve(covariance, sample)).real)
+        covariance = atoms * np.exp(unknowns[4:]) @ atoms.conj().T + np.exp(unknowns[3]) * np.eye(
+            51
+        )
+        return 20 * (
+            np.linalg.slogdet(covariance)[1] + np.trace(np.linalg.solve(covariance, sample)).real
+        )
 
     start = np.append(100 * truth.locations, np.log([truth.noise_variance, *powers]))
     common, each = (minimize(cost, start[:size], jac="3-point", tol=1e-7) for size in (5, 7))
@@ -190,7 +221,9 @@ def test_uncorrelated_has_a_derivative(paper_model, paper_draw):
 
     def place(step):
         options = {"init": paper_draw.locations, "likelihood": "uncorrelated"}
-        return vp.locate_batch(paper_model, (paper_draw.y + step * change)[None], 3, **options).locations[0, 0]
+        return vp.locate_batch(
+            paper_model, (paper_draw.y + step * change)[None], 3, **options
+        ).locations[0, 0]
 
     run = jax.jit(lambda step: jax.jvp(place, (step,), (1.0,)))
     assert run(0.0)[1] == pytest.approx((run(1e-3)[0] - run(-1e-3)[0]) / 2e-3, rel=1e-3)
@@ -200,10 +233,14 @@ def test_uncorrelated_has_a_derivative(paper_model, paper_draw):
 def test_a_batch_has_a_gradient_by_the_pulse_outside_jit(paper_model, paper_draw):
     def place(sigma):
         model = vp.Model(vp.Gaussian(sigma), paper_model.grid)
-        return vp.estimate_batch(model, paper_draw.y[None], 3, init=paper_draw.locations).locations[0, 0]
+        return vp.estimate_batch(model, paper_draw.y[None], 3, init=paper_draw.locations).locations[
+            0, 0
+        ]
 
     def alone(sigma):
-        return vp.estimate(vp.Model(vp.Gaussian(sigma), paper_model.grid), paper_draw.y, 3).locations[0]
+        return vp.estimate(
+            vp.Model(vp.Gaussian(sigma), paper_model.grid), paper_draw.y, 3
+        ).locations[0]
 
     assert jax.grad(place)(0.1) == pytest.approx((alone(0.1001) - alone(0.0999)) / 2e-4, rel=1e-3)
 
@@ -215,7 +252,10 @@ LINE = vp.Model(vp.Dirac(), vp.Grid(np.arange(4.0)))
     ("call", "cause"),
     [
         (lambda: vp.estimate(spots(), COUNTS - 5, 1, likelihood="poisson"), "negative values"),
-        (lambda: vp.estimate_batch(spots(), -COUNTS[None], 1, likelihood="poisson"), "negative values"),
+        (
+            lambda: vp.estimate_batch(spots(), -COUNTS[None], 1, likelihood="poisson"),
+            "negative values",
+        ),
         (lambda: vp.estimate(spots(), COUNTS + 1j, 1, likelihood="poisson"), "poisson.*complex"),
         (lambda: vp.estimate(LINE, np.ones(4), 1, likelihood="poisson"), "poisson.*complex"),
         (lambda: vp.estimate(LINE, np.ones(4), 1, nonnegative=True), "real amplitudes"),
@@ -227,7 +267,12 @@ LINE = vp.Model(vp.Dirac(), vp.Grid(np.arange(4.0)))
         (lambda: spots(candidates=10**4), "too large for memory"),
         (lambda: vp.families.product(LINE), "two or three"),
         (lambda: vp.Scenario(1, counts=True, snr_db=3), "their own noise"),
-        (lambda: jax.grad(lambda snr: vp.monte_carlo(KEY, LINE, vp.Scenario(1, snr_db=snr), 2).rms_error)(1.0), "cannot be used under"),
+        (
+            lambda: jax.grad(
+                lambda snr: vp.monte_carlo(KEY, LINE, vp.Scenario(1, snr_db=snr), 2).rms_error
+            )(1.0),
+            "cannot be used under",
+        ),
     ],
 )
 def test_bad_input_is_named(call, cause):
@@ -247,7 +292,9 @@ def test_tones_in_a_plane_reach_the_bound(benchmark_module):
 
 @pytest.mark.slow
 def test_lifetimes_reach_the_poisson_bound(benchmark_module):
-    ratios, outliers, coverage = benchmark_module("beyond").lifetime_figures(200, likelihood="poisson", init="truth")
+    ratios, outliers, coverage = benchmark_module("beyond").lifetime_figures(
+        200, likelihood="poisson", init="truth"
+    )
     assert np.all(ratios < 1.15) and outliers <= 0.01 and 0.92 <= coverage <= 0.98
 
 
@@ -255,4 +302,6 @@ def test_lifetimes_reach_the_poisson_bound(benchmark_module):
 @pytest.mark.optimized
 def test_uncorrelated_halves_the_outliers_at_low_snr(paper_model, paper_scenario):
     options = {"likelihood": "uncorrelated", "error_bars": False}
-    assert vp.monte_carlo(KEY, paper_model, paper_scenario(-10), 150, **options).outliers.mean() < 0.15
+    assert (
+        vp.monte_carlo(KEY, paper_model, paper_scenario(-10), 150, **options).outliers.mean() < 0.15
+    )

@@ -33,7 +33,9 @@ def test_spikes_that_cancel_are_marked(paper_model):
     rng = np.random.default_rng(0)
     y = paper_model.signal([1, 1.02, 3], [10, -9.5, 1]) + rng.normal(size=(51, 2)) @ [1e-5, 1e-5j]
     fit = vp.estimate(paper_model, y, 3)
-    assert fit.cancelling.tolist() == [True, True, False] and any("cancel" in text for text in fit.warnings)
+    assert fit.cancelling.tolist() == [True, True, False] and any(
+        "cancel" in text for text in fit.warnings
+    )
 
 
 def test_close_pairs_are_marked_and_clean_fits_are_not(bench):
@@ -49,7 +51,9 @@ def test_error_bars_allow_for_an_arrays_gains(bench):
 
 def test_a_pulse_that_is_too_wide_is_named(bench):
     rng = np.random.default_rng(0)
-    ys = bench.noisy(rng, bench.atoms(bench.spread_out(rng, 20), 0.105) @ bench.normal(rng, 20, 3, 20), 20)
+    ys = bench.noisy(
+        rng, bench.atoms(bench.spread_out(rng, 20), 0.105) @ bench.normal(rng, 20, 3, 20), 20
+    )
     texts = [" ".join(vp.estimate(bench.paper_model(), y, 3, errors="auto").warnings) for y in ys]
     assert sum("shape" in text for text in texts) >= 18
 
@@ -99,7 +103,9 @@ def test_the_papers_model_and_its_twin_agree_on_bars_marks_and_causes(paper_mode
     ]
     causes, marks = set(), 0
     for data in troubles:
-        ours, theirs = (vp.estimate(model, data, 3, errors="robust") for model in (paper_model, twin))
+        ours, theirs = (
+            vp.estimate(model, data, 3, errors="robust") for model in (paper_model, twin)
+        )
         np.testing.assert_allclose(theirs.std_errors, ours.std_errors, rtol=1e-4)
         np.testing.assert_array_equal(theirs.ambiguous, ours.ambiguous)
         assert theirs.diagnosis.cause == ours.diagnosis.cause

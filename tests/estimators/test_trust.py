@@ -1,8 +1,5 @@
 """Error bars, marks and named causes: smaller versions of benchmarks/coverage.py."""
 
-import runpy
-import types
-
 import jax
 import numpy as np
 import pytest

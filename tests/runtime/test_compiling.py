@@ -49,14 +49,18 @@ def test_old_programs_are_unloaded(monkeypatch):
 
 
 def delayed(frequencies):
-    return jnp.exp(-2 * (np.pi * 0.1 * frequencies) ** 2 - 2j * np.pi * frequencies * SETTINGS["delay"])
+    return jnp.exp(
+        -2 * (np.pi * 0.1 * frequencies) ** 2 - 2j * np.pi * frequencies * SETTINGS["delay"]
+    )
 
 
 def test_a_new_custom_psf_sees_the_present_values(paper_model, paper_draw, monkeypatch):
     found = []
     for delay in (0.0, 0.1):
         monkeypatch.setitem(SETTINGS, "delay", delay)
-        found.append(vp.estimate(vp.Model(vp.Custom(delayed), paper_model.grid), paper_draw.y, 3).locations)
+        found.append(
+            vp.estimate(vp.Model(vp.Custom(delayed), paper_model.grid), paper_draw.y, 3).locations
+        )
     np.testing.assert_allclose(found[0] - found[1], 0.1, atol=1e-7)
 
 
@@ -127,7 +131,15 @@ def test_a_cache_that_cannot_be_written_is_no_warning_about_the_fit(tmp_path, mo
     np.save(tmp_path / "tone.npy", np.exp(0.7j * np.arange(32)))
     (tmp_path / "cache").write_text("a file, where a folder should be")
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path / "cache"))
-    command = [sys.executable, "-c", "from varprosd_jax.cli.main import app; app()", "tones", "tone.npy"]
+    command = [
+        sys.executable,
+        "-c",
+        "from varprosd_jax.cli.main import app; app()",
+        "tones",
+        "tone.npy",
+    ]
     options = ["--sample-rate", "1", "--tones", "1", "--json"]
-    done = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [*command, *options], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
     assert "frequencies" in done.stdout and "cache" not in done.stdout + done.stderr

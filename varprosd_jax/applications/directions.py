@@ -14,6 +14,7 @@ from ..display import ShowsDirections
 from ..estimators import Cause, Fit, FitWarning, estimate
 from ..families.fourier import Model
 from ..model import BaseModel, Covariance, Dirac, Grid, checks
+from ..runtime.compiling import compiled
 
 _USUAL_SPACINGS = (0.1, 2.0)  # in wavelengths
 
@@ -94,7 +95,7 @@ def estimate_directions(
     return found
 
 
-@eqx.filter_jit
+@compiled
 def _with_aliases(fit: Fit, spacing: float) -> Fit:
     """A sine fits exactly as well 1 / spacing away, outside the window, if that is a direction."""
     aliases = fit.locations - jnp.where(fit.locations < 0, -1, 1) / spacing

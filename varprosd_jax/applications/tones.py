@@ -16,6 +16,7 @@ from ..estimators import Cause, Fit, FitWarning, estimate
 from ..estimators.options import INITS, most_spikes
 from ..linalg import matmul
 from ..model import BaseModel, checks
+from ..runtime.compiling import compiled
 from .band import Baseband, cut_to_band
 
 
@@ -235,7 +236,7 @@ def _for_real_tones(options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-@eqx.filter_jit
+@compiled
 def as_tones(model: BaseModel, fit: Fit) -> Tones:
     amplitudes, fixed = jnp.asarray(fit.amplitudes), getattr(model, "fixed", None)
     baseline = None

@@ -11,11 +11,14 @@ from ..model import BaseModel
 from ..objective.scan import gains
 from ..results import Fit
 from ..runtime.compiling import optimized
-from .panels import finish
 
 
 def plot_plane(
-    model: BaseModel, data: Inexact[np.ndarray, "N L"], fitted: Inexact[np.ndarray, "N L"], fit: Fit, title: str | None
+    model: BaseModel,
+    data: Inexact[np.ndarray, "N L"],
+    fitted: Inexact[np.ndarray, "N L"],
+    fit: Fit,
+    title: str | None,
 ) -> Figure:
     """For each two axes, how well a spike at each place matches the data and the residual."""
     model = model.with_shared(fit.shared).sampled()
@@ -25,15 +28,27 @@ def plot_plane(
     pairs = list(itertools.combinations(range(len(start)), 2))
     figure = Figure(figsize=(9, 4 * len(pairs)), layout="constrained")
     for row, (i, j) in zip(figure.subplots(len(pairs), 2, squeeze=False), pairs, strict=True):
-        x, y = (start[a] + length[a] * np.arange(maps[0].shape[a]) / maps[0].shape[a] for a in (i, j))
+        x, y = (
+            start[a] + length[a] * np.arange(maps[0].shape[a]) / maps[0].shape[a] for a in (i, j)
+        )
         hidden = tuple(set(range(len(start))) - {i, j})
         for axes, values, name in zip(row, maps, ("Data, and the spikes", "Residual"), strict=True):
-            mesh = axes.pcolormesh(x, y, values.max(axis=hidden).T, vmin=0, cmap="Blues", rasterized=True)
+            mesh = axes.pcolormesh(
+                x, y, values.max(axis=hidden).T, vmin=0, cmap="Blues", rasterized=True
+            )
             figure.colorbar(mesh, ax=axes, label="Match with one spike (root of energy)")
-            axes.errorbar(*locations[:, [i, j]].T, 1.96 * errors[:, j], 1.96 * errors[:, i], "o", color="C1", mfc="none")
+            axes.errorbar(
+                *locations[:, [i, j]].T,
+                1.96 * errors[:, j],
+                1.96 * errors[:, i],
+                "o",
+                color="C1",
+                mfc="none",
+            )
             axes.set(xlabel=f"Coordinate {i}", ylabel=f"Coordinate {j}")
             axes.set_title(name, loc="left")
-    finish(figure, title)
+    if title:
+        figure.suptitle(title, parse_math=False, fontweight="bold")
     return figure
 
 

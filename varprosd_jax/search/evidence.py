@@ -11,8 +11,8 @@ from ..objective.detection import log_false_alarm
 
 _PENALTY = math.log(100)  # how much stricter the level is for each order that just missed it
 
-# Next to other spikes, model mismatch is as significant as a true spike, and no level of noise tells
-# the two apart. There rules of thumb take over.
+# Next to other spikes, model mismatch is as significant as a true spike, and no level of noise
+# tells the two apart. There rules of thumb take over.
 _CLEAR_SHARE = 0.75  # an order is dominant if it removes this share of the residual's energy,
 _FAIR_SHARE = 0.25  # or this share,
 _ENERGY_SHARE = 0.02  # and also this much of the data's
@@ -36,12 +36,16 @@ def significant_order(chances: Float[Array, " orders"], false_alarm: ArrayLike) 
 
 
 def dominant_order(
-    rests: Float[Array, " orders"], merged: Bool[Array, " orders"], prominent: Bool[Array, " orders"], order: Int[Array, ""]
+    rests: Float[Array, " orders"],
+    merged: Bool[Array, " orders"],
+    prominent: Bool[Array, " orders"],
+    order: Int[Array, ""],
 ) -> Int[Array, ""]:
     """The last order up to `order` that stands out from model mismatch, or 0 if none does.
 
-    That is one which removes much of the residual, or a later one whose weakest spike is `prominent`
-    above the noise near it. Spikes that merge show that the model has given out, and end the latter.
+    That is one which removes much of the residual, or a later one whose weakest spike is
+    `prominent` above the noise near it. Spikes that merge show that the model has given out, and
+    end the latter.
     """
     k, before = jnp.arange(len(rests)), jnp.roll(rests, 1)
     gain = before - rests

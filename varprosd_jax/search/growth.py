@@ -206,7 +206,9 @@ def _perform(problem: Problem, state: Growth, false_alarm: ArrayLike) -> Growth:
 def _next_task(problem: Problem, state: Growth, limit: ArrayLike, false_alarm: ArrayLike) -> Growth:
     orders, top, seen = state.orders, state.top, state.seen
     order = rules.significant_order(rules.log_chances(problem, orders.rest, top), false_alarm)
-    dominant = rules.dominant_order(orders.rest, orders.status == Status.MERGED, orders.prominent, order)
+    dominant = rules.dominant_order(
+        orders.rest, orders.status == Status.MERGED, orders.prominent, order
+    )
     sound = (top < dominant + _PATIENCE) | (seen.peaked & seen.distinct)
     doubts = jnp.maximum(state.doubts + jnp.where(sound, -1, 1) * (state.task == _GROW), 0)
     hope = log_false_alarm(problem, seen.gain, problem.energy, seen.rest - seen.gain, top + 1)

@@ -73,13 +73,21 @@ def review(problem: Problem, positions: Positions, false_alarm: ArrayLike) -> Re
     )
 
 
-def _is_prominent(problem: Problem, found: Assessment, places: Float[Array, "D K"]) -> Bool[Array, ""]:
+def _is_prominent(
+    problem: Problem, found: Assessment, places: Float[Array, "D K"]
+) -> Bool[Array, ""]:
     assert problem.active is not None
     weakest = jnp.argmin(jnp.where(problem.active, found.contributions, jnp.inf))
     others = problem.active & (jnp.arange(len(problem.active)) != weakest)
     gaps = problem.domain.distance(places, places[:, weakest, None])
-    level = level_beside(problem, found.gains[0], places[:, weakest]) * problem.n_snapshots * problem.spike_freedom
-    return jnp.all(~others | (gaps > _APART * problem.width)) & (found.contributions[weakest] > _PROMINENT * level)
+    level = (
+        level_beside(problem, found.gains[0], places[:, weakest])
+        * problem.n_snapshots
+        * problem.spike_freedom
+    )
+    return jnp.all(~others | (gaps > _APART * problem.width)) & (
+        found.contributions[weakest] > _PROMINENT * level
+    )
 
 
 def _whiteness(

@@ -120,7 +120,7 @@ def _begin(
 ) -> tuple[_Rules, _Loop]:
     start = problem.clip(start)
     tolerance = jnp.maximum(solver.tolerance, 100 * epsilon(start)) * problem.width
-    merged = max(1e-3, 30 * epsilon(start) ** 0.5) * problem.width
+    merged = max(1e-3, 30 * epsilon(start) ** 0.5) * problem.width * solver.stops_at_a_merger
     first = Step(start, start, start, jnp.full((), jnp.inf), solver.init(problem, start))
     path = jnp.zeros((solver.max_steps + 1, len(start))) if record else None
     loop = _Loop(first, jnp.zeros((), jnp.int32), jnp.array(False), path)

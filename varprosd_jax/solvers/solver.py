@@ -1,7 +1,7 @@
 """What a solver is: the base of the built-in ones, and of a user's own."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -76,6 +76,7 @@ class Solver(eqx.Module):
     raised.
     """
 
+    stops_at_a_merger: ClassVar[bool] = True
     max_steps: int = eqx.field(default=100, kw_only=True, static=True)
     tolerance: float = eqx.field(default=1e-8, kw_only=True, static=True)
 

@@ -1,7 +1,7 @@
 """The joint descent of `calibrate`, on spikes that share the unknowns of a PSF."""
 
 import dataclasses
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -26,6 +26,7 @@ from .summary import summarize
 class JointDescent(Solver):
     """An Optax optimiser that stops by its gradient, whose cost does not grow with the unknowns."""
 
+    stops_at_a_merger: ClassVar[bool] = False  # A pulse that is too wide merges them at first.
     optimizer: Any = eqx.field(static=True)  # None for L-BFGS
 
     @property

@@ -32,13 +32,6 @@ class Part(NamedTuple):
         return cls(energy, freedom, jnp.sum(at.row_energies) - energy, total - freedom)
 
     @property
-    def excess(self) -> Float[Array, ""]:
-        """The energy that noise at the level of the rest does not account for."""
-        return jnp.maximum(
-            self.energy - self.freedom * ratio(self.other_energy, self.other_freedom), 0
-        )
-
-    @property
     def chance(self) -> Float[Array, ""]:
         """The p-value of the F test, by Paulson's normal approximation."""
         own, other = (1 / (9 * jnp.maximum(n, 0.5)) for n in (self.freedom, self.other_freedom))
@@ -47,14 +40,19 @@ class Part(NamedTuple):
         return jnp.where((self.other_freedom >= 1) & (self.freedom > 0), erfc(z / 2**0.5) / 2, 1)
 
 
-def in_row_space(problem: Problem, at: Factorization) -> Part:
-    x = at.amplitudes
-    root = inverse_cholesky(inner(x, x))
+def row_space_energies(at: Factorization) -> tuple[Float[Array, " N"], Float[Array, ""]]:
+    """The residual's energy within the row space of X at each sample, and that space's dimension."""
+    root = inverse_cholesky(inner(at.amplitudes, at.amplitudes))
     rank = jnp.minimum(jnp.sum(diagonal(root).real > 0), at.n_snapshots)
+    return jnp.sum(abs2(matmul(root, at.pulls)), axis=0), rank
+
+
+def in_row_space(problem: Problem, at: Factorization) -> Part:
+    energies, rank = row_space_energies(at)
     count = problem.count(at.n_spikes)
     parameters = count * problem.n_parameters + problem.n_shared
     freedom = rank * (problem.snapshot_freedom - count * problem.spike_freedom) - parameters / 2
-    return Part.of(problem, at, jnp.sum(abs2(matmul(root, at.pulls))), freedom)
+    return Part.of(problem, at, jnp.sum(energies), freedom)
 
 
 class Widening(NamedTuple):

@@ -17,7 +17,7 @@ from ..objective.derivatives import scores, signal_term
 from ..objective.likelihood import Matrix
 from ..objective.whiteness import leverages
 from . import levels
-from .common import in_row_space
+from .common import in_row_space, row_space_energies
 from .levels import View
 from .sandwich import sandwich, white_filling
 
@@ -209,9 +209,18 @@ def _from_gains(problem: Problem, at: Factorization, reach: Inexact[Array, "P*K 
     part = in_row_space(problem, at)
     power = jnp.sum(abs2(matmul(at.basis_rows.T, at.coordinates)), axis=1)
     unit = inner(reach * power[None], reach).real  # for gains of unit variance
-    shown = power * (1 - leverages(problem, at))
-    absorbed = jnp.sum(unit * signal_term(at, at.amplitudes).real)
-    variance = ratio(part.excess, jnp.maximum(jnp.sum(shown) - absorbed, 0.1 * jnp.sum(shown)))
-    kept = 1 - jnp.sum(leverages(problem, at) * power) / jnp.sum(power)
-    freedom = 2 * problem.sample_freedom * _freedom(shown[None])[0] * kept
+    kept = 1 - leverages(problem, at)
+    shown = power * kept
+    absorbed = ratio(jnp.sum(unit * signal_term(at, at.amplitudes).real), jnp.sum(shown))
+    energies, rank = row_space_energies(at)
+    noise = ratio(part.other_energy, part.other_freedom) * problem.sample_freedom * rank * kept
+    # Weighted by the power, so that an error which does not scale with it is not taken for a gain.
+    excess = jnp.maximum(jnp.sum(power * (energies - noise)), 0)
+    variance = ratio(excess, jnp.sum(power * shown) * jnp.maximum(1 - absorbed, 0.1))
+    freedom = (
+        2
+        * problem.sample_freedom
+        * _freedom(shown[None])[0]
+        * ratio(jnp.sum(shown), jnp.sum(power))
+    )
     return jnp.where(part.chance < _COMMON_LEVEL, unit * variance * _widening(freedom), 0)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ..runtime.compiling import optimized
 from .cases import Draw, draw_cases
 from .outcomes import ROUNDING, Finding, agreement
 
@@ -144,7 +145,7 @@ def _scalar(function: Function) -> Function:
 def _compare(
     formula: Function, reference: Function, draw: Draw, seed: int, n_cases: int, tolerance: float
 ) -> Finding:
-    compiled = eqx.filter_jit(reference)
+    compiled = optimized(reference)
 
     def pair(case: tuple) -> tuple[np.ndarray, np.ndarray]:
         true, value = np.asarray(compiled(*case)), np.asarray(formula(*case))

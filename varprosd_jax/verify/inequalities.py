@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ..model import checks
-from ..runtime.compiling import Effort, compiler_options
+from ..runtime.compiling import Effort, program
 from ..theory.lemmas import Bound
 from .cases import Draw, draw_cases, is_module
 from .outcomes import ROUNDING, Finding, inequality
@@ -89,14 +89,14 @@ def explore(
         bounds = claims(*_joined(free, fixed))
         return jnp.stack([bounds[name].margin for name in names])[index], bounds
 
-    sloped = eqx.filter_value_and_grad(margin, has_aux=True)
-    program = eqx.filter_jit(  # type: ignore[call-overload]
-        sloped if n_steps else lambda *arguments: (margin(*arguments), []),
-        compiler_options=compiler_options(_EFFORT),
-    )
+    def with_slopes(free: list[Array], fixed: Any, index: Array) -> tuple:
+        if not n_steps:
+            return margin(free, fixed, index), []
+        return eqx.filter_value_and_grad(margin, has_aux=True)(free, fixed, index)
 
     def attempt(case: tuple, name: str) -> Trial:
-        found = program(*_split(case), np.array(names.index(name)))
+        arguments = *_split(case), np.array(names.index(name))
+        found = program(with_slopes, arguments, _EFFORT)(*arguments)
         (value, bounds), slopes = jax.device_get(found)
         return Trial(case, bounds, float(value) if bounds[name].applies else np.nan, slopes)
 

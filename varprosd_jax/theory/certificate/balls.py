@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from ...closed_forms import gradient
 from ...families.fourier import Model, require_paper_model
 from ...model import Covariance, checks
+from ...runtime.compiling import optimized
 from ..measured.landscape import Landscape
 from ..paper.explicit import summarize
 from .covering import cover
@@ -176,7 +177,7 @@ def explicit_certificate(
     return _certificate(*instance.largest_ball(min_curvature), gradient(model, locations, y))
 
 
-@eqx.filter_jit
+@optimized
 def _certificate(radius: Array, mu: Array, nu: Array, slope: Float[Array, " K"]) -> Certificate:
     mu, nu = (jnp.where(radius > 0, bound, jnp.nan) for bound in (mu, nu))
     return Certificate(radius=radius, mu=mu, nu=nu, gradient_norm=jnp.linalg.norm(slope))

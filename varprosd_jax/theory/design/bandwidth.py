@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +12,7 @@ from jaxtyping import Array, Float
 from ...families.fourier import Model
 from ...model import PSF, Grid, Sampled, checks
 from ...model.base import amplitude_matrix
+from ...runtime.compiling import optimized
 from ..paper.descriptors import SpectralDescriptors, spectral_descriptors
 from .crb import crb
 
@@ -148,7 +148,7 @@ def _over_bandwidths(
     return _in_turn(function, psf, n_samples, bandwidths, extra)
 
 
-@eqx.filter_jit
+@optimized
 def _in_turn(
     function: Callable[..., _Result], psf: PSF, n_samples: int, bandwidths: Array, extra: tuple
 ) -> _Result:

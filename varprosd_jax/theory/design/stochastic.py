@@ -1,6 +1,5 @@
 """The Cramér-Rao bound on the locations when the amplitudes are Gaussian."""
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
@@ -9,6 +8,7 @@ from jaxtyping import Array, Float, Inexact
 from ...families.fourier import Model, require_paper_model
 from ...linalg import adjoint, epsilon, inverse, inverse_cholesky, matmul
 from ...model import checks
+from ...runtime.compiling import optimized
 from .crb import crb
 
 
@@ -46,7 +46,7 @@ def stochastic_crb(
     return crb(model, locations, amplitudes, variance)
 
 
-@eqx.filter_jit
+@optimized
 def _equivalent_amplitudes(
     model: Model, locations: Array, covariance: Array, variance: Array, n_snapshots: Array
 ) -> Inexact[Array, "K K"]:

@@ -3,7 +3,6 @@
 import itertools
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +14,7 @@ from ...linalg import eigh, epsilon, inverse_cholesky, matmul
 from ...model import checks
 from ...model.data import Data, checked_data
 from ...objective import Problem, derivatives
+from ...runtime.compiling import optimized
 from ...solvers import GaussNewton, Newton, Solver, Status, minimize
 from .landscape import checked_centre
 
@@ -107,7 +107,7 @@ def _minimiser(problem: Problem, start: Positions) -> Positions:
     return jnp.where(strict, found.positions, jnp.nan)
 
 
-@eqx.filter_jit
+@optimized
 def _predicted_rate(model: Model, locations: Array, y: Data) -> Float[Array, ""]:
     problem = model.problem(y)
     at = problem.factorize(_minimiser(problem, problem.to_positions(locations)))
@@ -116,7 +116,7 @@ def _predicted_rate(model: Model, locations: Array, y: Data) -> Float[Array, ""]
     return jnp.where(jnp.all(ratios > 0), jnp.abs(1 - ratios).max(), jnp.nan)
 
 
-@eqx.filter_jit
+@optimized
 def _measured_rate(model: Model, locations: Array, y: Data) -> Float[Array, ""]:
     problem = model.problem(y)
     lopsided = _unit(jnp.sqrt(jnp.arange(2.0, len(locations) + 2)))  # no symmetry hides a direction
@@ -130,7 +130,7 @@ def _measured_rate(model: Model, locations: Array, y: Data) -> Float[Array, ""]:
     return jnp.where(sound, steps[last + 1] / steps[last], jnp.nan)
 
 
-@eqx.filter_jit
+@optimized
 def _attraction_radius(
     key: PRNGKeyArray, model: Model, locations: Array, y: Data, solver: Solver, n_starts: int
 ) -> Float[Array, ""]:

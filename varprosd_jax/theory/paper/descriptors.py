@@ -7,6 +7,7 @@ from jaxtyping import Array, Bool, Float
 from ...families.fourier import Model, require_paper_model
 from ...linalg import abs2
 from ...model import Sampled
+from ...runtime.compiling import optimized
 
 # Nodes across the band for a PSF with a formula: enough for four digits while the spectrum's
 # narrowest feature is a hundredth of the band.
@@ -34,7 +35,7 @@ class SpectralDescriptors(eqx.Module):
         return self.variation_ratios.max(axis=-1)
 
 
-@eqx.filter_jit
+@optimized
 def spectral_descriptors(model: Model, *, edge_jumps: bool = True) -> SpectralDescriptors:
     """The three energies, the three variation ratios and rho of a model on a uniform grid.
 

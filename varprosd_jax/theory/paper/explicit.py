@@ -13,6 +13,7 @@ from ...families.fourier import Model, require_paper_model
 from ...geometry import min_separation
 from ...model import checks
 from ...model.base import amplitude_matrix
+from ...runtime.compiling import optimized
 from .descriptors import (
     SpectralDescriptors,
     spectral_descriptors,
@@ -77,7 +78,7 @@ class Instance(eqx.Module):
         bound = (signal * (1 + 2 * shift * rate) + 2 * rate * noise_norm) / self.n_snapshots
         return jnp.where((gap > 0) & (minus > 0), bound, jnp.inf)
 
-    @eqx.filter_jit
+    @optimized
     def largest_ball(self, min_curvature: ArrayLike) -> tuple[Array, Array, Array]:
         """The largest shift at which the lower bound exceeds `min_curvature`, and both bounds."""
 
@@ -120,7 +121,7 @@ def summarize(model: Model, locations: ArrayLike, amplitudes: ArrayLike, y: Arra
     return _summarize(model, locations, amplitude_matrix(amplitudes, len(locations)), residual_norm)
 
 
-@eqx.filter_jit
+@optimized
 def _summarize(model: Model, locations: Array, amplitudes: Array, residual_norm: Array) -> Instance:
     descriptors = spectral_descriptors(model)
     offsets, density = truncated_psd(model)

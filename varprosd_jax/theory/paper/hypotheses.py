@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float
 
 from ...families.fourier import Model
 from ...model import checks
+from ...runtime.compiling import optimized
 from .descriptors import has_even_psd, spectral_descriptors
 from .explicit import Instance, summarize
 from .quantities import amplitude_range, signal_and_noise, spectral_norm
@@ -163,7 +164,7 @@ def residual_covariance_bound(
     return (mixed + 8 * variance * max((size * n_snapshots) ** 0.5, size)) / n_snapshots
 
 
-@eqx.filter_jit
+@optimized
 def _theorems(
     model: Model, instance: Instance, noise: Array, *, c1: Array, c2: Array, c5: Array, c6: Array
 ) -> Theorems:

@@ -27,6 +27,7 @@ from jaxtyping import Array, Float
 
 from ...families.fourier import Model
 from ...model import checks
+from ...runtime.compiling import optimized
 from .descriptors import truncated_psd
 
 _STEPS = 2048
@@ -88,7 +89,7 @@ def beurling_selberg(
     return _beurling_selberg(model, beta, frequencies, derivative, _KERNELS[order])
 
 
-@eqx.filter_jit
+@optimized
 def _beurling_selberg(
     model: Model,
     beta: Float[Array, ""],

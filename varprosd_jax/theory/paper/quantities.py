@@ -11,6 +11,7 @@ from ...linalg import adjoint, matmul
 from ...model import Covariance
 from ...model.base import amplitude_matrix
 from ...model.data import checked_data, snapshots
+from ...runtime.compiling import optimized
 
 
 class AmplitudeRange(eqx.Module):
@@ -69,7 +70,7 @@ def residual_covariance_norm(
     return _half_spread(*signal_and_noise(model, locations, amplitudes, y))
 
 
-@eqx.filter_jit
+@optimized
 def _half_spread(signal: Complex[Array, "N L"], noise: Complex[Array, "N L"]) -> Float[Array, ""]:
     n_samples, n_snapshots = noise.shape
     factors = jnp.hstack([noise, signal + noise / 2])

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array
@@ -10,6 +9,7 @@ from jaxtyping import Array
 from ... import batch, estimators, paper
 from ...families.fourier import Model
 from ...families.fourier.moments import Moments
+from ...runtime.compiling import optimized
 from ...solvers import GradientDescent
 from ..cases import draw_cases
 from ..outcomes import Outcome, agreement
@@ -24,7 +24,7 @@ _STEPS = 5  # few, so that a wrong step has no time to reach the right minimiser
 _ESPRIT_TOLERANCE = 1e-7
 
 
-@eqx.filter_jit
+@optimized
 def _by_moments(locations: Array, model: Model, y: Array) -> list[Array]:
     """The loss, gradient and Gauss-Newton matrix from both methods, and then the Hessian."""
     period = model.grid.period
