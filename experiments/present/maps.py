@@ -70,7 +70,7 @@ def _contour(
         return
     centres = [np.log(s.positions(s.values)) if s.log else s.positions(s.values) for s in scales]
     tracer = contourpy.contour_generator(
-        *centres, np.ma.masked_invalid(cells), line_type="Separate"
+        centres[0], centres[1], np.ma.masked_invalid(cells), line_type="Separate"
     )
     words = f"{100 * level:g}%" if column in (*SHARES, "outliers") else f"{level:g}"
     lines: Any = tracer.lines(level)

@@ -11,6 +11,7 @@ from ..estimators.options import given_start, make_plan
 from ..families.fourier import require_paper_model
 from ..linalg import abs2
 from ..model import BaseModel, Simulation, checks
+from ..results import Fit
 from ..solvers import GradientDescent, Solver
 from ..stages.locating import Given
 from ..stages.plan import Plan
@@ -35,7 +36,7 @@ class Method(eqx.Module):
         """`model` has the true values of any shared parameters."""
         if self.estimator is not None:
             result = self.estimator(model, truth.y, len(truth.locations))
-            return getattr(result, "locations", result)
+            return result.locations if isinstance(result, Fit) else result
         if self.plan is not None and self.plan.init == "given" and self.given is None:
             return model.all_values(model.parameters(truth.locations, truth.extras))
         return self.given

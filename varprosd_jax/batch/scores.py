@@ -1,7 +1,7 @@
 """A trial's estimate against its truth."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -101,9 +101,9 @@ def score(
     else:
         errors = location_errors(found.locations, truth.locations, period)
     matched = _nearest(truth.locations + errors, found.locations, period)
-    noise = {"noise_variance": truth.noise_variance}
+    noise: dict[str, Any] = {"noise_variance": truth.noise_variance}
     if scenario.counts:
-        noise = {"likelihood": "poisson", "background": scenario.background}  # type: ignore[dict-item]
+        noise = {"likelihood": "poisson", "background": scenario.background}
     bound = crb(
         model,
         truth.locations,
@@ -111,7 +111,7 @@ def score(
         extras=truth.extras,
         shared=scenario.shared,
         **noise,
-    )  # type: ignore[arg-type]
+    )
     furthest = jnp.sqrt(jnp.max(jnp.sum(errors.reshape(k, -1) ** 2, axis=1)))
     trials = Trials(
         locations=truth.locations,

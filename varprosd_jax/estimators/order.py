@@ -58,7 +58,7 @@ def choose(model: BaseModel, y: Data, widest: Plan) -> tuple[Solution, int, Evid
         if int(growth.target) <= capacity:
             break
     for cause, needed in suspected.items():
-        if needed and int(choice.evidence.joined) == Cause.NONE:
+        if needed and np.asarray(choice.evidence.joined) == Cause.NONE:
             choice = _merge(model, y, choice, plan, cause)
     # Cut on the host, where each new length is no program to compile.
     solution, k, found = choice.solution, int(np.asarray(choice.active).sum()), choice.evidence

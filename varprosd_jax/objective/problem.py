@@ -39,14 +39,6 @@ class Fixed(NamedTuple):
     coordinates: Inexact[Array, "F L"]  # Q^H Y
 
 
-def _static(default: Any) -> Any:
-    return eqx.field(static=True, default=default, kw_only=True)
-
-
-def _optional() -> Any:
-    return eqx.field(default=None, kw_only=True)
-
-
 class Problem(eqx.Module):
     """Whitened data, atoms of about unit norm, and a window whose first axis goes from 0 to 1.
 
@@ -71,15 +63,18 @@ class Problem(eqx.Module):
     grid: tuple[int, ...] = eqx.field(static=True)  # candidates along each axis; () if unknown
     real: bool = eqx.field(static=True)  # whether columns combine with real coefficients
     separate: bool = eqx.field(static=True)  # whether y's columns are snapshots, or a factor's
-    paired: bool = _static(False)  # see `Columns`
-    location_shape: tuple[int, ...] = _static(())  # () for one coordinate, or else (D,)
-    extras: tuple[str, ...] = _static(())
-    shared: tuple[str, ...] = _static(())
-    bounded: bool = _static(False)
-    fixed: Fixed | None = _optional()
-    active: Bool[Array, " K"] | None = _optional()
-    held: Bool[Array, " P*K+S"] | None = _optional()  # entries that a solver must not move
-    user_rows: Int[Array, " N"] | None = _optional()  # the user's row of each, if they differ
+    paired: bool = eqx.field(static=True, default=False, kw_only=True)  # see `Columns`
+    # () for one coordinate, or else (D,)
+    location_shape: tuple[int, ...] = eqx.field(static=True, default=(), kw_only=True)
+    extras: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
+    shared: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
+    bounded: bool = eqx.field(static=True, default=False, kw_only=True)
+    fixed: Fixed | None = eqx.field(default=None, kw_only=True)
+    active: Bool[Array, " K"] | None = eqx.field(default=None, kw_only=True)
+    # Entries that a solver must not move
+    held: Bool[Array, " P*K+S"] | None = eqx.field(default=None, kw_only=True)
+    # The user's row of each sample, if the two differ
+    user_rows: Int[Array, " N"] | None = eqx.field(default=None, kw_only=True)
 
     # What every family gives
 

@@ -93,7 +93,7 @@ def _about_places(fit: Any) -> Iterator[str]:
         yield (
             f"the spike at {first(fit.cancelling)} and a neighbour mostly cancel, with large "
             f"opposite "
-            "amplitudes. They may stand for one spike of another shape; check the model, or try "
+            "amplitudes. They may stand for one spike of another form; check the model, or try "
             "fewer"
         )
     if np.asarray(fit.floating).any():

@@ -91,7 +91,7 @@ def compiled(function: Callable[P, T], *, optimize: bool = False) -> Callable[P,
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         arrays, static = Static.split((args, kwargs))
-        if jax.config.jax_disable_jit or any(isinstance(a, jax.core.Tracer) for a in arrays):
+        if _setting("jax_disable_jit") or any(isinstance(a, jax.core.Tracer) for a in arrays):
             if _reads_user_code((args, kwargs)):
                 return function(*args, **kwargs)
             return nested(*args, **kwargs)
@@ -128,7 +128,7 @@ def _load(function: Callable, static: Static, arrays: list[Any], effort: Effort)
     A user's function may read values that have changed. So a call that involves one is always
     traced, and finds its program by the text of that trace.
     """
-    settings = tuple(getattr(jax.config, name) for name in _TRACE_SETTINGS)
+    settings = tuple(_setting(name) for name in _TRACE_SETTINGS)
     key: Hashable = function, static, tuple(map(_kind, arrays)), effort, settings
     if found := _recall(key):
         return found
@@ -141,6 +141,10 @@ def _load(function: Callable, static: Static, arrays: list[Any], effort: Effort)
         while len(_loaded) > MOST_PROGRAMS:
             _loaded.popitem(last=False)
     return found
+
+
+def _setting(name: str) -> Any:
+    return getattr(jax.config, name)
 
 
 def _recall(key: Hashable) -> _Program | None:

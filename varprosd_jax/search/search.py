@@ -113,7 +113,7 @@ def search(
             (
                 problem.with_table(best.positions, challenged.table),
                 challenged.active,
-                challenged.decays,
+                jnp.asarray(challenged.decays),
                 challenge,
             ),
             (

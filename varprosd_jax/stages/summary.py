@@ -36,7 +36,7 @@ class Draft(NamedTuple):
 
     fit: Any  # a `Fit`, or only `Located`
     found: Found
-    spikes: Spikes | None
+    spikes: Any  # `Spikes`, if any check could be needed
     needs: dict[str, Bool[Array, ""]]  # by the name of each check that it could need
     scores: Any = None  # those of a Monte Carlo trial
 

@@ -21,7 +21,7 @@ class Part(NamedTuple):
     """A part of the residual, and the complex degrees of freedom in it and in the rest."""
 
     energy: Float[Array, ""]
-    freedom: Float[ArrayLike, ""]
+    freedom: Float[Array, ""]
     other_energy: Float[Array, ""]
     other_freedom: Float[Array, ""]
 
@@ -29,7 +29,7 @@ class Part(NamedTuple):
     def of(cls, problem: Problem, at: Factorization, energy: Array, freedom: ArrayLike) -> "Part":
         total = problem.residual_freedom(problem.count(at.n_spikes))
         energy = jnp.where(is_exact(at), 0, energy)
-        return cls(energy, freedom, jnp.sum(at.row_energies) - energy, total - freedom)
+        return cls(energy, jnp.asarray(freedom), jnp.sum(at.row_energies) - energy, total - freedom)
 
     @property
     def chance(self) -> Float[Array, ""]:
@@ -41,7 +41,7 @@ class Part(NamedTuple):
 
 
 def row_space_energies(at: Factorization) -> tuple[Float[Array, " N"], Float[Array, ""]]:
-    """The residual's energy within the row space of X at each sample, and that space's dimension."""
+    """The residual's energy within the row space of X at each sample, and X's rank."""
     root = inverse_cholesky(inner(at.amplitudes, at.amplitudes))
     rank = jnp.minimum(jnp.sum(diagonal(root).real > 0), at.n_snapshots)
     return jnp.sum(abs2(matmul(root, at.pulls)), axis=0), rank

@@ -13,7 +13,7 @@ from ..objective.problem import Positions
 from ..objective.scan import addition_gains
 from ..search.peaks import level_beside
 from ..solvers import GaussNewton, minimize
-from .common import common_width
+from .common import common_width, in_row_space
 from .levels import View, along_the_signal, offsets
 
 _REFINER = GaussNewton(max_steps=12, tolerance=1e-4)
@@ -78,14 +78,23 @@ def changed_shape(problem: Problem, at: Factorization) -> Explanation:
 
 
 def changed_width(problem: Problem, at: Factorization) -> Explanation:
-    """All atoms are wider or narrower. This must outweigh other errors along the signal."""
+    """All atoms are wider or narrower.
+
+    Its mark is that it stands out from the other errors along the signal, and outweighs what they
+    leave in the row space. A noisy pulse also looks too wide, but leaves much more.
+    """
     part, change = common_width(problem, at)
     remainder = at.residual - change
     signal, _, _ = along_the_signal(problem, at)
     along = abs2(jnp.sum(signal.conj() * remainder, axis=1))
-    weights = jnp.sum(abs2(change), axis=1)
+    weights = jnp.sqrt(jnp.sum(abs2(change), axis=1))
     level = ratio(jnp.sum(weights * along), jnp.sum(weights)) / problem.sample_freedom
-    return Explanation(remainder, 0.5, part.energy > 2 * beyond_chance(0.5) * level, jnp.nan)
+    common = in_row_space(problem, at)
+    noise = beyond_chance(common.freedom) * ratio(common.other_energy, common.other_freedom)
+    outweighs = (2 * part.energy > common.energy - noise) | (common.other_freedom < 1)
+    return Explanation(
+        remainder, 0.5, outweighs & (part.energy > beyond_chance(0.5) * level), jnp.nan
+    )
 
 
 def missing_echo(

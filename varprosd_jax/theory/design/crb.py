@@ -83,7 +83,7 @@ def _crb(
     at, units = problem.factorize(positions), problem.units(positions)
     x = problem.from_amplitudes(x, positions)
 
-    def from_counts(x: Float[Array, " J"]) -> Float[Array, "n n"]:
+    def from_counts(x: Float[Array, " J"], background: Array) -> Float[Array, "n n"]:
         mean = matmul(x[None], problem.whole_columns(positions).rows)[0] + background
         weighted = at_unit_variance(problem, problem.y, Poisson().variances(mean))
         return signal_term(weighted.factorize(positions), x[:, None])
@@ -91,7 +91,7 @@ def _crb(
     if background is None:
         information = signal_term(at, x).real
     else:
-        information = jnp.sum(jax.vmap(from_counts, 1)(x), axis=0)
+        information = jnp.sum(jax.vmap(from_counts, (1, None))(x, background), axis=0)
     root = inverse_cholesky(information)
     bound = variance / (2 * problem.sample_freedom) * matmul(root.T, root)
     merged = jnp.any(jnp.diagonal(at.r_inverse) == 0)

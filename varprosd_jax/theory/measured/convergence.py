@@ -146,7 +146,7 @@ def _attraction_radius(
 
     first = jnp.where(jnp.isfinite(target.sum()), 0.5, 0.0), jnp.zeros_like(centre)
     (radius, _), _ = jax.lax.scan(probe, first, _plan(key, len(centre), n_starts))
-    return radius * problem.period
+    return radius * problem.scales[0]
 
 
 def _plan(key: PRNGKeyArray, n_spikes: int, n_starts: int) -> tuple[Array, Array, Array]:
@@ -193,9 +193,7 @@ def _first_failure(
 
 
 def _same_spikes(problem: Problem, found: Positions, target: Positions) -> Bool[Array, ""]:
-    gaps = found[:, None] - target[None]
-    gaps = gaps - jnp.round(gaps) if problem.periodic else gaps
-    near = jnp.abs(gaps) < _ARRIVED * problem.width
+    near = problem.domain.distances(found[None], target[None]) < _ARRIVED * problem.width
     return jnp.all(near.any(axis=0)) & jnp.all(near.any(axis=1))
 
 

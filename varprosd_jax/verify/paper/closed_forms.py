@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from ... import objective, paper
+from ... import closed_forms as library
+from ... import paper
 from ...families.fourier import Model
 from ...model import Grid, Sampled
 from ...theory import lemmas
@@ -53,7 +54,7 @@ def gramian(locations: Array, model: Model, y: Array) -> Complex[Array, "K K"]:
 
 
 def _library(name: str) -> Callable[..., Array]:
-    return lambda locations, model, y: getattr(objective, name)(model, locations, y)
+    return lambda locations, model, y: getattr(library, name)(model, locations, y)
 
 
 def _value(name: str, reference: Callable[..., Array]) -> Callable[[int], Outcome]:

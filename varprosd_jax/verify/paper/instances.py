@@ -13,7 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from ... import objective, theory
+from ... import closed_forms as library
+from ... import theory
 from ...families.fourier import Model
 from ...theory.lemmas import Bound
 from ...theory.paper.explicit import Instance, summarize
@@ -147,7 +148,7 @@ def _claims(
     allowance = jnp.where(wide, 1, 4)
     lower, upper = instance.curvature_bounds(shift)
     stepped = jnp.linalg.norm(point - found.step_size * slope - minimiser)
-    cross = spectral_norm(objective.cross_derivative(model, point, y))
+    cross = spectral_norm(library.cross_derivative(model, point, y))
     cross_limit = instance.cross_derivative_bound(shift, found.noise.value)
     rate, eta = 1 / instance.descriptors.widths[0], instance.conditioning(shift)[1]
     psi = instance.slope_energy**0.5 * rows.norm * (1 + shift * rate) + rate * found.noise.value
@@ -179,7 +180,7 @@ def _descent(
 
     def step(at: Array, last: Array) -> tuple[Array, Any]:
         here = jnp.where(last, point, at)  # one loop, so that the derivatives compile once
-        slope, hessian = objective.gradient(model, here, y), objective.hessian(model, here, y)
+        slope, hessian = library.gradient(model, here, y), library.hessian(model, here, y)
         return jnp.where(last, at, at - jnp.linalg.solve(hessian, slope)), (slope, hessian)
 
     minimiser, (slopes, hessians) = jax.lax.scan(step, locations, jnp.arange(4) == 3)

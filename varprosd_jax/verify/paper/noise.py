@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Complex, Float
 
-from ... import objective, theory
+from ... import closed_forms as library
+from ... import theory
 from ...families.fourier import Model
 from ...model import Gaussian, Grid
 from ...theory.lemmas import Bound
@@ -51,8 +52,8 @@ class Case(NamedTuple):
         size, point = _FAINT * np.linalg.norm(self.signal), self.locations
         y = self.signal + size * noise
         for _ in range(3):
-            slope = objective.gradient(self.model, point, y)
-            point = point - np.linalg.solve(objective.hessian(self.model, point, y), slope)
+            slope = library.gradient(self.model, point, y)
+            point = point - np.linalg.solve(library.hessian(self.model, point, y), slope)
         return float(np.linalg.norm(point - self.locations) / size)
 
 
