@@ -1,6 +1,6 @@
 """`prove_global`: the share of fits that it proves, and what it says of wrong ones.
 
-python benchmarks/proofs.py [paper] [spikes] [models] [stuck]
+python benchmarks/proofs.py [paper] [faint] [spikes] [models] [stuck]
 
 Times are processor time, without the fit.
 """
@@ -86,11 +86,11 @@ def rows(section: str) -> Iterator[list[str]]:
             Setting(f"K = {n_spikes}", n_trials, n_spikes=n_spikes)
             for n_spikes, n_trials in {1: 50, 2: 50, 4: 20, 5: 5}.items()
         ],
+        "faint": [Setting("-5 dB", 20, snr_db=-5)],
         "models": [
-            Setting("-5 dB", 20, snr_db=-5),
-            Setting("Morlet, B = 37", 10, model=morlet),
-            Setting("One snapshot", 10, n_snapshots=1),
-            Setting("15 of 51 samples missing", 50, model=gappy),
+            Setting("Morlet, B = 37", 3, model=morlet),
+            Setting("One snapshot", 5, n_snapshots=1),
+            Setting("15 of 51 samples missing", 30, model=gappy),
         ],
         "stuck": [Setting(f"Stuck, {snr_db} dB", 250, snr_db) for snr_db in (15, 0)],
     }
@@ -103,5 +103,5 @@ if __name__ == "__main__":
     vp.runtime.configure(cpu_devices=1)
     warnings.simplefilter("ignore", vp.FitWarning)
     heading = ["Setting", "Fits", *map(str.capitalize, VERDICTS), "Boxes", "Median", "Longest"]
-    sections = sys.argv[1:] or ["paper", "spikes", "models", "stuck"]
+    sections = sys.argv[1:] or ["paper", "faint", "spikes", "models", "stuck"]
     print_table(itertools.chain([heading], *map(rows, sections)))

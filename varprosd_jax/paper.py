@@ -27,7 +27,7 @@ def _atoms(
     locations: Locations, frequencies: Frequencies, spectrum: Spectrum
 ) -> Complex[Array, "N K"]:
     """A = G Phi: column k is the spectrum of a unit spike at the k-th location."""
-    phi = jnp.exp(-2j * jnp.pi * jnp.outer(frequencies, locations))
+    phi = jnp.exp(-2j * jnp.pi * jnp.outer(jnp.asarray(frequencies), jnp.asarray(locations)))
     return jnp.diag(spectrum) @ phi
 
 
@@ -95,7 +95,8 @@ def modified_esprit(
         Sorted locations in [0, T), (K,).
     """
     period = 1 / jnp.diff(frequencies).mean()
-    u = jnp.linalg.svd(y, full_matrices=False).U[:, :n_spikes]
+    singular_vectors, _, _ = jnp.linalg.svd(y, full_matrices=False)
+    u = singular_vectors[:, :n_spikes]
     g = jnp.diag(spectrum)
     psi = jnp.linalg.pinv(g[1:, 1:] @ u[:-1]) @ g[:-1, :-1] @ u[1:]
     turns = -jnp.angle(jnp.linalg.eigvals(psi)) / (2 * jnp.pi)

@@ -161,6 +161,7 @@ def test_float32_and_nanoseconds():
     np.testing.assert_allclose(better, 1e-9 * best, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_refusals():
     case = Case()
     with pytest.raises(ValueError, match="one by one"):

@@ -133,7 +133,7 @@ def weak_spike(c1: float = 0.1, kappa: int = 30) -> Counterexample:
     clean, y = pulse.atoms(*truth) @ x, pulse.atoms(*(truth + 2 * move)) @ x
 
     # L |R|, in a basis of the four columns. Its other eigenvalues are 0, between the extremes.
-    triangle = np.linalg.qr(np.hstack([y, clean]), mode="r")
+    triangle = np.linalg.qr(np.hstack([y, clean])).R
     residual = np.ptp(np.linalg.eigvalsh(triangle * [1, 1, -1, -1] @ triangle.conj().T)) / 2
     allowed = c1 * np.sqrt(e1 / e0) * min(width, radius / np.sqrt(2) * kappa)
     met = residual / (e0 * x[1, 1] ** 2) <= allowed and 2 * rho * kappa**2 < 0.5 - 2 * radius
