@@ -13,7 +13,7 @@ from ..io.recording.recording import Recording
 from .estimate_options import Pulse, Search
 from .options import Reading
 from .output import deliver, printable, save_figure
-from .report import echo_report, fit_report, source_report
+from .report import echo_report, fit_report, proof_report, source_report
 from .report_text import format_echoes
 from .running import start_jax
 
@@ -80,6 +80,8 @@ def run_one(
         _warn_of_wrapping(model, fit)
     report = echo_report(model, fit, data, chose_band=job.choices.band is None)
     report |= fit_report(fit, cautions) | source_report(path, data)
+    if job.search.prove:
+        report |= proof_report(model, y, fit)
 
     def save(target: Path) -> None:
         from ..io.saved import save_fit
