@@ -2,15 +2,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/pip install --quiet --no-compile --editable
+# PINS can hold versions back, as in: make test VENV=build/oldest PINS="jax==0.10 jaxlib==0.10"
+INSTALL := $(BIN)/pip install --quiet --no-compile $(PINS) --editable
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test figures lint benchmarks lowest
+.PHONY: demo test test-slow test-all figures lint docs benchmarks lowest
 
 demo: $(VENV)/.base
 	$(BIN)/varprosd demo
 
-test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+# A few shared shapes, which reach every public function and command.
+test: $(VENV)/.test
+	$(PYTEST) -m "not slow"
+
+# The statistics, the mutants, the docs' examples and the clusters.
+test-slow: $(VENV)/.test
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 figures: $(VENV)/.base
 	$(BIN)/varprosd-run paper $(FLAGS)
@@ -19,6 +28,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+	@echo "Open build/site/index.html"
 
 benchmarks: $(VENV)/.benchmarks
 	$(BIN)/python benchmarks/speed.py
@@ -39,6 +52,6 @@ $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(INSTALL) .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.benchmarks: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.test $(VENV)/.dev $(VENV)/.docs $(VENV)/.benchmarks: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(INSTALL) ".[$*]"
 	touch $@ $(VENV)/.base

@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from varprosd_jax import linalg
 from varprosd_jax.linalg.eigen import eigvals_by_roots
+from varprosd_jax.linalg.uneven import uneven_ifft
 
 pytestmark = pytest.mark.optimized
 
@@ -68,12 +69,15 @@ def test_large_eigenvalues_as_accelerators_find_them(size):
         assert gaps[linear_sum_assignment(gaps)].max() < 1e-10
 
 
-@pytest.mark.parametrize("sizes", [(3, 3, 3), (3, 30, 12), (3, 12, 30), (30, 3, 12), (9, 0, 9)])
+@pytest.mark.parametrize(
+    "sizes", [(3, 3, 3), (3, 30, 12), (3, 12, 30), (30, 3, 12), (30, 12, 3), (9, 0, 9)]
+)
 def test_products(sizes):
     m, k, n = sizes
     a, b, c = random(m, k), random(k, n, seed=1), random(m, n, seed=2)
     close = functools.partial(np.testing.assert_allclose, rtol=0, atol=1e-13)
     close(jax.jit(linalg.matmul)(a, b), a @ b)
+    close(jax.jit(linalg.times_few)(a, b), a @ b)
     close(jax.jit(linalg.less_product)(c, a, b), c - a @ b)
 
 
@@ -99,3 +103,11 @@ def test_polynomial_sines_are_as_accurate_as_the_library():
         exact = np.exp(2j * np.pi * turns)
         np.testing.assert_allclose(linalg.phasor(turns + whole), exact, rtol=0, atol=2e-15)
         np.testing.assert_allclose(linalg.cosine(turns + whole), exact.real, rtol=0, atol=2e-15)
+
+
+def test_sums_over_uneven_samples():
+    rows, turns = random(2, 50), np.random.default_rng(1).uniform(-3, 3, 50)
+    exact = rows @ np.exp(2j * np.pi * np.outer(turns, np.arange(64)))
+    np.testing.assert_allclose(
+        jax.jit(uneven_ifft, static_argnums=2)(rows, turns, 64), exact, atol=1e-7
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
 from ..linalg import abs2, phasor
+from ..linalg.uneven import uneven_ifft
 from ..model import Dirac, Grid, checks
 from ..model.base import BaseModel, checked_weights, replaced
 from .base import (
@@ -82,8 +83,6 @@ class Exponentials(BaseFamily):
         others: Float[Array, " E"],
         score: OverlapScore,
     ) -> Float[Array, " points"]:
-        if not self.model.grid.periodic:
-            return super().scan(rows, weights, others, score)
         g = self._envelope(others)
         power = jnp.full(self.points, jnp.sum(weights * abs2(g)))
         pseudo_power = self._transform((weights * g * g).conj()[None], 2)[0].conj()
@@ -98,6 +97,9 @@ class Exponentials(BaseFamily):
         grid, steps = self.model.grid, np.arange(self.points)
         length = self.points * (1 + self.folded)
         rows = rows * phasor(multiple * grid.frequencies * self.start)[None]
+        if not grid.periodic:
+            turns = multiple * grid.frequencies * self.period / self.points
+            return uneven_ifft(rows, turns, self.points)
         rows = rows if grid.order is None else rows[:, grid.order]
         sums = jnp.fft.ifft(rows, length, norm="forward")
         sums = sums[:, : self.points] if multiple == 1 else sums[:, multiple * steps % length]

@@ -21,6 +21,7 @@ from .products import (
     matmul,
     ratio,
     scaled,
+    times_few,
 )
 from .subspace import dominant_subspace
 
@@ -50,5 +51,6 @@ __all__ = [
     "select",
     "solve",
     "square_root",
+    "times_few",
     "while_loop",
 ]

@@ -90,6 +90,14 @@ def less_product(
     return _as_complex(_interleaved(c) - _dot(parts, _interleaved(jnp.concatenate([b, 1j * b]))))
 
 
+def times_few(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array, "m n"]:
+    """A B for a few columns B. It is one real product with the same real copy of A as above."""
+    if not (jnp.iscomplexobj(a) and jnp.iscomplexobj(b) and 0 < b.shape[1] <= _FEW < min(a.shape)):
+        return matmul(a, b)
+    for_parts = jnp.stack([b, 1j * b], axis=1).reshape(2 * len(b), b.shape[1])
+    return _as_complex(_dot(_interleaved(a), _interleaved(for_parts)))
+
+
 def multiplier(
     b: Complex[Array, "k n"],
 ) -> Callable[[Complex[Array, "m k"]], Complex[Array, "m n"]]:

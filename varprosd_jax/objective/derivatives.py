@@ -17,7 +17,7 @@ def loss(at: Factorization) -> Float[Array, ""]:
 
 
 def gradient(at: Factorization) -> Float[Array, " K"]:
-    """-Re diag(X W^H) / L (`lem:expression_for_q_alg`)."""
+    """-Re diag(X W^H) / L (Lemma 5)."""
     slopes = jnp.sum((at.per_tangent(at.amplitudes) * at.misfits.conj()).real, axis=1)
     return -at.per_parameter(slopes) / at.n_snapshots
 
@@ -33,7 +33,7 @@ def _residual_term(at: Factorization) -> Inexact[Array, "K K"]:
 
 
 def jacobian_gramian(at: Factorization) -> Inexact[Array, "K K"]:
-    """J^H J for the Jacobian J of vec(P Y) (`lem:expression_for_jac_alg`)."""
+    """J^H J for the Jacobian J of vec(P Y) (Lemma 20)."""
     return signal_term(at, at.amplitudes) + _residual_term(at)
 
 
@@ -43,7 +43,7 @@ def gauss_newton_matrix(at: Factorization) -> Float[Array, "K K"]:
 
 
 def hessian(at: Factorization) -> Float[Array, "K K"]:
-    """The Gauss-Newton matrix plus the residual's curvature (`lem:expression_for_hess_alg`)."""
+    """The Gauss-Newton matrix plus the residual's curvature (Lemma 21)."""
     # A^+ Lambda A * (X W^H)^T
     absorbed = at.per_tangent(matmul(at.r_inverse, at.coupling))
     mixed = absorbed * inner(at.misfits, at.per_tangent(at.amplitudes))
@@ -65,7 +65,7 @@ def scores(at: Factorization, x: Inexact[Array, "J L"]) -> Float[Array, "K L"]:
 
 
 def cross_derivative(at: Factorization) -> Float[Array, "K 2*N*L"]:
-    """The gradient's derivative by [Re vec Z; Im vec Z] (`eq:cross_deriv_with_factor`)."""
+    """The gradient's derivative by [Re vec Z; Im vec Z] (see Lemma 4)."""
     dual_rows = matmul(at.r_inverse.conj(), at.basis_rows)  # the columns of A^+H
     by_noise = at.per_parameter(
         at.per_tangent(at.amplitudes)[:, :, None] * at.tangent_rows[:, None]

@@ -10,7 +10,16 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Inexact
 
-from ..linalg import abs2, adjoint, inner, less_product, materialize, matmul, orthonormal_rows
+from ..linalg import (
+    abs2,
+    adjoint,
+    inner,
+    less_product,
+    materialize,
+    matmul,
+    orthonormal_rows,
+    times_few,
+)
 from .columns import Columns
 
 
@@ -150,7 +159,7 @@ class Factorization(eqx.Module):
     @property
     def pulls(self) -> Inexact[Array, "K N"]:
         """The columns of P Y X^H: the residual, summed with each spike's amplitudes."""
-        return self.unexplained(matmul(self.amplitudes.conj(), self.y.T))
+        return materialize(self.unexplained(times_few(self.y, adjoint(self.amplitudes)).T))
 
     @property
     def signal_gram(self) -> Inexact[Array, "K K"]:

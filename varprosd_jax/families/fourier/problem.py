@@ -10,13 +10,13 @@ import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
 from ...linalg import abs2, epsilon, materialize, matmul, phasor
+from ...linalg.uneven import uneven_ifft
 from ...objective.columns import Columns, fourier_columns
 from ...objective.problem import Candidates, Problem, Score
 from .esprit import START_TOLERANCE, esprit_positions
 from .moments import Moments, fold
 
 _MOST_FOR_MOMENTS = 8  # spikes; their work grows with the number of pairs
-_BLOCK = 256
 _MOST_FOR_POOLING = 256  # samples; its work grows with their square
 
 
@@ -96,22 +96,14 @@ class FourierProblem(Problem):
     ) -> Float[Array, "1 points"]:
         (points,) = self.grid
         matched = rows * self.response.conj()[None]
-        places = jnp.arange(points) / points
-
-        def scored(products: Complex[Array, "rows block"]) -> Float[Array, " block"]:
-            if self.likelihood.nonnegative:
-                products = products.real
-            return score(Candidates(products[None], jnp.ones((1, 1, 1))))
-
-        def block(places: Float[Array, " block"]) -> Float[Array, " block"]:
-            return scored(matmul(matched, phasor(self.frequencies[:, None] * places[None])))
-
-        if not self.periodic:
-            return jax.lax.map(block, places.reshape(-1, _BLOCK)).reshape(1, -1)
-        products = jnp.fft.ifft(matched, points, norm="forward")
+        if self.periodic:
+            products = jnp.fft.ifft(matched, points, norm="forward")
+        else:
+            products = uneven_ifft(matched, self.frequencies / points, points)
         if self.likelihood.nonnegative:  # or else each candidate's phase does not matter
-            products *= phasor(self.frequencies[0] * places)[None]
-        return scored(products)[None]
+            lowest = self.frequencies[0] * self.periodic  # which the FFT takes for zero
+            products = (products * phasor(lowest * jnp.arange(points) / points)[None]).real
+        return score(Candidates(products[None], jnp.ones((1, 1, 1))))[None]
 
     def pooled_scan(self, rows: Complex[Array, "L N"]) -> Float[Array, " points"] | None:
         """The sum has 2N - 1 harmonics, so 2N values fix it, and real products give those."""
