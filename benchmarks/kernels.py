@@ -3,6 +3,7 @@
 Processor times are for one problem of the paper's size, in a block of 16 that is in cache.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable, Iterator
 
@@ -16,6 +17,7 @@ import varprosd_jax as vp
 from varprosd_jax import linalg
 from varprosd_jax.families.fourier.moments import Moments
 from varprosd_jax.objective import Problem, derivatives
+from varprosd_jax.runtime.compiling import Effort, compiler_options, wanted_options
 
 BLOCK, REPEATS = 16, 32
 
@@ -31,7 +33,7 @@ def repeated(function: Callable, *arguments: object) -> Callable[[], object]:
         return jax.lax.map(once, jnp.arange(REPEATS))
 
     copies = jax.device_put(jax.tree.map(lambda a: np.stack([a, a]), arguments))
-    program = jax.jit(run, compiler_options=linalg.compiler_options(linalg.Effort.of()))
+    program = jax.jit(run, compiler_options=compiler_options(Effort.of()))
     return lambda: jax.block_until_ready(program(copies))
 
 
@@ -84,15 +86,19 @@ def rows() -> Iterator[list[str]]:
     yield ["Kernel", "µs", "Replaces", "µs"]
     for name, ours, replaced, theirs, data in cases:
         yield row(name, repeated(ours, data), replaced, repeated(theirs, data))
-    problems = jax.jit(jax.vmap(functools.partial(Problem.of, model)))(y)
+    problems = dataclasses.replace(jax.jit(jax.vmap(lambda y: model.problem(y)))(y), grid=(256,))
     positions = draws.locations / model.grid.period
     fast = repeated(Moments.quadratic, jax.jit(jax.vmap(Moments))(problems), positions)
     slow = repeated(closed_forms, problems, positions)
     yield row("`Moments.quadratic`", fast, "the closed forms", slow)
-    fast = repeated(lambda problem: problem.pooled_scan(problem.y.T, 256), problems)
+    fast = repeated(lambda problem: problem.pooled_scan(problem.y.T), problems)
     yield row("`pooled_scan`", fast, "an FFT for each row", repeated(by_ffts, y))
 
 
 if __name__ == "__main__":
     vp.runtime.configure(cpu_devices=1)
     print_table(rows())
+    ignored = set(wanted_options(Effort.of())) - set(compiler_options(Effort.of()))
+    print(
+        f"\nXLA options that JAX {jax.__version__} ignores: {', '.join(sorted(ignored)) or 'none'}"
+    )
