@@ -106,7 +106,7 @@ def test_all_of_them_at_once_in_a_batch_and_under_grad():
 @pytest.mark.slow
 def test_the_poisson_bound_is_the_inverse_of_fishers_matrix():
     slopes = [(mean_of(TRUTH + h) - mean_of(TRUTH - h)).ravel() / 2e-6 for h in 1e-6 * np.eye(11)]
-    mean = np.tile(mean_of(TRUTH) - TRUTH[9:] + 3, 1).ravel()
+    mean = (mean_of(TRUTH) - TRUTH[9:] + 3).ravel()
     expected = np.linalg.inv(np.array(slopes) / mean @ np.transpose(slopes))[:5, :5]
     truth = {"shared": {"width": 1.2}, "likelihood": "poisson", "background": 3}
     bound = vp.crb(spots(**SHARED), CENTERS, TRUTH[5:9].reshape(2, 2), **truth)
@@ -119,6 +119,7 @@ def test_auto_counts_spots_of_photons():
     assert np.all(np.abs(fit.locations - CENTERS) < 4 * fit.std_errors) and not fit.warnings
 
 
+@pytest.mark.slow
 def test_a_product_is_the_plane_of_its_factors(tmp_path):
     first, second = np.arange(6.0), np.arange(5.0) / 2
     model = vp.families.product(*(vp.Model(vp.Dirac(), vp.Grid(f)) for f in (first, second)))
@@ -226,7 +227,7 @@ def test_uncorrelated_has_a_derivative(paper_model, paper_draw):
         ).locations[0, 0]
 
     run = jax.jit(lambda step: jax.jvp(place, (step,), (1.0,)))
-    assert run(0.0)[1] == pytest.approx((run(1e-3)[0] - run(-1e-3)[0]) / 2e-3, rel=1e-3)
+    assert run(0.0)[1] == pytest.approx(float(run(1e-3)[0] - run(-1e-3)[0]) / 2e-3, rel=1e-3)
 
 
 @pytest.mark.slow
@@ -242,7 +243,9 @@ def test_a_batch_has_a_gradient_by_the_pulse_outside_jit(paper_model, paper_draw
             vp.Model(vp.Gaussian(sigma), paper_model.grid), paper_draw.y, 3
         ).locations[0]
 
-    assert jax.grad(place)(0.1) == pytest.approx((alone(0.1001) - alone(0.0999)) / 2e-4, rel=1e-3)
+    assert jax.grad(place)(0.1) == pytest.approx(
+        float(alone(0.1001) - alone(0.0999)) / 2e-4, rel=1e-3
+    )
 
 
 LINE = vp.Model(vp.Dirac(), vp.Grid(np.arange(4.0)))

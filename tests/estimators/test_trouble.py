@@ -76,8 +76,9 @@ def test_plain_decays_are_fitted_as_such(rates):
         assert np.all(np.abs(found.decays[order] - oracle.x[:k]) < 0.01 * errors)
         np.testing.assert_allclose(found.decay_errors[order], errors, rtol=0.15)
         np.testing.assert_allclose(found.amplitudes[order], oracle.x[k:-1], rtol=1e-3)
-    ringing = vp.estimate_tones(y + np.exp(-t / 2) * np.cos(t / 2), k, times=t, damped=True)
-    assert ringing.frequencies.any()
+    y += np.exp(-rates[0] * t) * (np.cos(rates[0] * t) - 1)  # the slowest now rings, slowly
+    ringing = vp.estimate_tones(y, k, times=t, damped=True)
+    assert float(ringing.frequencies[-1]) == pytest.approx(rates[0] / (2 * np.pi), rel=0.05)
 
 
 def test_auto_keeps_weak_lines_in_coloured_noise():
@@ -99,8 +100,9 @@ def test_the_papers_model_and_its_twin_agree_on_bars_marks_and_causes(paper_mode
         y + noise * np.linspace(0, 0.5, 51)[:, None],
         y + 0.3 * noise * np.asarray(g)[:, None],
         y * np.exp(-2j * np.pi * np.outer(f, 0.01 * rng.normal(size=20))),
-        np.asarray(paper_model.signal([1, 1.02, 2], np.ones((3, 20)))) + 0.03 * noise,
     ]
+    pair = np.asarray(paper_model.signal([1, 1.02, 2], np.ones((3, 20))))
+    troubles += [pair + 0.02 * np.roll(noise, shift, axis=0) for shift in range(6)]
     causes, marks = set(), 0
     for data in troubles:
         ours, theirs = (

@@ -1,8 +1,7 @@
 """Fitting the unknowns of a model together with the locations."""
 
-import functools
 import warnings
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import equinox as eqx
 import jax
@@ -17,8 +16,12 @@ from ..results import Fit, FitWarning
 from ..runtime.compiling import compiled
 from ..solvers import Status
 from ..stages import calibrating
+from ..stages.calibrating import JointDescent
 from .estimate import estimate, warn_of
-from .options import make_plan
+from .options import given_start, make_plan
+from .order import choose, widest_plan
+from .running import fit_one
+from .sharing import padded
 
 if TYPE_CHECKING:
     import optax
@@ -90,7 +93,7 @@ def calibrate(
         The fitted model and the fit.
     """
     y = checked_data(model, y)
-    solver = calibrating.JointDescent(
+    solver = JointDescent(
         optimizer, max_steps=checks.count("max_steps", max_steps), tolerance=tolerance
     )
     if model.shared:
@@ -101,65 +104,65 @@ def calibrate(
         raise ValueError(
             f"{what} has no parameters to calibrate; a vp.Family can name some with shared="
         )
+    if not isinstance(n_spikes, str):
+        n_spikes = checks.count("n_spikes", n_spikes)
+        model, steps, converged = _descend(model, y, n_spikes, init, solver)
+    elif n_spikes == "auto" and not checks.is_traced(model, y):
+        model, steps, converged = _descend_and_count(model, y, solver, max_spikes)
+    else:
+        model, steps, converged = _descend(model, y, n_spikes, init, solver, max_spikes)
     with warnings.catch_warnings(action="ignore", category=FitWarning):
-        if isinstance(n_spikes, str):
-            found = _of_unknown_order(model, y, n_spikes, init, solver, max_spikes)
-        else:
-            found = _of_order(model, y, checks.count("n_spikes", n_spikes), init, solver)
-    fit = found.fit
+        fit = estimate(model, y, n_spikes, init=init, max_spikes=max_spikes)
     if n_variables(model) > _MOST_VARIABLES:
         message = f"with over {_MOST_VARIABLES} variables, the error bars take the PSF as known"
         warnings.warn(message, FitWarning, stacklevel=2)
     elif len(fit.locations):
-        plan = make_plan(found.model, snapshot_count(y), len(fit.locations)).for_reporting()
-        fit = _with_joint_errors(found.model, y, fit, plan)
+        plan = make_plan(model, snapshot_count(y), len(fit.locations)).for_reporting()
+        fit = _with_joint_errors(model, y, fit, plan)
     if fit.floating is not None and not checks.is_traced(fit) and fit.floating.any():
         warn_of(fit)
-    return Calibration(found.model, fit, found.steps, found.converged)
+    return Calibration(model, fit, steps, converged)
 
 
-def _of_order(
-    model: BaseModel, y: Data, n_spikes: int, init: Any, solver: calibrating.JointDescent
-) -> Calibration:
-    steps = jnp.zeros((), jnp.int32)
-    for _ in range(_ROUNDS):
-        model, solution = _improve(model, y, estimate(model, y, n_spikes, init=init), solver)
-        steps += solution.steps
-    return Calibration(
-        model,
-        estimate(model, y, n_spikes, init=init),
-        steps,
-        solution.status == int(Status.CONVERGED),
-    )
+class _Descent(NamedTuple):
+    model: BaseModel
+    steps: Int[Array, ""]
+    converged: Bool[Array, ""]
 
 
-def _of_unknown_order(
+def _descend(
     model: BaseModel,
     y: Data,
-    word: Any,
+    n_spikes: Any,
     init: Any,
-    solver: calibrating.JointDescent,
-    max_spikes: int | None,
-) -> Calibration:
-    """The fewest spikes with which the fitted PSF leaves "auto" none to add.
+    solver: JointDescent,
+    max_spikes: int | None = None,
+) -> _Descent:
+    plan = make_plan(model, snapshot_count(y), n_spikes, init=init, max_spikes=max_spikes)
+    given, wide = given_start(model, init, plan.n_spikes), padded(y, plan)
+    steps = jnp.zeros((), jnp.int32)
+    for _ in range(_ROUNDS):
+        model, solution = _improve(
+            model, y, fit_one(model.sampled(), wide, given, plan, checked=False), solver
+        )
+        steps += solution.steps
+    return _Descent(model, steps, solution.status == int(Status.CONVERGED))
 
-    A wrong PSF makes one spike pass for several, so the count under the first guess is only a
-    limit.
+
+def _descend_and_count(
+    model: BaseModel, y: Data, solver: JointDescent, max_spikes: int | None
+) -> _Descent:
+    """With the fewest spikes for which the fitted PSF leaves "auto" none to add.
+
+    A wrong PSF makes one spike pass for several, or hides one, so its own count is only a guide.
     """
-    count = functools.partial(estimate, y=y, n_spikes=word, init=init, max_spikes=max_spikes)
-    fit = count(model)
-    if checks.is_traced(fit):  # which cannot try one order after another
-        for _ in range(_ROUNDS):
-            model, solution = _improve(model, y, fit, solver)
-            fit = count(model)
-        return Calibration(model, fit, solution.steps, solution.status == int(Status.CONVERGED))
-    found = Calibration(model, fit, jnp.zeros((), jnp.int32), jnp.array(True))
-    # A PSF that is too wide may also hide some.
-    order, limit = 1, 2 * len(fit.locations)
-    while order <= limit:
-        found = _of_order(model, y, order, init, solver)
-        fit = count(found.model)
-        if len(fit.locations) <= order and not fit.evidence.pruned:  # type: ignore[union-attr]
-            return Calibration(found.model, fit, found.steps, found.converged)
-        order += 1
+    widest = widest_plan(model, y, max_spikes)
+    wide = padded(y, widest)
+    found = _Descent(model, jnp.zeros((), jnp.int32), jnp.array(True))
+    _, guide, _ = choose(model.sampled(), wide, widest)
+    for order in range(1, min(2 * guide, widest.n_spikes) + 1):
+        found = _descend(model, y, order, "global", solver)
+        _, count, evidence = choose(found.model.sampled(), wide, widest)
+        if count <= order and not evidence.pruned:
+            break
     return found

@@ -38,13 +38,11 @@ def make_plan(
     errors: str = "white",
     likelihood: str = "deterministic",
     nonnegative: bool = False,
-    most: int | None = None,
 ) -> Plan:
-    """`most` is `most_spikes`, if the caller has it already."""
     auto = isinstance(n_spikes, str)
     n_spikes = _most_for_auto(n_spikes, max_spikes, init) if auto else n_spikes
     n_spikes = checks.count("n_spikes", n_spikes, minimum=0)
-    if n_spikes > (most := most_spikes(model, n_snapshots) if most is None else most):
+    if n_spikes > (most := most_spikes(model, n_snapshots)):
         raise ValueError(
             f"{'max_spikes' if auto else 'n_spikes'}={n_spikes} is too many: {n_snapshots} "
             f"snapshot(s) of {model.size} samples determine at most {most}, counting those with a "

@@ -34,19 +34,24 @@ def fit_unknown_order(
     if checks.is_traced(model, y, jax.numpy.zeros(())):
         plan = make_plan(model, n_snapshots, "auto", max_spikes=max_spikes, **options)
         return fit_one(model, y, None, plan)
-    most = most_spikes(model, n_snapshots)
-    if max_spikes is None:  # near the most that can be fitted, noise is fitted exactly too
-        max_spikes = min(DEFAULT_MAX_SPIKES, max(2 * most // 3, 1))
     counting = {name: options[name] for name in ("false_alarm", "nonnegative")}
     if options["likelihood"] == "poisson":
         counting["likelihood"] = "poisson"
-    widest = make_plan(model, n_snapshots, "auto", max_spikes=max_spikes, most=most, **counting)
+    widest = widest_plan(model, y, max_spikes, **counting)
     wide = padded(y, widest)
     solution, k, found = choose(model, wide, widest)
     options = options | {"false_alarm": np.asarray(widest.false_alarm).item()}
-    plan = make_plan(model, n_snapshots, k, most=most, **options)
+    plan = make_plan(model, n_snapshots, k, **options)
     fit = fit_one(model, wide, solution if plan.init == "global" else None, plan)
     return dataclasses.replace(trimmed(fit, y), evidence=found)
+
+
+def widest_plan(model: BaseModel, y: Data, max_spikes: int | None, **options: Any) -> Plan:
+    """The plan for counting the spikes."""
+    n_snapshots = snapshot_count(y)
+    if max_spikes is None:  # near the most that can be fitted, noise is fitted exactly too
+        max_spikes = min(DEFAULT_MAX_SPIKES, max(2 * most_spikes(model, n_snapshots) // 3, 1))
+    return make_plan(model, n_snapshots, "auto", max_spikes=max_spikes, **options)
 
 
 def choose(model: BaseModel, y: Data, widest: Plan) -> tuple[Solution, int, Evidence]:

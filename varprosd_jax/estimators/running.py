@@ -36,11 +36,13 @@ class Trials(Protocol):
         """A later stage from `state` `where` it is needed; other trials keep `otherwise`."""
 
 
-def run_stages(trials: Trials, report: Report = summarize) -> Draft:
-    """A stage that no trial needs is not even compiled."""
+def run_stages(trials: Trials, report: Report = summarize, checked: bool = True) -> Draft:
+    """A stage that no trial needs is not even compiled. Unless `checked`, the third is left out."""
     draft = trials.run(Stage(start, report))
     if draft.found.settled is not None and (unsettled := ~np.asarray(draft.found.settled)).any():
         draft = trials.rerun(Stage(settle, report), draft.found, unsettled, draft)
+    if not checked:
+        return draft
     fit = draft.fit
     for name, needed in draft.needs.items():
         if (where := np.asarray(needed)).any():
@@ -63,7 +65,8 @@ class One(NamedTuple):
         return self.rerun(stage, self.given, np.array(True), None)
 
     def rerun(self, stage: Stage, state: Any, where: np.ndarray, otherwise: Any) -> Any:
-        heavy = self.model.size * self.plan.n_spikes**2 > _HEAVY
+        # Each further axis multiplies the candidates of the scan by about as much.
+        heavy = self.model.size * self.plan.n_spikes**2 * 64 ** (len(self.plan.grid) - 1) > _HEAVY
         if stage.locate is not None:
             state = _compiled(stage.locate, heavy)(
                 self.model, self.y, state, self.plan.for_locating()
@@ -71,10 +74,17 @@ class One(NamedTuple):
         return _compiled(stage.report, heavy)(self.model, self.y, state, self.plan.for_reporting())
 
 
-def fit_one(model: BaseModel, y: Data, given: Given, plan: Plan, report: Report = summarize) -> Any:
+def fit_one(
+    model: BaseModel,
+    y: Data,
+    given: Given,
+    plan: Plan,
+    report: Report = summarize,
+    checked: bool = True,
+) -> Any:
     if checks.is_traced(model, y, given, plan):
         return _compiled(in_a_row, False)(model, y, given, plan, report)
-    return run_stages(One(model, y, given, plan), report).fit
+    return run_stages(One(model, y, given, plan), report, checked).fit
 
 
 @functools.cache
