@@ -1,9 +1,12 @@
 """Columns of zeros change no fit, so data with different L can share one compiled program."""
 
+from typing import Any
+
 import jax
 import numpy as np
 
 from ..model import Covariance, checks
+from ..model.base import replaced
 from ..model.data import Data, Padded
 from ..results import Fit
 from ..stages.plan import Plan
@@ -37,12 +40,12 @@ def trimmed(fit: Fit, y: Data) -> Fit:
     """The fit of `y`, from that of `padded(y)`."""
     if isinstance(y, Covariance | Padded) or y.ndim == 1:
         return fit
-    count, wide = y.shape[1], (fit.amplitudes, fit.baseline)
+    count = y.shape[1]
 
-    def cut(x: jax.Array) -> jax.Array:
-        if not any(x is array for array in wide) or x.shape[1] == count:
+    def cut(x: Any) -> Any:
+        if x is None or x.shape[1] == count:
             return x
         # On the host, since each slice would be a program to compile.
         return x[:, :count] if checks.is_traced(x) else jax.device_put(np.asarray(x)[:, :count])
 
-    return jax.tree.map(cut, fit)
+    return replaced(fit, amplitudes=cut(fit.amplitudes), baseline=cut(fit.baseline))

@@ -1,7 +1,6 @@
 """What every model has: a window of locations, a column for each spike, and weights."""
 
 import abc
-import copy
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
@@ -249,9 +248,8 @@ def _signal(
 
 def replaced(module: Any, **changes: Any) -> Any:
     """A copy with some fields changed, static ones too, and nothing checked again."""
-    changed = copy.copy(module)
-    for name, value in changes.items():
-        object.__setattr__(changed, name, value)
+    changed = object.__new__(type(module))
+    vars(changed).update(vars(module), **changes)
     return changed
 
 

@@ -6,6 +6,7 @@ import equinox as eqx
 from jaxtyping import ArrayLike, Float
 
 from ..model import BaseModel
+from ..model.base import replaced
 from ..model.data import Data
 from ..objective import LeastSquares, Problem
 from ..solvers import Solver
@@ -27,8 +28,8 @@ class Plan(eqx.Module):
 
     def for_locating(self) -> "Plan":
         """Without what only the summary reads, so that more fits share a program."""
-        return dataclasses.replace(self, errors="white")
+        return replaced(self, errors="white")
 
     def for_reporting(self) -> "Plan":
         """Without what only locating reads."""
-        return dataclasses.replace(self, init="", smoothing=0, history=False, solver=None)
+        return replaced(self, init="", smoothing=0, history=False, solver=None)
