@@ -35,7 +35,7 @@ class Recorder:
         self._key = jax.random.key(study.config.seed)
         self.model = model_of(s, study, pad_to[0] if pad_to else None)
         self.scenario = scenario_of(s, self.model)
-        self._layout = {"pad_to": pad_to, "chunk_size": chunk_size}
+        self._layout: dict[str, Any] = {"pad_to": pad_to, "chunk_size": chunk_size}
         if "stable_rank" not in point.measures:
             method = method_of(s, study)
             self._has_error_bars = not is_unrefined(method)

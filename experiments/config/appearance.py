@@ -21,7 +21,7 @@ _LEFT_OUT = re.compile(
 
 def read_style(path: Path) -> dict[str, str]:
     """The settings in a Matplotlib style file."""
-    style = {}
+    style: dict[str, str] = {}
     for number, line in enumerate(read_text(path).splitlines(), 1):
         content = re.sub(r'("[^"]*")|#.*', lambda found: found[1] or "", line).strip()
         key, colon, value = content.partition(":")

@@ -133,7 +133,7 @@ def _number(value: float, column: str) -> str:
         return "--"
     if column in COUNTS:
         return _typeset(f"{value:.0f}")
-    return _typeset(f"{value:.2f}" if column in SHARES else f"{value:.3g}")
+    return _typeset(f"{value:.2f}" if column in SHARES else f"{value:#.3g}".removesuffix("."))
 
 
 def _typeset(number: str) -> str:

@@ -68,10 +68,9 @@ def _contour(
     """Where the map crosses a level, interpolated between the cells' centres as they are drawn."""
     if min(cells.shape) < 2:
         return
-    centres = [np.log(s.positions(s.values)) if s.log else s.positions(s.values) for s in scales]
-    tracer = contourpy.contour_generator(
-        *centres, np.ma.masked_invalid(cells), line_type="Separate"
-    )
+    across, upward = (np.log(s.values) if s.log else s.positions(s.values) for s in scales)
+    heights = np.ma.masked_invalid(cells)
+    tracer = contourpy.contour_generator(across, upward, heights, line_type="Separate")
     words = f"{100 * level:g}%" if column in (*SHARES, "outliers") else f"{level:g}"
     lines: Any = tracer.lines(level)
     for vertices in lines:
