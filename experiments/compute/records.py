@@ -92,10 +92,13 @@ class Recorder:
         return np.where(rated, np.reshape(found.covered, (size, -1)).mean(axis=1), np.nan)
 
     def _proved(self, trials: range, estimates: Float[np.ndarray, "M K"]) -> Bool[np.ndarray, " M"]:
+        s = self._point.settings
+        budget = {"max_boxes": s["max_boxes"]} if "max_boxes" in s else {}
         proved = np.zeros(len(trials), bool)
         for index in np.flatnonzero(np.isfinite(estimates).all(axis=1)):
-            draw = draw_of(self._point.settings, self._study, trials[index])
-            proved[index] = vp.theory.prove_global(draw.model, draw.y, estimates[index]).proved
+            draw = draw_of(s, self._study, trials[index])
+            proof = vp.theory.prove_global(draw.model, draw.y, estimates[index], **budget)
+            proved[index] = proof.proved
         return proved
 
     def _stable_ranks(self, trials: range) -> Arrays:

@@ -26,7 +26,7 @@ _MANY_TRIALS = 1000
 _TRIALS_PER_DEVICE = 1024
 _ENTRIES_PER_DEVICE = 2**22
 _ACCELERATOR = 16  # as many CPU cores
-_PROOFS_AT_ONCE = 32
+_PROOFS_AT_ONCE = 8
 _FORMULAS = {"rho": formulas.rho, "pulse": formulas.pulse, "psd": formulas.psd}
 
 

@@ -32,7 +32,11 @@ _ERRORS = ("error", "crb", "outliers", "steps", *COUNTS)
 RADII = ("radius", "paper_radius", "certified_radius", "descent_radius", "gauss_newton_radius")
 MEASURES = {
     "error": Measure(_TRIAL, _ERRORS, monte_carlo=True),
-    **{name: Measure(_TRIAL, (name, *_ERRORS), monte_carlo=True) for name in (*SHARES, "bias")},
+    **{
+        name: Measure(_TRIAL, (name, *_ERRORS), monte_carlo=True)
+        for name in ("resolved", "coverage", "order", "bias")
+    },
+    "proved": Measure((*_TRIAL, "max_boxes"), ("proved", *_ERRORS), monte_carlo=True),
     "time": Measure(_TRIAL, ("seconds", *_ERRORS), monte_carlo=True),
     "stable_rank": Measure(
         _SCENE, ("stable_rank", "mean_stable_rank", "trials", "failures"), monte_carlo=True

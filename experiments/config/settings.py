@@ -123,6 +123,7 @@ class Settings(Section):
     edge_jumps: Annotated[str, one_of("counted", "ignored")] = _UNSET
     rho_on: Annotated[str, one_of("band", "samples")] = _UNSET
 
+    max_boxes: Count = _UNSET
     trial: Whole = 0
     time: Number = 0.0
     frequency: Number = 0.0
@@ -134,7 +135,7 @@ DEFAULTS = Settings().model_dump(exclude={"snr_db", "inverse_sigma"}, exclude_no
 FAMILY_DEFAULTS = {name: DEFAULTS[name] for name in DEFAULTS if name not in ("span", "separation")}
 FAMILY_DEFAULTS |= {"init": "global", "solver": "none"}
 _WHOLE = {name for name, value in DEFAULTS.items() if isinstance(value, int)}
-_WHOLE |= {"true_spikes", "max_spikes"}
+_WHOLE |= {"true_spikes", "max_spikes", "max_boxes"}
 
 
 def is_parameter(name: Any) -> bool:

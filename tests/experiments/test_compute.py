@@ -246,9 +246,9 @@ def test_the_stable_rank_is_that_of_the_trials_worst_noise(study, paper_model, p
 
 @pytest.mark.slow
 def test_only_fits_at_the_global_minimum_are_proved(study):
-    axes = "{solver: [none, gauss_newton]}"
+    axes = "{max_boxes: [100000, 1], solver: [none, gauss_newton]}"
     text = f"{{trials: 3, measure: proved, fixed: {{snr_db: 15}}, axes: {axes}}}"
-    assert list(compute(study(text))[0]["proved"]) == [0, 1]
+    assert list(compute(study(text))[0]["proved"]) == [0, 1, 0, 0]
 
 
 @pytest.mark.slow
