@@ -2,7 +2,6 @@ title: All methods on the same draws
 description: >-
   This library's default, the paper's pipeline and the baselines. Gaussian PSF with σ = 0.1, B = 11,
   N = 51, K = 3, L = 20. A trial is resolved if every error is below half the least separation.
-  NOMP takes three rounds of refinement, too few for spikes that overlap, and so levels off.
 measure: [error, resolved]
 trials: 200
 statistic: median
@@ -19,6 +18,7 @@ axes:
     Root-MUSIC, forward-backward: {estimator: root_music_fb}
     Matrix pencil: {estimator: matrix_pencil}
     NOMP: {estimator: nomp}
+    BLASSO: {estimator: blasso}
 panels:
   - {x: snr_db, y: [error, crb], split: case}
   - {x: snr_db, y: resolved, split: case}

@@ -20,7 +20,7 @@ PSF_PARAMETERS = {
     "morlet": ("center", "sharpness", "gain"),
 }
 ESPRITS = tuple(f"{v}_esprit" for v in ("standard", "equalized", "modified", "weighted", "ratio"))
-BASELINES = ("music", "music_fb", "root_music", "root_music_fb", "matrix_pencil", "nomp")
+BASELINES = ("music", "music_fb", "root_music", "root_music_fb", "matrix_pencil", "nomp", "blasso")
 SOLVERS = ("gradient_descent", "gauss_newton", "levenberg_marquardt", "newton")
 BUILT_IN = {
     "estimator": ("varpro", "default", "global", "oracle", *ESPRITS, *BASELINES),
