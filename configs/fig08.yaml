@@ -30,6 +30,7 @@ parts:
         Peak of 1: {rho_on: samples, edge_jumps: ignored, psf_scale: peak}
       bandwidth: {from: 1, to: 51, step: 2}
 skip_impossible: true  # with the band [-B, B], the period falls below 1 beyond B = 25.5
+figure: {equal_axes: true}
 panels:
   - {where: {part: rho}, x: bandwidth, y: rho, marks: b_opt, split: method}
   - {where: {part: error}, x: bandwidth, y: error, marks: minimum, split: method}
