@@ -262,7 +262,16 @@ def _two_sided(fit: Fit) -> Fit:
         image = jnp.flip(values, axis)
         return jnp.concatenate([image.conj() if sign > 0 else -image, values], axis)
 
-    alike = ("significant", "extras", "extra_errors", "active", "ambiguous", "rival_odds")
+    alike = (
+        "significant",
+        "extras",
+        "extra_errors",
+        "active",
+        "ambiguous",
+        "rival_odds",
+        "outside",
+        "cancelling",
+    )
     history = fit.history
     if history is not None:
         history = dataclasses.replace(history, locations=both(history.locations, -1, axis=1))

@@ -9,6 +9,7 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 from jaxtyping import Array
 
 from ..linalg.loops import evaluate
@@ -50,9 +51,11 @@ class Traced(eqx.Module):
     def __init__(self, function: Callable[[Array], Array], example: Any):
         trace = jax.make_jaxpr(function)(example)
         (result,) = trace.out_avals
-        self.constants = [jax.numpy.array(constant) for constant in trace.consts]  # copies
+        with jax.ensure_compile_time_eval():
+            self.constants = [jnp.array(constant) for constant in trace.consts]  # copies
         self.program = _Trace(trace, function)
         self.result = jax.ShapeDtypeStruct(result.shape, result.dtype)
 
     def __call__(self, x: Array) -> Array:
-        return evaluate(self.program.trace, self.constants, [x])[0]
+        trace = self.program.trace
+        return evaluate(trace, self.constants, [x.astype(trace.in_avals[0].dtype)])[0]
