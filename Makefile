@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 
-.PHONY: demo test figures lint benchmarks lowest
+.PHONY: demo test figures lint benchmarks lowest gpu-check
 
 demo: $(VENV)/.base
 	$(BIN)/varprosd demo
@@ -22,6 +22,15 @@ lint: $(VENV)/.dev
 
 benchmarks: $(VENV)/.benchmarks
 	$(BIN)/python benchmarks/speed.py
+
+# Compiles for an A100, and needs no card. Choose the methods with: make gpu-check METHODS="auto plane"
+gpu-check: $(VENV)/.base
+	version=$$($(BIN)/python -c 'import jaxlib.version as v; print(v.__version__)') && \
+	cuda=$(VENV)/cuda-$$version && \
+	{ test -e $$cuda/.installed || $(BIN)/pip install --quiet --no-deps --upgrade --target $$cuda \
+		jax-cuda13-plugin==$$version jax-cuda13-pjrt==$$version nvidia-cuda-nvcc nvidia-nvvm; } && \
+	touch $$cuda/.installed && \
+	$(BIN)/python benchmarks/gpu.py --cuda $$cuda $(METHODS)
 
 # The oldest versions that pyproject.toml allows, in an environment of their own.
 LOWEST ?= build/lowest

@@ -1,51 +1,130 @@
-"""Do wide blocks wait for their slowest trial? python benchmarks/blocks.py [paper] [default]
+"""What a GPU would do with one block of trials: python benchmarks/blocks.py [METHOD ...]
 
-One CPU device runs the same 4,096 data sets at 0 dB in its own blocks of 16, and as an accelerator
-would: in one block, through the windows of `linalg.while_loop`. Processor time stands for work,
-which overstates it, since the wide block does not fit the cache.
+The CPU runs each stage with an A100's block sizes and loop widths, and counts the turns of its
+loops. Those weight the program that XLA compiles for the card. The fits are then compared with
+those from the CPU's own blocks.
 """
 
-import sys
-from collections.abc import Iterator
+import collections
+import contextlib
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
 from unittest import mock
 
+import card
+import hlo
 import jax
 import numpy as np
-from measure import clocked
+from gpu import TRIALS, paper_setting, parse
 from tables import print_table
 
 import varprosd_jax as vp
-from varprosd_jax.batch import mapping
-from varprosd_jax.linalg import loops
+from varprosd_jax.runtime import compiling
 
-TRIALS = 4096
-METHODS = {"paper": {"init": "modified_esprit", "solver": vp.GaussNewton()}, "default": {}}
+COMPARED = 4096  # trials
+
+
+@functools.cache
+def data(snr_db: float) -> np.ndarray:
+    draw = jax.jit(jax.vmap(lambda key: vp.simulate(key, *paper_setting(snr_db)).y))
+    keys = jax.random.split(jax.random.key(0), (TRIALS // 512, 512))
+    return np.concatenate([draw(some) for some in keys])
+
+
+def default(snr_db: float, count: int) -> np.ndarray:
+    return vp.estimate_batch(paper_setting()[0], data(snr_db)[:count], 3).locations
+
+
+def paper(snr_db: float, count: int) -> np.ndarray:
+    options = {"init": "modified_esprit", "solver": vp.GaussNewton()}
+    return vp.locate_batch(paper_setting()[0], data(snr_db)[:count], 3, **options).locations
+
+
+def descent(snr_db: float, count: int) -> np.ndarray:
+    options = {"init": "modified_esprit", "solver": vp.GradientDescent(), "error_bars": False}
+    return vp.monte_carlo(jax.random.key(0), *paper_setting(snr_db), count, **options).errors
+
+
+METHODS = {"default": default, "paper": paper, "descent": descent}
+
+
+@contextlib.contextmanager
+def labelled_loops(turns: collections.Counter | None) -> Iterator[None]:
+    """Number the loops as they are traced. With `turns`, each also counts its own there."""
+    numbers = itertools.count()
+    while_loop = jax.lax.while_loop
+    fori_loop = jax.lax.fori_loop
+
+    def labelled(loop: Callable, *arguments: Any) -> Any:
+        *limits, body, state = arguments
+        if all(isinstance(limit, int | np.integer) for limit in limits):
+            return loop(*arguments)
+        number = next(numbers)
+
+        def counted(*state: Any) -> Any:
+            if turns is not None:
+                jax.debug.callback(lambda: turns.update([number]))
+            return body(*state)
+
+        with jax.named_scope(f"{hlo.LABEL}{number}"):
+            return loop(*limits, counted, state)
+
+    jax.clear_caches()  # so that every loop is traced again, in the same order
+    with (
+        mock.patch.object(jax.lax, "while_loop", functools.partial(labelled, while_loop)),
+        mock.patch.object(jax.lax, "fori_loop", functools.partial(labelled, fori_loop)),
+    ):
+        yield
+
+
+class Meter:
+    """Runs programs on the CPU, and adds up what the card would have done."""
+
+    def __init__(self) -> None:
+        self.cost: collections.Counter = collections.Counter()
+        self.loaded: dict[tuple[str, int], Callable] = {}
+
+    def load(self, function: Callable, arguments: tuple, effort: compiling.Effort) -> Callable:
+        key = card.stage_name(arguments), arguments[3]
+        if key not in self.loaded:
+            self.loaded[key] = self._metered(function, arguments, effort)
+        return self.loaded[key]
+
+    def _metered(self, function: Callable, arguments: tuple, effort: compiling.Effort) -> Callable:
+        turns: collections.Counter = collections.Counter()
+        with labelled_loops(None):
+            program = card.compile_chunk(function, arguments)
+        with labelled_loops(turns):
+            on_cpu = compiling.program(function, arguments, effort)
+
+        def run(*arguments: Any) -> Any:
+            turns.clear()
+            results = jax.block_until_ready(on_cpu(*arguments))
+            jax.effects_barrier()
+            self.cost += hlo.cost(program.optimized, 1, turns)
+            return results
+
+        return run
 
 
 def rows(methods: list[str]) -> Iterator[list[str]]:
-    model = vp.Model(vp.Gaussian(0.1), vp.Grid.centered(51, 51 / 11))
-    scenario = vp.Scenario(3, separation=0.1, span=1.0, snr_db=0)
-    keys = jax.random.split(jax.random.key(0), TRIALS)
-    ys = np.array(jax.vmap(vp.simulate, (0, None, None))(keys, model, scenario).y)
-    sizes_for, widths_for = mapping.sizes_for, loops.widths_for
-
-    def run(platform: str, method: str) -> tuple[vp.Located, np.ndarray]:
-        with (
-            mock.patch.object(mapping, "sizes_for", lambda _, *a: sizes_for(platform, *a)),
-            mock.patch.object(loops, "widths_for", lambda _, *a: widths_for(platform, *a)),
-        ):
-            return clocked(lambda: vp.locate_batch(model, ys, 3, **METHODS[method]))
-
-    yield ["Method", "µs in blocks of 16", "µs in one of 4,096", "Ratio", "Within 1e-6"]
+    yield ["Method", "SNR (dB)", "Kernels", "Waits", "The same for 4,096 trials", "Within 1e-6"]
     for method in methods:
-        narrow, wide = (run(platform, method)[0].locations for platform in ("cpu", "gpu"))
-        turns = np.array([[run(p, method)[1][1] for p in ("cpu", "gpu")] for _ in range(5)])
-        times = (f"{1e6 * seconds / TRIALS:.0f}" for seconds in np.median(turns, axis=0))
-        agreeing = np.mean(np.abs(narrow - wide).max(axis=1) <= 1e-6)
-        yield [method, *times, f"{np.median(turns[:, 1] / turns[:, 0]):.2f}", f"{agreeing:.2%}"]
+        meter = Meter()
+        on_cpu = {snr_db: METHODS[method](snr_db, COMPARED) for snr_db in (15, 0)}
+        for snr_db, expected in on_cpu.items():
+            meter.cost.clear()
+            with card.as_on_a_gpu(meter.load):
+                found = METHODS[method](snr_db, TRIALS)
+            agreeing = np.mean(np.abs(found[:COMPARED] - expected).max(axis=1) <= 1e-6)
+            counts = [meter.cost["kernels"], meter.cost["waits"]]
+            shares = " / ".join(f"{count * 4096 / TRIALS:,.0f}" for count in counts)
+            yield [method, str(snr_db), *(f"{n:,.0f}" for n in counts), shares, f"{agreeing:.2%}"]
 
 
 if __name__ == "__main__":
-    vp.runtime.configure(cpu_devices=1)
-    jax.config.update("jax_enable_compilation_cache", False)  # its keys know nothing of the patches
-    print_table(rows(sys.argv[1:] or list(METHODS)))
+    options = parse(__doc__, list(METHODS))
+    card.use_plugin(options.cuda)
+    print_table(rows(options.methods))

@@ -1,10 +1,12 @@
 """Clusters: real ones on loopback, and launchers by a mock of their environment."""
 
+import importlib.machinery
 import signal
 import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from unittest import mock
 
 import jax
 import pytest
@@ -49,6 +51,12 @@ SLURM = {
     "SLURM_LOCALID": "1",
     "JAX_COORDINATOR_PORT": "7700",
 }
+MPI_5 = {
+    "OMPI_COMM_WORLD_SIZE": "8",
+    "OMPI_COMM_WORLD_RANK": "6",
+    "OMPI_COMM_WORLD_LOCAL_RANK": "2",
+}
+MPI_4 = MPI_5 | {"OMPI_MCA_orte_hnp_uri": "1531576320.0;tcp://127.0.0.1:34911"}
 
 
 @contextmanager
@@ -65,6 +73,7 @@ def two_processes(program):
         yield processes
 
 
+@pytest.mark.slow
 def test_unequal_hosts_share_the_trials_and_end_on_sigterm():
     with two_processes(UNEQUAL_HOSTS) as processes:
         for process in processes:
@@ -92,7 +101,7 @@ def joined(monkeypatch):
     monkeypatch.setattr(distributed.config, "update", settings.__setitem__)
     monkeypatch.setattr(jax.config, "update", settings.__setitem__)
     monkeypatch.setattr(xla_bridge, "backends_are_initialized", lambda: False)
-    for name in (*SLURM, "OMPI_MCA_orte_hnp_uri", "CUDA_VISIBLE_DEVICES", "JAX_LOCAL_DEVICE_IDS"):
+    for name in (*SLURM, *MPI_4, "CUDA_VISIBLE_DEVICES", "JAX_LOCAL_DEVICE_IDS"):
         monkeypatch.delenv(name, raising=False)
 
     def join(environment, *arguments):
@@ -118,6 +127,25 @@ def test_under_slurm_a_process_takes_one_gpu(joined, arguments):
 )
 def test_gpus_that_were_assigned_are_kept(joined, more, gpus):
     assert joined(SLURM | more, "auto", None, None)[-1] == gpus
+
+
+@pytest.mark.parametrize(
+    ("environment", "coordinator"),
+    [(SLURM | MPI_4, "auto"), (MPI_5, "127.0.0.1:7700"), (SLURM | MPI_5, "127.0.0.1:7700")],
+    ids=["4 in a Slurm job", "5", "5 in a Slurm job"],
+)
+def test_open_mpi_gives_the_ranks(joined, environment, coordinator):
+    assert joined(environment, coordinator, None, None) == ("127.0.0.1:7700", 6, 8, "2")
+
+
+def test_open_mpi_5_finds_the_coordinator_by_mpi4py(joined, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mpi4py", None)
+    with pytest.raises(ValueError, match="HOST:PORT, or install mpi4py"):
+        joined(MPI_5, "auto", None, None)
+    mpi4py = mock.Mock(__spec__=importlib.machinery.ModuleSpec("mpi4py", None))
+    mpi4py.MPI.COMM_WORLD.bcast.return_value = "127.0.0.1:7701"
+    monkeypatch.setitem(sys.modules, "mpi4py", mpi4py)
+    assert joined(MPI_5, "auto", None, None) == ("127.0.0.1:7701", 6, 8, "2")
 
 
 def test_without_a_launcher_a_process_takes_every_gpu(joined):

@@ -1,5 +1,7 @@
 """The packed loop against JAX's own, in its results and in the work that it does."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -22,12 +24,18 @@ def collatz(loop, start, factor, **options):
 
 @pytest.fixture(params=["cpu", "gpu"])
 def platform(request, monkeypatch):
-    widths_for = loops.widths_for
-    monkeypatch.setattr(loops, "widths_for", lambda _, *sizes: widths_for(request.param, *sizes))
+    """Each lane is said to read 128 kB, so that an accelerator narrows its window too."""
+    phases_for = loops.phases_for
+    monkeypatch.setattr(
+        loops,
+        "phases_for",
+        lambda _, lanes, width, __: phases_for(request.param, lanes, width, 2**17),
+    )
 
 
 @pytest.mark.parametrize(
-    ("shape", "width"), [((), 8), ((5,), 8), ((99,), 1), ((16,), 16), ((99,), 16), ((3, 70), 4)]
+    ("shape", "width"),
+    [((), 8), ((5,), 8), ((99,), 1), ((16,), 16), ((99,), 16), ((3, 70), 4), ((150,), 8)],
 )
 def test_equals_the_loop_of_jax(platform, shape, width):
     def run(loop, **options):
@@ -57,3 +65,42 @@ def test_a_slow_lane_holds_up_few_others(platform):
 
     lengths = np.where(np.arange(256) == 100, 20, 2)
     assert lengths.sum() <= steps_taken(linalg.while_loop) <= 2 * lengths.sum()
+
+
+def test_an_accelerator_narrows_only_while_that_saves_time():
+    def widths(lane_bytes):
+        return [phase.width for phase in loops.phases_for("gpu", 4096, 8, lane_bytes)]
+
+    assert widths(100) == [4096]
+    assert widths(2**15) == [4096, 256]
+    assert widths(2**25) == [4096, 256, 16, 1]
+
+
+def test_an_accelerator_tests_short_steps_less_often(monkeypatch):
+    tests = []
+    while_loop = jax.lax.while_loop
+
+    def counting(unfinished, step, state):
+        def test(state):
+            jax.debug.callback(lambda: tests.append(1))
+            return unfinished(state)
+
+        return while_loop(test, step, state)
+
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    monkeypatch.setattr(jax.lax, "while_loop", counting)
+    left = jax.vmap(lambda n: linalg.while_loop(lambda n: n > 0, lambda n: n - 1, n))(np.arange(40))
+    assert not left.any()
+    jax.effects_barrier()
+    assert len(tests) == 11  # for 39 steps
+
+
+def test_no_complex_numbers_are_scattered():
+    """A GPU would do that in a serial loop."""
+
+    def halved(z):
+        return linalg.while_loop(lambda z: abs(z) > 1, lambda z: z / 2, z)
+
+    text = jax.jit(jax.vmap(halved)).lower(np.ones(99, complex)).as_text()
+    scattered = re.findall(r'"stablehlo.scatter".*?\}\) : \((.*?),', text, re.S)
+    assert scattered and not any("complex" in table for table in scattered)

@@ -34,6 +34,7 @@ from .transfer import (
 
 _IN_FLIGHT = 3  # chunks queued ahead, so that no device waits for the host
 _WORTH_A_VIEW = 2**21  # bytes in a chunk; copying fewer costs less than one more call
+_ASSUMED_MEMORY = 2**33  # bytes, of an accelerator that does not say
 
 
 class Sizes(NamedTuple):
@@ -42,25 +43,48 @@ class Sizes(NamedTuple):
     chunk: int  # the trials that it is sent at once
 
 
-def sizes_for(
-    platform: str, trial_bytes: int, chunk_size: int | None, share: int, uneven: bool = False
-) -> Sizes:
-    """The sizes for a device that has `share` trials to do.
+def cpu_sizes(trial_bytes: int, chunk_size: int | None, uneven: bool) -> Sizes:
+    """Blocks that fit the cache, whatever the batch: other shapes would round differently."""
+    widest = WIDE
+    block_bytes = 2**20
+    if uneven:  # more trials to fill the places of those that finish
+        widest *= 4
+        block_bytes *= 4
+    block = _power_of_two_below(min(widest, block_bytes // trial_bytes))
+    room = max(1, min(512, 2**24 // trial_bytes))
+    return _in_whole_blocks(block, room, chunk_size or room)
 
-    A CPU wants blocks that fit its cache; an accelerator wants them as wide as memory allows.
-    """
-    widest, block_bytes, longest, room_bytes = 4096, 2**27, 2**14, 2**30
-    if platform == "cpu":
-        widest, block_bytes, longest, room_bytes = WIDE, 2**20, 512, 2**24
-    if platform == "cpu" and uneven:  # more trials to fill the places of those that finish
-        widest, block_bytes = 4 * widest, 4 * block_bytes
-    block = 1 << max(1, min(widest, block_bytes // max(trial_bytes, 1))).bit_length() - 1
-    room = max(1, min(longest, room_bytes // max(trial_bytes, 1)))
-    chunk = room if chunk_size is None else checks.count("chunk_size", chunk_size)
-    # Other shapes would round differently, and a CPU's buffers are too small to trouble memory.
-    if platform != "cpu":
-        room = min(chunk, 1 << (share - 1).bit_length())  # powers of two make for few programs
-        block = min(block, room)
+
+def accelerator_sizes(
+    trial_bytes: int, chunk_size: int | None, share: int, memory: int, later_stage: bool = False
+) -> Sizes:
+    """Blocks as wide as `memory` bytes allow, for a device that has `share` trials to do."""
+    widest = 2**15
+    # A fit needs several times the memory of its data, and a few chunks wait their turn.
+    room = max(1, min(widest, min(memory // 16, 2**30) // trial_bytes))
+    block = _power_of_two_below(min(room, memory // 64 // trial_bytes))
+    # Each size is a program. A later stage has another number of trials in every batch.
+    factor = 16 if later_stage else 2
+    enough = factor if later_stage else 1
+    while enough < share:
+        enough *= factor
+    chunk = chunk_size or room
+    room = min(chunk, enough)
+    return _in_whole_blocks(min(block, room), room, chunk)
+
+
+def accelerator_memory() -> int:
+    """The bytes that JAX may use on the smallest device of any host."""
+    reports = [device.memory_stats() or {} for device in jax.local_devices()]
+    least = min(report.get("bytes_limit", _ASSUMED_MEMORY) for report in reports)
+    return int(all_gather(np.array([least // 2**20], np.int32)).min()) * 2**20
+
+
+def _power_of_two_below(count: int) -> int:
+    return 2 ** (max(count, 1).bit_length() - 1)
+
+
+def _in_whole_blocks(block: int, room: int, chunk: int) -> Sizes:
     room = room // block * block
     return Sizes(block, room, min(chunk, room))
 
@@ -91,11 +115,18 @@ def map_trials(
     total = len(leaves[0] if rows is None else rows)
     local = local_devices(mesh)
     own_bytes = sum(leaf[:1].nbytes for leaf in leaves)
-    trial_bytes = max(trial_bytes, own_bytes)
-    share = -(-total // mesh.size)
-    block, room, chunk = sizes_for(jax.default_backend(), trial_bytes, chunk_size, share, uneven)
-    _require_agreement(total, chunk)
+    trial_bytes = max(trial_bytes, own_bytes, 1)
+    if chunk_size is not None:
+        chunk_size = checks.count("chunk_size", chunk_size)
     on_cpu = jax.default_backend() == "cpu"
+    if on_cpu:
+        block, room, chunk = cpu_sizes(trial_bytes, chunk_size, uneven)
+    else:
+        share = -(-total // mesh.size)
+        block, room, chunk = accelerator_sizes(
+            trial_bytes, chunk_size, share, accelerator_memory(), later_stage=rows is not None
+        )
+    _require_agreement(total, chunk)
     effort = Effort.of(threaded=block == 1)
     if stragglers and on_cpu:
         block = 1

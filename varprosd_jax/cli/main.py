@@ -6,6 +6,7 @@ from .demo import demo
 from .design import design
 from .directions import directions
 from .estimate import estimate
+from .selftest import selftest
 from .tones import tones
 from .verify import verify
 
@@ -15,5 +16,5 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, estimate, tones, directions, design, verify):
+for command in (demo, estimate, tones, directions, design, verify, selftest):
     app.command()(command)

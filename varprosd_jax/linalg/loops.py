@@ -2,9 +2,10 @@
 
 JAX's own steps every lane of a batch until the slowest is done. This one steps a *window* of
 unfinished lanes. Once half of them are done they leave, and lanes from a queue take their places.
-An accelerator starts with all lanes and narrows as they run out; a CPU starts with a few.
+A CPU starts with a few lanes. An accelerator starts with all, and narrows as they run out.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -20,21 +21,41 @@ State = TypeVar("State")
 WIDE = 16
 """The width for cheap steps. It takes a CPU's whole block, so that only stragglers are moved."""
 
+_USUAL = 8  # the width for a step that holds no loop over other steps
 _NARROWING = 16  # from one window to the next, each of which compiles the body again
+_SMALL_BYTES = 2**24  # an accelerator reads fewer in about the time that it takes to start a kernel
+_STEPS_PER_TEST = 4
 
 
-def widths_for(platform: str, lanes: int, width: int) -> list[int]:
-    """The windows, widest first."""
+class Phase(NamedTuple):
+    """A part of the loop that has one window."""
+
+    width: int
+    until: int  # it ends when no more lanes than this are unfinished
+    steps_per_test: int = 1
+
+
+def phases_for(platform: str, lanes: int, width: int, lane_bytes: int) -> list[Phase]:
+    """The phases of a loop whose step reads `lane_bytes` for each lane, widest first."""
     if platform == "cpu":
-        return [width, 4] if WIDE <= width <= lanes else [min(lanes, width)]
+        if WIDE <= width <= lanes:
+            return [Phase(width, until=8), Phase(4, until=0)]
+        return [Phase(min(lanes, width), until=0)]
     widths = [lanes]
-    while widths[-1] >= 4 * _NARROWING:
+    while widths[-1] >= _NARROWING and widths[-1] * lane_bytes > _SMALL_BYTES:
         widths.append(widths[-1] // _NARROWING)
-    return widths
+    phases = [Phase(wide, until=narrower) for wide, narrower in itertools.pairwise(widths)]
+    # Each test makes the host wait for the accelerator, which matters where the steps are short.
+    if width >= _USUAL and widths[-1] * lane_bytes <= _SMALL_BYTES:
+        return [*phases, Phase(widths[-1], until=0, steps_per_test=_STEPS_PER_TEST)]
+    return [*phases, Phase(widths[-1], until=0)]
 
 
 def while_loop(
-    unfinished: Callable[[State], Any], step: Callable[[State], State], state: State, width: int = 8
+    unfinished: Callable[[State], Any],
+    step: Callable[[State], State],
+    state: State,
+    width: int = _USUAL,
 ) -> State:
     """`jax.lax.while_loop`. `width` is the window on a CPU: the dearer a step, the narrower."""
     structure: Any
@@ -62,9 +83,11 @@ def while_loop(
         pairs = zip(leaves, batched[1], strict=True)
         leaves = [a if own else jnp.broadcast_to(a, (lanes, *jnp.shape(a))) for a, own in pairs]
         batch = _Batch(lane, fixed, [0 if own else None for own in batched[0]])
-        widths = widths_for(jax.default_backend(), lanes, width) if lanes else []
-        for wide, narrower in zip(widths, [*widths[1:], 0], strict=False):
-            leaves = batch.run(leaves, wide, until=2 * narrower)
+        if lanes:
+            read = [*leaves, *itertools.compress(fixed, batched[0])]
+            lane_bytes = sum(a.size * a.dtype.itemsize for a in read) // lanes
+            for phase in phases_for(jax.default_backend(), lanes, width, lane_bytes):
+                leaves = batch.run(leaves, phase)
         return leaves, [True] * len(leaves)
 
     # What the functions close over must be passed, for `vmap` to say which of it has lanes.
@@ -134,7 +157,7 @@ class _Batch(NamedTuple):
         return self._replace(fixed=[a if axis is None else _take(a, lanes) for a, axis in pairs])
 
     def lockstep(
-        self, leaves: list[Array], until: Any
+        self, leaves: list[Array], until: Any, steps_per_test: int
     ) -> tuple[list[Array], Bool[Array, " lanes"]]:
         """Step all lanes until no more than so many are unfinished, and say which those are."""
 
@@ -144,13 +167,21 @@ class _Batch(NamedTuple):
             new = [jax.vmap(jax.lax.select)(live, *pair) for pair in zip(new, old, strict=True)]
             return new, self.unfinished(new)
 
-        start = leaves, self.unfinished(leaves)
-        return jax.lax.while_loop(lambda carry: _count(carry[1]) > until, advance, start)
+        def advance_to_next_test(carry: tuple[list[Array], Array]) -> tuple[list[Array], Array]:
+            if steps_per_test == 1:
+                return advance(carry)
+            return jax.lax.fori_loop(0, steps_per_test, lambda _, carry: advance(carry), carry)
 
-    def run(self, leaves: list[Array], width: int, until: int) -> list[Array]:
-        """Work through the lanes in a window, until no more than so many are unfinished."""
+        start = leaves, self.unfinished(leaves)
+        return jax.lax.while_loop(
+            lambda carry: _count(carry[1]) > until, advance_to_next_test, start
+        )
+
+    def run(self, leaves: list[Array], phase: Phase) -> list[Array]:
+        """Work through the lanes in the phase's window."""
+        width, until, steps_per_test = phase
         if width == len(leaves[0]):
-            return self.lockstep(leaves, until)[0]
+            return self.lockstep(leaves, until, steps_per_test)[0]
         pending, store = self.unfinished(leaves), _Store(leaves)
         ranks = jnp.cumsum(pending, dtype=jnp.int32)
         total = ranks[-1]
@@ -165,7 +196,8 @@ class _Batch(NamedTuple):
                 own = [a[None] for a in self.lane.finish(self.take(lanes[0]).fixed, own)]
             else:
                 floor = jnp.where(taken < total, width // 2, until)
-                own, live = self.take(lanes).lockstep(store.read(tables, lanes), floor)
+                window = self.take(lanes)
+                own, live = window.lockstep(store.read(tables, lanes), floor, steps_per_test)
             return store.write(tables, lanes, own), lanes, live, taken
 
         def is_busy(carry: tuple) -> Bool[Array, ""]:

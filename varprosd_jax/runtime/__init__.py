@@ -1,5 +1,7 @@
 """JAX's process-wide settings, as the commands want them. The library never calls this itself."""
 
+import os
+
 import jax
 
 from .caches import use_caches
@@ -18,13 +20,20 @@ def configure(
 ) -> None:
     """Switch on float64 and the compilation cache, and make a JAX device of each CPU core.
 
-    Call it before any JAX array exists; afterwards the devices stay as they are. To join a cluster,
-    every process passes the same `coordinator` ("host:port" of process 0) and `n_processes`, and
-    its own `process_id`. Under Slurm or Open MPI, `coordinator="auto"` finds all three, and each
-    process takes one GPU. Only process 0 of a cluster writes the cache.
+    A GPU's memory is then taken as it is needed, unless XLA_PYTHON_CLIENT_PREALLOCATE is set. Call
+    this before any JAX array exists; afterwards the devices stay as they are.
+
+    Args:
+        cpu_devices: The number of CPU devices; by default one for each core.
+        coordinator: To join a cluster, the "host:port" of process 0, which alone writes the cache.
+            Under Slurm or Open MPI, each process takes one GPU, and "auto" finds the address.
+        n_processes: The number of processes in the cluster. Slurm and Open MPI supply it.
+        process_id: This one's number, from 0. Slurm and Open MPI supply it.
     """
     if cpu_devices is not None and cpu_devices < 1:
         raise ValueError(f"the number of CPU devices must be 1 or more, got {cpu_devices}")
+    # JAX would take 75% of each card at once, and leave too little for a second process.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     jax.config.update("jax_enable_x64", True)
     use_caches()
     try:

@@ -1,25 +1,46 @@
 """Joining a cluster, with messages for the mistakes on which JAX would crash or hang."""
 
 import errno
+import importlib.util
 import os
 import socket
+from typing import NamedTuple
 
 import jax
 
 AUTO = "auto"
 
-# JAX's detectors by name, each with a variable that only its launcher sets. Left to choose, JAX
-# would also try those for cloud TPUs, which ask a server.
-_LAUNCHERS = {"ompi": "OMPI_MCA_orte_hnp_uri", "slurm": "SLURM_STEP_NODELIST"}
+
+class _Launcher(NamedTuple):
+    """The variables that it sets for each process, and JAX's way to find the coordinator."""
+
+    mark: str
+    n_processes: str
+    process_id: str
+    id_on_host: str
+    detector: str  # left to choose, JAX would also try those for cloud TPUs, which ask a server
+
+
+_MPI_RANKS = ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_LOCAL_RANK")
+# Slurm comes last: within its jobs `mpirun` passes on variables that count hosts, not processes.
+_LAUNCHERS = (
+    _Launcher("OMPI_MCA_orte_hnp_uri", *_MPI_RANKS, detector="ompi"),  # up to version 4
+    _Launcher("OMPI_COMM_WORLD_SIZE", *_MPI_RANKS, detector="mpi4py"),
+    _Launcher("SLURM_STEP_NODELIST", "SLURM_NTASKS", "SLURM_PROCID", "SLURM_LOCALID", "slurm"),
+)
 _LOOPBACK = ("127.", "localhost:", "[::1]:")
 
 
 def join_cluster(coordinator: str | None, n_processes: int | None, process_id: int | None) -> None:
-    launcher = next((name for name, mark in _LAUNCHERS.items() if mark in os.environ), None)
+    """Connect this process to the others. The arguments are those of `configure`."""
+    launcher = next((each for each in _LAUNCHERS if each.mark in os.environ), None)
     if launcher and coordinator is not None:
-        coordinator, n_processes, process_id = _detect(
-            launcher, None if coordinator == AUTO else coordinator, n_processes, process_id
-        )
+        if n_processes is None:
+            n_processes = int(os.environ[launcher.n_processes])
+        if process_id is None:
+            process_id = int(os.environ[launcher.process_id])
+        if coordinator == AUTO:
+            coordinator = _find_coordinator(launcher, n_processes, process_id)
     elif coordinator == AUTO:
         raise ValueError(
             "the coordinator 'auto' needs a process started by srun or Open MPI's mpirun; "
@@ -43,30 +64,35 @@ def join_cluster(coordinator: str | None, n_processes: int | None, process_id: i
         coordinator,
         n_processes,
         process_id,
-        local_device_ids=[0] if launcher and _has_its_own_gpu() else None,
-        cluster_detection_method=launcher or "deactivate",
+        local_device_ids=_own_gpus(launcher),
+        cluster_detection_method="deactivate",
         coordinator_bind_address=own,
         heartbeat_timeout_seconds=30,
     )
 
 
-def _detect(
-    launcher: str, coordinator: str | None, n_processes: int | None, process_id: int | None
-) -> tuple[str | None, int | None, int | None]:
-    """What JAX will fill in, which must be known first for the port to be checked."""
-    if None not in (coordinator, n_processes, process_id):
-        return coordinator, n_processes, process_id
+def _find_coordinator(launcher: _Launcher, n_processes: int, process_id: int) -> str | None:
+    """The address that JAX would choose, which must be known first for the port to be checked."""
+    if launcher.detector == "mpi4py" and importlib.util.find_spec("mpi4py") is None:
+        raise ValueError(
+            "Open MPI 5 does not tell its processes where the first one runs: give the "
+            "coordinator as HOST:PORT, or install mpi4py for 'auto' to find it"
+        )
     from jax._src.clusters import ClusterEnv
 
     return ClusterEnv.auto_detect_unset_distributed_params(
-        coordinator, n_processes, process_id, None, launcher, None
-    )[:3]
+        None, n_processes, process_id, [0], launcher.detector, None
+    )[0]
 
 
-def _has_its_own_gpu() -> bool:
-    """With `srun --gpus-per-task=1` each sees one GPU, number 0, but JAX would ask for its rank."""
+def _own_gpus(launcher: _Launcher | None) -> list[int] | None:
+    """One for each process of a launcher. None leaves it those of JAX_LOCAL_DEVICE_IDS, or all."""
+    if launcher is None or "JAX_LOCAL_DEVICE_IDS" in os.environ:
+        return None
     visible = os.environ.get("CUDA_VISIBLE_DEVICES") or os.environ.get("ROCR_VISIBLE_DEVICES")
-    return bool(visible) and "," not in str(visible) and "JAX_LOCAL_DEVICE_IDS" not in os.environ
+    if visible and "," not in visible:  # as after `srun --gpus-per-task=1`
+        return [0]
+    return [int(os.environ.get(launcher.id_on_host, 0))]
 
 
 def _require_free(address: str) -> None:
