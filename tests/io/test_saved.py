@@ -91,7 +91,7 @@ def test_tones_and_directions_come_back(tmp_path):
 @pytest.mark.parametrize(
     ("arrays", "cause"),
     [
-        ({"format_version": 3}, "format version 3"),
+        ({"format_version": 4}, "format version 4"),
         ({"format_version": 2, "structure": '{"module": "Path", "fields": {}}'}, "not a whole fit"),
         ({"y": Y}, "not a saved fit"),
         ({"format_version": 1, "locations": [1.0]}, "not a whole fit"),
@@ -111,6 +111,16 @@ def test_declared_sizes_are_checked_before_loading(tmp_path):
         np.lib.format.write_array_header_1_0(y, header)
     with pytest.raises(ValueError, match="limit of 1,024 MiB"):
         vp.io.load_fit(tmp_path / "fit.npz")
+
+
+def test_what_could_not_be_loaded_is_not_saved(tmp_path):
+    trials = object.__new__(vp.Trials)
+    for other in (trials, EVIDENCE, {"locations": [1.0]}):
+        with pytest.raises(ValueError, match=f"not a {type(other).__name__}"):
+            vp.io.save_fit(tmp_path / "fit.npz", other)
+    with pytest.raises(ValueError, match="unit holds Python objects"):
+        vp.io.save_fit(tmp_path / "fit.npz", some_fit(), unit=object())
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_fit_alone_has_no_problem(tmp_path):
