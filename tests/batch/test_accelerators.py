@@ -23,7 +23,8 @@ def lowered(traced, platform):
 
 
 def library_calls(text):
-    return set(re.findall(r"custom_call @(\w+)", text))
+    """But for the elementwise kernel that JAX 0.12 has for lgamma where its plugin is installed."""
+    return set(re.findall(r"custom_call @(\w+)", text)) - {"cu_lgamma_ffi"}
 
 
 @pytest.mark.parametrize("options", [{}, PAPER], ids=["default", "paper"])
