@@ -76,7 +76,8 @@ def test_an_accelerator_narrows_only_while_that_saves_time():
     assert widths(2**25) == [4096, 256, 16, 1]
 
 
-def test_an_accelerator_tests_short_steps_less_often(monkeypatch):
+@pytest.mark.parametrize(("width", "expected"), [(4, 40), (8, 21), (linalg.WIDE, 11)])
+def test_an_accelerator_tests_cheap_steps_less_often(monkeypatch, width, expected):
     tests = []
     while_loop = jax.lax.while_loop
 
@@ -89,10 +90,10 @@ def test_an_accelerator_tests_short_steps_less_often(monkeypatch):
 
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     monkeypatch.setattr(jax.lax, "while_loop", counting)
-    left = jax.vmap(lambda n: linalg.while_loop(lambda n: n > 0, lambda n: n - 1, n))(np.arange(40))
-    assert not left.any()
+    count_down = jax.vmap(lambda n: linalg.while_loop(lambda n: n > 0, lambda n: n - 1, n, width))
+    assert not count_down(np.arange(40)).any()
     jax.effects_barrier()
-    assert len(tests) == 11  # for 39 steps
+    assert len(tests) == expected  # for 39 steps
 
 
 def test_no_complex_numbers_are_scattered():

@@ -63,11 +63,11 @@ def accelerator_sizes(
     # A fit needs several times the memory of its data, and a few chunks wait their turn.
     room = max(1, min(widest, min(memory // 16, 2**30) // trial_bytes))
     block = _power_of_two_below(min(room, memory // 64 // trial_bytes))
-    # Each size is a program. A later stage has another number of trials in every batch.
-    factor = 16 if later_stage else 2
-    enough = factor if later_stage else 1
-    while enough < share:
-        enough *= factor
+    # Each size is a program. A later stage has another number of trials in every batch, so it takes
+    # one of a few small sizes, which leave much of an accelerator idle in any case.
+    enough = _power_of_two_below(2 * share - 1)
+    if later_stage:
+        enough = next((size for size in (16, 256, 4096) if size >= share), enough)
     chunk = chunk_size or room
     room = min(chunk, enough)
     return _in_whole_blocks(min(block, room), room, chunk)

@@ -24,7 +24,6 @@ WIDE = 16
 _USUAL = 8  # the width for a step that holds no loop over other steps
 _NARROWING = 16  # from one window to the next, each of which compiles the body again
 _SMALL_BYTES = 2**24  # an accelerator reads fewer in about the time that it takes to start a kernel
-_STEPS_PER_TEST = 4
 
 
 class Phase(NamedTuple):
@@ -45,10 +44,12 @@ def phases_for(platform: str, lanes: int, width: int, lane_bytes: int) -> list[P
     while widths[-1] >= _NARROWING and widths[-1] * lane_bytes > _SMALL_BYTES:
         widths.append(widths[-1] // _NARROWING)
     phases = [Phase(wide, until=narrower) for wide, narrower in itertools.pairwise(widths)]
-    # Each test makes the host wait for the accelerator, which matters where the steps are short.
+    # Each test makes the host wait for the accelerator, but the steps after the last one that was
+    # needed are wasted. So only a small window takes several, and more of them if they are cheap.
+    steps_per_test = 1
     if width >= _USUAL and widths[-1] * lane_bytes <= _SMALL_BYTES:
-        return [*phases, Phase(widths[-1], until=0, steps_per_test=_STEPS_PER_TEST)]
-    return [*phases, Phase(widths[-1], until=0)]
+        steps_per_test = 4 if width >= WIDE else 2
+    return [*phases, Phase(widths[-1], until=0, steps_per_test=steps_per_test)]
 
 
 def while_loop(
