@@ -48,6 +48,8 @@ def descent(snr_db: float, count: int) -> np.ndarray:
 
 
 METHODS = {"default": default, "paper": paper, "descent": descent}
+# A full block of gradient descent takes a CPU many minutes. Fewer trials each count for more.
+COUNTS = {"default": TRIALS, "paper": TRIALS, "descent": 8192}
 
 
 @contextlib.contextmanager
@@ -87,7 +89,7 @@ class Meter:
         self.loaded: dict[tuple[str, int], Callable] = {}
 
     def load(self, function: Callable, arguments: tuple, effort: compiling.Effort) -> Callable:
-        key = card.stage_name(arguments), arguments[3]
+        key = card.key(arguments)
         if key not in self.loaded:
             self.loaded[key] = self._metered(function, arguments, effort)
         return self.loaded[key]
@@ -110,17 +112,17 @@ class Meter:
 
 
 def rows(methods: list[str]) -> Iterator[list[str]]:
-    yield ["Method", "SNR (dB)", "Kernels", "Waits", "The same for 4,096 trials", "Within 1e-6"]
+    yield ["Method", "SNR (dB)", "Kernels", "Waits", "Both for each 4,096 trials", "Within 1e-6"]
     for method in methods:
         meter = Meter()
         on_cpu = {snr_db: METHODS[method](snr_db, COMPARED) for snr_db in (15, 0)}
         for snr_db, expected in on_cpu.items():
             meter.cost.clear()
             with card.as_on_a_gpu(meter.load):
-                found = METHODS[method](snr_db, TRIALS)
+                found = METHODS[method](snr_db, COUNTS[method])
             agreeing = np.mean(np.abs(found[:COMPARED] - expected).max(axis=1) <= 1e-6)
             counts = [meter.cost["kernels"], meter.cost["waits"]]
-            shares = " / ".join(f"{count * 4096 / TRIALS:,.0f}" for count in counts)
+            shares = " / ".join(f"{count * 4096 / COUNTS[method]:,.0f}" for count in counts)
             yield [method, str(snr_db), *(f"{n:,.0f}" for n in counts), shares, f"{agreeing:.2%}"]
 
 

@@ -1,5 +1,6 @@
 """An A100 that is not there: XLA compiles for it from a description, and nothing runs."""
 
+import collections
 import contextlib
 import functools
 import os
@@ -43,6 +44,8 @@ _FACTS = {
     "block_dim_limit_y": 2**16 - 1,
     "block_dim_limit_z": 2**16 - 1,
 }
+
+_working: dict[tuple[str, int], int] = collections.defaultdict(int)  # bytes, by `key`
 
 
 class Program(NamedTuple):
@@ -95,6 +98,7 @@ def as_on_a_gpu(load: Callable[..., Callable]) -> Iterator[None]:
     with (
         mock.patch.object(jax, "default_backend", lambda: "gpu"),
         mock.patch.object(mapping, "accelerator_memory", lambda: USABLE_MEMORY),
+        mock.patch.object(mapping, "working_memory", lambda given, _: _working[key(given)]),
         mock.patch.object(mapping, "program", load),
     ):
         jax.clear_caches()  # whose traces have the CPU's loops
@@ -125,8 +129,14 @@ def compile_chunk(function: Callable, arguments: tuple) -> Program:
     compiled = lowered.compile()
     seconds = time.process_time() - start
     use = compiled.memory_analysis()
+    _working[key(arguments)] = use.temp_size_in_bytes
     memory = use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes
     return Program(block, lowered.as_text(), compiled.as_text(), memory, seconds, lowered.out_info)
+
+
+def key(arguments: tuple) -> tuple[str, int]:
+    """What tells one method's programs apart: the stage and the block."""
+    return stage_name(arguments), arguments[3]
 
 
 def stage_name(arguments: tuple) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import varprosd_jax as vp
+from varprosd_jax.batch import mapping
 from varprosd_jax.batch.mapping import accelerator_sizes
 from varprosd_jax.linalg import loops
 from varprosd_jax.runtime import compiling
@@ -80,8 +81,28 @@ def test_buffers_follow_the_batch():
 def test_blocks_follow_the_memory():
     data_set = 51 * 20 * 16
     blocks = [accelerator_sizes(data_set, None, 10**6, gb * 10**9).block for gb in (3, 12, 60)]
-    assert blocks == [2048, 8192, 32768]
+    assert blocks == [4096, 16384, 65536]
     assert accelerator_sizes(2**33, None, 10, 2**34) == (1, 1, 1)
+
+
+def test_a_block_that_needs_too_much_memory_is_split(monkeypatch):
+    def hungry(_, x):
+        return jnp.sort(jnp.cos(x * np.arange(1024)))[100]
+
+    def noting(arguments, effort):
+        needs.append(working_memory(arguments, effort))
+        return needs[-1]
+
+    needs = []
+    working_memory = mapping.working_memory
+    monkeypatch.setattr(compiling, "compiler_options", lambda _: {})
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    monkeypatch.setattr(mapping, "accelerator_memory", lambda: 2**20)
+    monkeypatch.setattr(mapping, "working_memory", noting)
+    xs = np.linspace(1, 2, 300 * jax.device_count())
+    expected = np.sort(np.cos(np.outer(xs, np.arange(1024))))[:, 100]
+    np.testing.assert_allclose(mapping.map_trials(hungry, None, xs), expected, atol=1e-10)
+    assert needs[0] > 2**20 and 2**17 < needs[-1] <= 2**19
 
 
 def test_later_stages_need_few_programs():

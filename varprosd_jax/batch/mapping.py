@@ -20,7 +20,7 @@ from jaxtyping import Int, PyTree
 
 from ..linalg import WIDE
 from ..model import checks
-from ..runtime.compiling import Effort, Static, program
+from ..runtime.compiling import Effort, Static, _load, program
 from .transfer import (
     EVERY_DEVICE,
     SPLIT,
@@ -59,10 +59,10 @@ def accelerator_sizes(
     trial_bytes: int, chunk_size: int | None, share: int, memory: int, later_stage: bool = False
 ) -> Sizes:
     """Blocks as wide as `memory` bytes allow, for a device that has `share` trials to do."""
-    widest = 2**15
+    widest = 2**16
     # A fit needs several times the memory of its data, and a few chunks wait their turn.
     room = max(1, min(widest, min(memory // 16, 2**30) // trial_bytes))
-    block = _power_of_two_below(min(room, memory // 64 // trial_bytes))
+    block = _power_of_two_below(min(room, memory // 32 // trial_bytes))
     # Each size is a program. A later stage has another number of trials in every batch, so it takes
     # one of a few small sizes, which leave much of an accelerator idle in any case.
     enough = _power_of_two_below(2 * share - 1)
@@ -78,6 +78,14 @@ def accelerator_memory() -> int:
     reports = [device.memory_stats() or {} for device in jax.local_devices()]
     least = min(report.get("bytes_limit", _ASSUMED_MEMORY) for report in reports)
     return int(all_gather(np.array([least // 2**20], np.int32)).min()) * 2**20
+
+
+def working_memory(arguments: tuple, effort: Effort) -> int:
+    """The bytes that `run_chunk` needs beside its arguments and results; the most on any host."""
+    arrays, static = Static.split((arguments, {}))
+    executable: Any = _load(run_chunk, static, arrays, effort).executable
+    needed = getattr(executable.memory_analysis(), "temp_size_in_bytes", 0)
+    return int(all_gather(np.array([needed // 2**10], np.int32)).max()) * 2**10
 
 
 def _power_of_two_below(count: int) -> int:
@@ -123,15 +131,16 @@ def map_trials(
         block, room, chunk = cpu_sizes(trial_bytes, chunk_size, uneven)
     else:
         share = -(-total // mesh.size)
+        memory = accelerator_memory()
         block, room, chunk = accelerator_sizes(
-            trial_bytes, chunk_size, share, accelerator_memory(), later_stage=rows is not None
+            trial_bytes, chunk_size, share, memory, later_stage=rows is not None
         )
     _require_agreement(total, chunk)
     effort = Effort.of(threaded=block == 1)
     if stragglers and on_cpu:
         block = 1
     arrays, static = Static.split(shared)
-    shared = static.fill(place(mesh, [array] * len(local), EVERY_DEVICE) for array in arrays)
+    placed = static.fill(place(mesh, [array] * len(local), EVERY_DEVICE) for array in arrays)
 
     pending: collections.deque = collections.deque()
     run, results = None, None
@@ -143,8 +152,20 @@ def map_trials(
             mesh, [np.array([-(-len(shares[i]) // block)], np.int32) for i in local], SPLIT
         )
         windows = [scatter(mesh, shares, room, block, leaf, rows) for leaf in leaves]
-        arguments = function, structure, mesh, block, shared, windows, n_blocks
-        run = run or program(run_chunk, arguments, effort)
+        arguments = function, structure, mesh, block, placed, windows, n_blocks
+        if run is None:
+            run = program(run_chunk, arguments, effort)
+            # Only XLA knows what a block needs: many spikes or a wide scan can dwarf the data.
+            if (
+                not on_cpu
+                and block > 1
+                and (need := working_memory(arguments, effort)) > memory / 2
+            ):
+                fewer = _power_of_two_below(block * memory // (2 * need))
+                del windows, arguments
+                return map_trials(
+                    function, shared, trials, chunk_size=fewer, trial_bytes=trial_bytes, rows=rows
+                )
         pending.append((shares, run(*arguments)))
         while len(pending) > (_IN_FLIGHT if stop < total else 0):
             results = collect(results, total, *pending.popleft())

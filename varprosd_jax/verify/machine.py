@@ -26,7 +26,7 @@ from ..solvers import Status
 
 _SPIKES = 3
 _TRIALS = 64
-_BLOCKS = (256, 4096, 32768)  # on an accelerator; a CPU has one size
+_BLOCKS = (256, 4096, 65536)  # on an accelerator; a CPU has one size
 _CPU_TRIALS = 1024
 _SETTINGS = (
     "XLA_PYTHON_CLIENT_PREALLOCATE",
