@@ -44,10 +44,16 @@ def test_an_unknown_name_lists_the_checks(shell):
 
 
 @pytest.mark.slow
-def test_this_machine_passes(shell):
-    report = shell.report("selftest")
-    assert [row["name"] for row in report["checks"] if row["passed"]] == list(machine.CHECKS)
-    assert report["speed"][0]["microseconds_per_trial"] > 0
+@pytest.mark.parametrize("name", ["float64", "float32", "gradient", "auto", "nan"])
+def test_this_machine_passes(shell, name):
+    [row] = shell.report(f"selftest --only {name}")["checks"]
+    assert row["name"] == name and row["value"] <= row["limit"]
+
+
+@pytest.mark.slow
+def test_batches_are_timed(shell):
+    rows = shell.report("selftest --only speed")["speed"]
+    assert rows and all(row["microseconds_per_trial"] > 0 for row in rows)
 
 
 @pytest.mark.slow
