@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile $(PINS) --editable
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow test-all figures lint docs benchmarks lowest
+.PHONY: demo test test-slow test-all figures lint docs benchmarks lowest gpu-check
 
 demo: $(VENV)/.base
 	$(BIN)/varprosd demo
@@ -35,6 +35,15 @@ docs: $(VENV)/.docs
 
 benchmarks: $(VENV)/.benchmarks
 	$(BIN)/python benchmarks/speed.py
+
+# Compiles for an A100, and needs no card. Choose the methods with: make gpu-check METHODS="auto plane"
+gpu-check: $(VENV)/.base
+	version=$$($(BIN)/python -c 'import jaxlib.version as v; print(v.__version__)') && \
+	cuda=$(VENV)/cuda-$$version && \
+	{ test -e $$cuda/.installed || $(BIN)/pip install --quiet --no-deps --upgrade --target $$cuda \
+		jax-cuda13-plugin==$$version jax-cuda13-pjrt==$$version nvidia-cuda-nvcc nvidia-nvvm; } && \
+	touch $$cuda/.installed && \
+	$(BIN)/python benchmarks/gpu.py --cuda $$cuda $(METHODS)
 
 # The oldest versions that pyproject.toml allows, in an environment of their own.
 LOWEST ?= build/lowest
