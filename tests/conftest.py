@@ -21,6 +21,7 @@ from varprosd_jax.runtime import compiling
 jax.config.update("jax_enable_x64", True)
 # Each core has a worker, so threads of BLAS and XLA would only spin.
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "NPROC": "1"}
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or each would take most of a GPU
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")  # of 32 by default
 matplotlib.use("Agg")
 

@@ -20,7 +20,7 @@ from jaxtyping import Int, PyTree
 
 from ..linalg import WIDE
 from ..model import checks
-from ..runtime.compiling import Effort, Static, _load, program
+from ..runtime.compiling import Effort, Static, program, temporary_bytes
 from .transfer import (
     EVERY_DEVICE,
     SPLIT,
@@ -82,9 +82,7 @@ def accelerator_memory() -> int:
 
 def working_memory(arguments: tuple, effort: Effort) -> int:
     """The bytes that `run_chunk` needs beside its arguments and results; the most on any host."""
-    arrays, static = Static.split((arguments, {}))
-    executable: Any = _load(run_chunk, static, arrays, effort).executable
-    needed = getattr(executable.memory_analysis(), "temp_size_in_bytes", 0)
+    needed = temporary_bytes(run_chunk, arguments, effort)
     return int(all_gather(np.array([needed // 2**10], np.int32)).max()) * 2**10
 
 

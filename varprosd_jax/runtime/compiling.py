@@ -112,6 +112,13 @@ def program(function: Callable[..., T], arguments: tuple, effort: Effort) -> Cal
     return lambda *arguments: result.fill(executable(*Static.split(arguments)[0]))
 
 
+def temporary_bytes(function: Callable, arguments: tuple, effort: Effort) -> int:
+    """The memory that such a `program` needs beside its arguments and results."""
+    arrays, static = Static.split((arguments, {}))
+    executable: Any = _load(function, static, arrays, effort).executable
+    return getattr(executable.memory_analysis(), "temp_size_in_bytes", 0)
+
+
 def forget_programs() -> None:
     with _lock:
         _loaded.clear()
