@@ -1,4 +1,4 @@
-"""How accurate are the estimators? Prints the tables of docs/estimator.md.
+"""How accurate are the estimators? Prints the tables of docs/reference/accuracy.md.
 
     python benchmarks/accuracy.py [--trials 1000] [--seed 0] [study ...]
 

@@ -1,4 +1,4 @@
-"""Do the error bars, marks and warnings hold? The tables of docs/trust.md.
+"""Do the error bars, marks and warnings hold? The tables of docs/reference/trust.md.
 
     python benchmarks/coverage.py [--trials 1000] [coverage] [causes] [rivals] [rounding] ...
 
