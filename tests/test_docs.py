@@ -5,13 +5,14 @@ The blocks of a page run in order, in a scratch folder with links to the measure
 - `python` blocks share one namespace;
 - of a `bash` block, the lines that start with `varprosd` run, and must exit with 0, or with N if
   they end in `# exits N`;
-- a `yaml` block whose first line is `# name.yaml` is written to that file.
+- a block whose first line is `# name.yaml` or `# name.py` is written to that file.
 """
 
 import re
 import shlex
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 from typer.testing import CliRunner
 
@@ -19,7 +20,7 @@ import varprosd_experiments.cli
 import varprosd_jax.cli.main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 APPS = {"varprosd": varprosd_jax.cli.main.app, "varprosd-run": varprosd_experiments.cli.app}
 OPTIMIZED = ("theory", "certificate", "corrections", "measured-data")  # as their own tests are
 DATA_SETS = ("ultrasound", "microstrip", "lidar")
@@ -30,7 +31,13 @@ def blocks(page):
 
 
 def marked(page):
-    return pytest.param(page, marks=[pytest.mark.optimized] * (page.stem in OPTIMIZED))
+    if page.stem in OPTIMIZED:
+        return pytest.param(page, marks=pytest.mark.optimized)
+    return page
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
 def anchors(page):
@@ -47,8 +54,9 @@ def run_commands(text):
             assert result.exit_code == (int(expected[1]) if expected else 0), (line, result.output)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::varprosd_jax.FitWarning")
-@pytest.mark.parametrize("page", [marked(p) for p in PAGES if blocks(p)], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [marked(p) for p in PAGES if blocks(p)], ids=name_of)
 def test_examples_run(page, request, tmp_path, monkeypatch):
     for name in DATA_SETS:
         if any(f"{name}/" in text for _, text in blocks(page)):
@@ -56,18 +64,19 @@ def test_examples_run(page, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {}
     for language, text in blocks(page):
+        if named := re.match(r"# (\S+\.(?:yaml|py))\n", text):
+            Path(named[1]).write_text(text, "utf-8")
         if language == "python":
             exec(compile(text, page.name, "exec"), namespace)
         elif language == "bash":
             run_commands(text)
-        elif named := re.match(r"# (\S+\.yaml)\n", text):
-            Path(named[1]).write_text(text, "utf-8")
+    plt.close("all")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.S)
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
         path = page.parent / target if target else page
-        assert path.exists()
-        assert not anchor or anchor in anchors(path)
+        assert path.exists(), target
+        assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
