@@ -14,7 +14,12 @@ import pytest
 
 REFERENCE = Path(__file__).parents[1] / "docs" / "reference"
 SUBMODULES = ("baselines", "families", "paper", "theory", "verify", "io", "plot", "runtime")
-MODULES = ["varprosd_jax", *(f"varprosd_jax.{name}" for name in SUBMODULES), "varprosd_experiments"]
+MODULES = [
+    "varprosd_jax",
+    *(f"varprosd_jax.{name}" for name in SUBMODULES),
+    "varprosd_jax.theory.lemmas",
+    "varprosd_experiments",
+]
 
 
 def public_objects():
@@ -53,26 +58,78 @@ def gaps_of_function(function):
 
 
 def gaps_of_class(kind):
+    """A class describes each field that it is built from, itself or through a base class."""
     if dataclasses.is_dataclass(kind):
-        fields = [field.name for field in dataclasses.fields(kind)]
+        fields = list(inspect.signature(kind.__init__).parameters)[1:]
     else:
         fields = getattr(kind, "_fields", ())
     listed = set()
     for ancestor in kind.__mro__:
         docstring = inspect.cleandoc(ancestor.__doc__ or "")
         listed |= described(docstring, "Attributes") | described(docstring, "Args")
-    public = [name for name in fields if not name.startswith("_")]
-    return [f"Attributes lacks {name}" for name in public if name not in listed]
+    return [f"Attributes lacks {name}" for name in fields if name not in listed]
 
 
 def gaps(thing):
     """What the docstring of a public object leaves out."""
-    if not callable(thing) and not inspect.ismodule(thing):
-        return []
     if not thing.__doc__:
         return ["no docstring"]
     if inspect.isclass(thing):
         return gaps_of_class(thing)
-    if inspect.ismodule(thing):
-        return []
     return gaps_of_function(thing)
+
+
+def test_every_public_name_has_one_entry():
+    pages = "".join(page.read_text("utf-8") for page in REFERENCE.glob("api*.md"))
+    # The site is built from the source, where this package's folder has a shorter name.
+    pages = pages.replace("::: experiments.", "::: varprosd_experiments.")
+    assert sorted(re.findall(r"^::: (\S+)", pages, re.M)) == sorted(PUBLIC)
+
+
+def test_every_docstring_is_complete():
+    assert not {name: gaps(thing) for name, thing in PUBLIC.items() if gaps(thing)}
+
+
+def test_gaps_are_found():
+    def shift(location, delay):
+        """Delay a spike.
+
+        Args:
+            location: Where it is.
+            lag: By how much.
+        """
+
+    @dataclasses.dataclass
+    class Spike:
+        """A spike.
+
+        Attributes:
+            location: Where it is.
+        """
+
+        location: float
+        amplitude: float
+
+    assert gaps(shift) == ["Args lacks delay", "Args has no such argument as lag", "no Returns"]
+    assert gaps(Spike) == ["Attributes lacks amplitude"]
+    assert gaps(lambda: None) == ["no docstring"]
+
+
+@pytest.fixture(scope="module")
+def shared_names():
+    setup = re.search(r"```python\n(.*?)```", (REFERENCE / "api.md").read_text("utf-8"), re.S)
+    names = {}
+    exec(setup[1], names)
+    return names
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::varprosd_jax.FitWarning")
+@pytest.mark.parametrize("name", [n for n, thing in PUBLIC.items() if ">>>" in str(thing.__doc__)])
+def test_example_gives_what_it_shows(name, shared_names, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    docstring = inspect.getdoc(PUBLIC[name])
+    example = doctest.DocTestParser().get_doctest(docstring, shared_names, name, None, 0)
+    report = []
+    outcome = doctest.DocTestRunner(verbose=False).run(example, out=report.append)
+    assert outcome.attempted and not outcome.failed, "".join(report)

@@ -110,6 +110,11 @@ def loss(
 
     Returns:
         |Y - A X|^2 / 2L at the best amplitudes X, each row counted by its weight.
+
+    Examples:
+        >>> at_truth = vp.loss(model, truth.locations, truth.y)
+        >>> bool(at_truth < vp.loss(model, truth.locations + 0.05, truth.y))
+        True
     """
     return _evaluate(_Of(derivatives.loss), 0, model, locations, y, extras)
 
@@ -127,6 +132,11 @@ def gradient(
 
     Returns:
         (n,), per unit of location.
+
+    Examples:
+        >>> autodiff = jax.grad(vp.loss, argnums=1)(model, truth.locations, truth.y)
+        >>> np.allclose(vp.gradient(model, truth.locations, truth.y), autodiff)
+        True
     """
     return _evaluate(_Of(derivatives.gradient), 1, model, locations, y, extras)
 

@@ -35,6 +35,10 @@ def music(
 
     Returns:
         The K locations, sorted, in the model's units.
+
+    Examples:
+        >>> print(np.round(vp.baselines.music(model, truth.y, 3), 1))
+        [0.2 0.5 0.8]
     """
     y, n_spikes = _checked("music", model, y, n_spikes, forward_backward)
     points = inputs.grid_points("music", model, _OVERSAMPLING)

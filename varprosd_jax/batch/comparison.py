@@ -64,6 +64,11 @@ def compare(
 
     Returns:
         The `Comparison`. Errors that agree to six digits count as equal.
+
+    Examples:
+        >>> errors = np.linspace(1, 2, 50)
+        >>> print(round(vp.compare(2 * errors, errors).ratio, 3))
+        2.0
     """
     if of not in _ATTRIBUTES:
         raise ValueError(f"of must be one of {tuple(_ATTRIBUTES)}, got {of!r}")

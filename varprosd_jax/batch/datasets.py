@@ -63,7 +63,7 @@ def estimate_batch(
     """`estimate` for each of M data sets, on every device and host.
 
     A data set with NaN gets the status `NON_FINITE` and harms no other. Under `jit` or `grad` this
-    is a plain `vmap`. Options not listed are `estimate`'s.
+    is a plain `vmap`.
 
     Args:
         model: Any model. A `Sampled` PSF and the weights may have a leading axis M.
@@ -72,9 +72,23 @@ def estimate_batch(
             use, and the others' locations are NaN.
         init: As for `estimate`. Locations may have a leading axis M.
         chunk_size: The most data sets that a device holds at once. It changes only the rounding.
+        solver: As for `estimate`.
+        smoothing: As for `estimate`.
+        history: As for `estimate`.
+        false_alarm: As for `estimate`.
+        max_spikes: As for `estimate`.
+        errors: As for `estimate`.
+        likelihood: As for `estimate`.
+        nonnegative: As for `estimate`.
 
     Returns:
         A `Fit` of NumPy arrays with a leading axis M.
+
+    Examples:
+        >>> ys = np.stack([truth.y, 2 * truth.y])
+        >>> print(np.round(vp.estimate_batch(model, ys, 3).locations, 1))
+        [[0.2 0.5 0.8]
+         [0.2 0.5 0.8]]
     """
     return _fit_all(
         summarize,
@@ -109,13 +123,19 @@ def locate_batch(
 ) -> Located:
     """The `locations` and `status` of `estimate_batch`, and nothing else.
 
-    It saves the time of the error bars and diagnostics, and the memory of the amplitudes. Options
-    not listed are those of `estimate_batch`.
+    It saves the time of the error bars and diagnostics, and the memory of the amplitudes.
 
     Args:
         model: Any model.
         ys: (M, N, L), or (M, N).
         n_spikes: K, or "auto".
+        init: As for `estimate_batch`.
+        solver: As for `estimate_batch`.
+        smoothing: As for `estimate_batch`.
+        max_spikes: As for `estimate_batch`.
+        chunk_size: As for `estimate_batch`.
+        likelihood: As for `estimate_batch`.
+        nonnegative: As for `estimate_batch`.
 
     Returns:
         The locations, (M, K) or (M, K, D), and the status, (M,), as NumPy arrays.

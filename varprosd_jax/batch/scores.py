@@ -26,7 +26,9 @@ class Trials(ShowsTrials, eqx.Module):
         errors: The signed error of the estimate matched to each.
         std_errors: That estimate's standard error; NaN from an estimator that gives none.
         root_crb: The root of the trace of the trial's CRB.
-        loss, steps, status: As in `Fit`.
+        loss: The loss of each fit, (M,).
+        steps: The solver's steps, (M,).
+        status: A value of `Status`, (M,).
         resolved: Whether K spikes were found, each within half the closest true pair's distance.
         order: The number of spikes found.
     """

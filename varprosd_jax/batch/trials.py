@@ -42,7 +42,7 @@ def monte_carlo(
     """Score an estimator on `n_trials` draws of a scenario, on every device and host.
 
     Trial i is `simulate(jax.random.fold_in(key, i), model, scenario)`, so one key gives all methods
-    the same data, whatever the chunk size or the devices. Options not listed are `estimate`'s.
+    the same data, whatever the chunk size or the devices.
 
     Args:
         key: A JAX key.
@@ -61,9 +61,21 @@ def monte_carlo(
             program. The draws stay the same; an `estimator` sees the zeros.
         first_trial: The number of the first trial, to go on where an earlier call stopped.
         error_bars: If false, `std_errors` and `loss` may be NaN, which saves their time.
+        solver: As for `estimate`.
+        smoothing: As for `estimate`.
+        errors: As for `estimate`.
+        likelihood: As for `estimate`.
+        nonnegative: As for `estimate`.
+        max_spikes: As for `estimate`.
+        chunk_size: The most trials that a device holds at once.
 
     Returns:
         The scores of the M trials.
+
+    Examples:
+        >>> trials = vp.monte_carlo(jax.random.key(1), model, scenario, 200)
+        >>> bool(0.8 < trials.rms_error / trials.rms_crb < 1.2)
+        True
     """
     if checks.is_traced(key, model, scenario):
         raise ValueError(

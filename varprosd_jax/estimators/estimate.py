@@ -59,11 +59,11 @@ def estimate(
         The `Fit`, with `locations` and `std_errors` of shape (K,), or (K, D), in the model's units.
 
     Examples:
-        >>> import varprosd_jax as vp
-        >>> model = vp.Model(vp.Dirac(), vp.Grid.centered(10))
-        >>> fit = vp.estimate(model, model.signal([0.25], [2.0]), n_spikes=1)
-        >>> round(float(fit.locations[0]), 4)
-        0.25
+        >>> fit = vp.estimate(model, truth.y, n_spikes=3)
+        >>> print(np.round(fit.locations, 1))
+        [0.2 0.5 0.8]
+        >>> bool(np.all(abs(fit.locations - truth.locations) < 4 * fit.std_errors))
+        True
     """
     require_model(model)
     require_suited(model, y, likelihood, nonnegative)

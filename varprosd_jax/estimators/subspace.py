@@ -35,6 +35,10 @@ def esprit(
 
     Returns:
         The K locations in the model's units. They have no derivative; `estimate` has.
+
+    Examples:
+        >>> print(np.round(vp.esprit(model, truth.y, 3), 1))
+        [0.2 0.5 0.8]
     """
     y, n_spikes = checked_data(model, y), checks.count("n_spikes", n_spikes)
     if variant not in VARIANTS:

@@ -53,6 +53,15 @@ class Family(BaseFamily):
         shared: For each parameter that all spikes have in common, its name and its (low, high). A
             fit starts it in the middle.
         bounded: Whether a fit must keep every parameter within its range.
+
+    Examples:
+        >>> times = np.linspace(0, 1, 51)
+        >>> def bump(location):
+        ...     return jax.numpy.exp(-((times - location) ** 2) / 0.02)
+        >>> bumps = vp.Family(bump, window=(0, 1))
+        >>> fit = vp.estimate(bumps, bump(0.3) + 2 * bump(0.6), n_spikes=2)
+        >>> print(np.round(fit.locations, 3))
+        [0.3 0.6]
     """
 
     function: Traced

@@ -95,6 +95,13 @@ def read(
 
     Returns:
         The samples, (N, L), on their axis, in the file's units.
+
+    Examples:
+        >>> table = np.column_stack([np.arange(51), np.sin(np.arange(51))])
+        >>> np.savetxt("trace.csv", table, delimiter=",", header="time (us),volts", comments="")
+        >>> recording = vp.io.read("trace.csv")
+        >>> recording.values.shape, recording.unit
+        ((51, 1), 'us')
     """
     options = ReadOptions(
         domain=domain,

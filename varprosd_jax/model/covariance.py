@@ -18,6 +18,10 @@ class Covariance(eqx.Module):
     """The sample covariance Y Y^H / L (no mean removed) of `n_snapshots` snapshots.
 
     `estimate` takes it in place of the data. Adding two pools their snapshots.
+
+    Attributes:
+        matrix: (N, N), Hermitian.
+        n_snapshots: L, the number of snapshots that it averages.
     """
 
     matrix: Inexact[Array, "N N"]

@@ -20,6 +20,15 @@ class Grid(eqx.Module):
     `[start, start + period)` with `period` one over the spacing. Other frequencies need a `window`:
     locations are then sought in `[start, start + window)`, nothing wraps, and `period` holds the
     window's length. Under `jit`, frequencies without a window are trusted to be even and ascending.
+
+    Args:
+        frequencies: (N,).
+        start: The lowest location.
+        window: The length of the range of locations, for uneven frequencies.
+
+    Attributes:
+        period: T, or the window's length.
+        periodic: Whether locations wrap around.
     """
 
     frequencies: Float[Array, " N"]

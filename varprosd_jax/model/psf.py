@@ -54,7 +54,11 @@ class Dirac(_Formula):
 
 
 class LowPass(_Formula):
-    """The ideal low-pass filter: 1 up to `cutoff`, 0 beyond."""
+    """The ideal low-pass filter: 1 up to `cutoff`, 0 beyond.
+
+    Attributes:
+        cutoff: The highest frequency that passes, in cycles per unit of location.
+    """
 
     cutoff: Float[Array, ""]
 
@@ -66,7 +70,11 @@ class LowPass(_Formula):
 
 
 class Gaussian(_Formula):
-    """A Gaussian pulse of unit area and standard deviation `sigma`."""
+    """A Gaussian pulse of unit area.
+
+    Attributes:
+        sigma: Its standard deviation, in the unit of the locations.
+    """
 
     sigma: Float[Array, ""]
 
@@ -78,7 +86,13 @@ class Gaussian(_Formula):
 
 
 class Morlet(_Formula):
-    """The paper's Morlet-type wavelet: Lorentzian lobes at the frequencies +-`center`."""
+    """The paper's Morlet-type wavelet: Lorentzian lobes at the frequencies +-`center`.
+
+    Attributes:
+        center: Where the lobes are, in cycles per unit of location.
+        sharpness: The larger it is, the narrower the lobes.
+        gain: A factor on the whole spectrum.
+    """
 
     center: Float[Array, ""]
     sharpness: Float[Array, ""]
@@ -104,10 +118,10 @@ class Morlet(_Formula):
 class Sampled(PSF):
     """A measured spectrum: one value for each frequency of the model's grid.
 
-    For `estimate_batch`, `values` may have shape (M, N): a pulse for each data set.
-
-    `noise_variance` is E|error|^2 of a value: one number, or an array of the values' shape. It
-    enters the error bars, where more snapshots do not shrink it.
+    Attributes:
+        values: (N,). For `estimate_batch` it may have shape (M, N): a pulse for each data set.
+        noise_variance: E|error|^2 of a value: one number, or an array of the values' shape. It
+            enters the error bars, where more snapshots do not shrink it.
     """
 
     is_user_code: ClassVar[bool] = False
@@ -144,10 +158,12 @@ def _checked_variance(variance: Any, shape: tuple[int, ...]) -> Float[Array, "*M
 
 
 class Custom(PSF):
-    """The spectrum `function(frequencies, parameters)`, written with `jax.numpy`.
+    """A pulse whose spectrum is a function of your own.
 
-    `parameters` is a number, an array or any pytree of them. Without it, the function takes the
-    frequencies alone.
+    Attributes:
+        function: `function(frequencies, parameters)`, written with `jax.numpy`; (N,) in and out.
+        parameters: A number, an array or any pytree of them. Without it, the function takes the
+            frequencies alone.
     """
 
     function: Callable[..., Array] = eqx.field(static=True)

@@ -21,24 +21,32 @@ _SNAPSHOTS = 20
 
 
 class Scenario(ShowsScenario, eqx.Module):
-    """What to draw.
+    """What to draw. The paper's setting has `separation=0.1, span=1.0`.
 
-    Locations are uniform over the first `span` of the grid's window (all of it by default), at
-    least `separation` apart, unless `locations` fixes them. The paper's setting has
-    `separation=0.1, span=1.0`. Give the noise by `snr_db` or by `noise_variance`; with neither
-    there is none. `amplitudes` is "gaussian" (CN(0, 1)), "unit" (magnitude 1, random phases) or
-    "coherent" (all spikes share one waveform, each with its own phase).
+    Give the noise by `snr_db` or by `noise_variance`; with neither there is none.
 
-    `correlation`, from 0 to 1, is that between the Gaussian amplitudes of any two spikes. `powers`
-    gives each spike's mean power, in the order of the locations. `missing` is the share of the
-    samples that each draw loses, at random places. `extras` gives the spikes' other parameters by
-    name, if the family has any; those left out are uniform over the family's range. `shared` gives
-    the true values of shared parameters, which are otherwise the model's.
-
-    `amplitudes` may also be the amplitudes themselves, (K, L), or (K,) for all snapshots alike.
-    With `counts`, each entry is a Poisson count whose mean is the signal plus a `background`, and
-    random amplitudes are taken by their magnitude. In a plane, `locations` has shape (K, D),
-    `separation` is Euclidean, and `span` applies to each axis.
+    Args:
+        n_spikes: K, unless `locations` gives it.
+        n_snapshots: L.
+        separation: The least distance between two spikes, in the model's units. In a plane it is
+            Euclidean.
+        span: Locations are uniform over this much of the window, from its start and along each
+            axis. By default over all of it.
+        snr_db: The signal's energy over the noise's, in dB.
+        noise_variance: E|z|^2 of an entry of weight 1.
+        locations: (K,), or (K, D), in place of random ones.
+        amplitudes: "gaussian" (CN(0, 1)), "unit" (magnitude 1, random phases) or "coherent" (all
+            spikes share one waveform, each with its own phase). Or the amplitudes themselves:
+            (K, L), or (K,) for all snapshots alike.
+        correlation: From 0 to 1, that between the Gaussian amplitudes of any two spikes.
+        powers: Each spike's mean power, (K,), in the order of the locations.
+        missing: The share of the samples that each draw loses, at random places.
+        extras: The spikes' other parameters by name, if the family has any. Those left out are
+            uniform over the family's range.
+        shared: The true values of shared parameters, which are otherwise the model's.
+        counts: Whether each entry is a Poisson count. Random amplitudes are then taken by their
+            magnitude.
+        background: For counts, what is added to the signal to give their mean: a number, or (N,).
     """
 
     n_spikes: int = eqx.field(static=True)
@@ -213,8 +221,13 @@ def _checked_powers(powers: Any, n_spikes: int) -> Float[Array, " K"]:
 class Simulation(eqx.Module):
     """One data set and the truth behind it.
 
-    If the scenario has `missing` samples, those rows of `y` are zero, and `weights` holds the
-    model's weights with zeros there.
+    Attributes:
+        y: The data, (N, L). Rows of `missing` samples are zero.
+        locations: (K,), or (K, D), in the model's units.
+        amplitudes: (K, L).
+        noise_variance: E|z|^2 of an entry of weight 1.
+        weights: If samples are `missing`, the model's weights with zeros there, (N,).
+        extras: The spikes' other parameters by name, each (K,), if the family has any.
     """
 
     y: Complex[Array, "N L"]
@@ -235,6 +248,10 @@ def simulate(key: PRNGKeyArray, model: BaseModel, scenario: Scenario) -> Simulat
 
     Returns:
         The data `y`, of shape (N, L), and the truth behind them.
+
+    Examples:
+        >>> vp.simulate(jax.random.key(1), model, scenario).y.shape
+        (51, 20)
     """
     scenario.check_fits(model)
     return draw(key, model.sampled(), scenario)

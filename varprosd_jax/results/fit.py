@@ -15,18 +15,32 @@ class FitWarning(UserWarning):
 
 
 class Evidence(eqx.Module):
-    """What `n_spikes="auto"` saw. Entry k of each array belongs to the best fit of k spikes."""
+    """What `n_spikes="auto"` saw. Entry k of each array belongs to the best fit of k spikes.
+
+    Attributes:
+        loss: The loss of each order, (orders,).
+        p_values: The chance that noise alone gains as much over k - 1 spikes, (orders,).
+        false_alarm: The level that they were held to.
+        capped: Whether `max_spikes` stopped the search.
+        pruned: Whether significant orders were put down to model mismatch.
+        joined: The `Cause` for which close spikes were taken as one.
+    """
 
     loss: Float[Array, " orders"]
-    p_values: Float[Array, " orders"]  # the chance that noise alone gains as much over k - 1 spikes
-    false_alarm: Float[Array, ""]  # the level that they were held to
-    capped: Bool[Array, ""]  # whether `max_spikes` stopped the search
-    pruned: Bool[Array, ""]  # whether significant orders were put down to model mismatch
-    joined: Int[Array, ""] | None = None  # the `Cause` for which close spikes were taken as one
+    p_values: Float[Array, " orders"]
+    false_alarm: Float[Array, ""]
+    capped: Bool[Array, ""]
+    pruned: Bool[Array, ""]
+    joined: Int[Array, ""] | None = None
 
 
 class Located(ShowsLocated, eqx.Module):
-    """The two fields of a `Fit` that take no work beyond the solver's."""
+    """The two fields of a `Fit` that take no work beyond the solver's.
+
+    Attributes:
+        locations: (M, K), or (M, K, D), in the model's units.
+        status: A value of `Status` for each data set, (M,).
+    """
 
     locations: Float[Array, "*M K"]
     status: Int[Array, "*M"]
@@ -49,8 +63,8 @@ class Fit(ShowsFit, eqx.Module):
         whiteness: The p-value of the residual being white noise.
         history: The iterates, if they were asked for.
         evidence: The support for each order, after `n_spikes="auto"`.
-        extras, extra_errors: The spikes' other parameters by name, such as "decay", and their
-            standard errors. None if the family has none.
+        extras: The spikes' other parameters by name, such as "decay", each (K,); or None.
+        extra_errors: Their standard errors.
         baseline: The coefficients of the model's `fixed` columns, (F, L) or (F,), if it has any.
         active: Which of `max_spikes` places hold a spike, after "auto" in a batch or under `jit`.
             They come first; the other locations are NaN.
@@ -59,8 +73,8 @@ class Fit(ShowsFit, eqx.Module):
         rivals: That location, or NaN for a spike that is not ambiguous.
         rival_odds: How much likelier the best rival is than the fit; usually far below 1.
         diagnosis: What is in the residual, if it is not white noise.
-        shared, shared_errors: The parameters that all spikes share by name, and their standard
-            errors. None if the family has none.
+        shared: The parameters that all spikes share, by name; None if the family has none.
+        shared_errors: Their standard errors.
         outside: Whether each spike lies outside the window, by over two standard errors.
         cancelling: Whether its signal and another's mostly cancel.
         floating: For each coordinate, whether a shared parameter mimics a common shift of all

@@ -110,6 +110,11 @@ class GradientDescent(Descent):
     A given `step_size` multiplies `gradient(model, locations, y)` and is never changed. The default
     is one over a bound on the Gauss-Newton curvature at the start, which needs no ground truth, and
     is halved should the loss ever rise.
+
+    Attributes:
+        step_size: The constant step, or None for the default.
+        max_steps: The most steps that a run may take.
+        tolerance: The distance from the minimiser at which it stops, in pulse widths.
     """
 
     step_size: Float[Array, ""] | None
@@ -136,7 +141,12 @@ class GradientDescent(Descent):
 
 
 class GaussNewton(Descent):
-    """Gauss-Newton on the exact Jacobian Gramian, halving any step that raises the loss."""
+    """Gauss-Newton on the exact Jacobian Gramian, halving any step that raises the loss.
+
+    Attributes:
+        max_steps: The most steps that a run may take.
+        tolerance: The distance from the minimiser at which it stops, in pulse widths.
+    """
 
     def propose(
         self, problem: Problem, anchor: Anchor, accepted: Bool[Array, ""], caution: Float[Array, ""]
@@ -146,7 +156,12 @@ class GaussNewton(Descent):
 
 
 class LevenbergMarquardt(Descent):
-    """Gauss-Newton with a damping that grows when a step fails and fades when one succeeds."""
+    """Gauss-Newton with a damping that grows when a step fails and fades when one succeeds.
+
+    Attributes:
+        max_steps: The most steps that a run may take.
+        tolerance: The distance from the minimiser at which it stops, in pulse widths.
+    """
 
     def propose(
         self, problem: Problem, anchor: Anchor, accepted: Bool[Array, ""], caution: Float[Array, ""]
@@ -161,6 +176,10 @@ class Newton(LevenbergMarquardt):
     """Damped Newton steps on the closed-form Hessian, or on the Gramian where that is indefinite.
 
     Unlike Gauss-Newton it converges quadratically however large the residual is.
+
+    Attributes:
+        max_steps: The most steps that a run may take.
+        tolerance: The distance from the minimiser at which it stops, in pulse widths.
     """
 
     uses_hessian: ClassVar[bool] = True

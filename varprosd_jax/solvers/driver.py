@@ -13,7 +13,12 @@ from .status import Status
 
 
 class History(eqx.Module):
-    """The iterates from the start on, in `max_steps + 1` rows; the last iterate fills the rest."""
+    """The iterates from the start on, in `max_steps + 1` rows; the last iterate fills the rest.
+
+    Attributes:
+        locations: (max_steps + 1, K), in the model's units.
+        loss: The loss at each, (max_steps + 1,).
+    """
 
     locations: Float[Array, "steps K"]
     loss: Float[Array, " steps"]

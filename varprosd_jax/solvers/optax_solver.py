@@ -20,6 +20,11 @@ class OptaxSolver(Solver):
 
     The optimiser sees locations in pulse widths and the loss as a share of the data's energy, so
     its curvature is at most about 1 and a learning rate means the same in any units.
+
+    Attributes:
+        optimizer: Any Optax gradient transformation.
+        max_steps: The most steps that a run may take.
+        tolerance: The distance from the minimiser at which it stops, in pulse widths.
     """
 
     optimizer: "optax.GradientTransformation" = eqx.field(static=True)

@@ -74,6 +74,10 @@ class Solver(eqx.Module):
     A run stops once the minimiser is within `tolerance`, measured in pulse widths: the distance
     over which an atom changes by its own size. A tolerance finer than the precision allows is
     raised.
+
+    Attributes:
+        max_steps: The most steps that a run may take.
+        tolerance: The distance from the minimiser at which it stops, in pulse widths.
     """
 
     stops_at_a_merger: ClassVar[bool] = True

@@ -50,6 +50,11 @@ def check_gradient(
 
     Returns:
         The largest relative error and its case. It is truthy only if every case agrees.
+
+    Examples:
+        >>> from varprosd_jax.verify import check_gradient
+        >>> bool(check_gradient(lambda x: 2 * x, lambda x: x @ x, lambda rng: rng.normal(size=3)))
+        True
     """
     reference = _derivative(_scalar(function), by)
     return _compare(formula, reference, draw, seed, n_cases, tolerance)

@@ -49,6 +49,11 @@ def crb(
         (K, K) in the paper's model. In general the rows are `locations.ravel()`, then K for each
         extra, and then the shared parameters. What the data cannot determine, such as the location
         of a silent spike, has infinite variance.
+
+    Examples:
+        >>> bound = vp.crb(model, truth.locations, truth.amplitudes, truth.noise_variance)
+        >>> bool(np.sqrt(np.trace(bound)) < 0.01)
+        True
     """
     require_model(model)
     parameters = model.parameters(locations, extras)
