@@ -32,7 +32,7 @@ class Scenario(ShowsScenario, eqx.Module):
             Euclidean.
         span: Locations are uniform over this much of the window, from its start and along each
             axis. By default over all of it.
-        snr_db: The signal's energy over the noise's, in dB.
+        snr_db: The signal's mean power over the noise's variance, in dB, in each draw.
         noise_variance: E|z|^2 of an entry of weight 1.
         locations: (K,), or (K, D), in place of random ones.
         amplitudes: "gaussian" (CN(0, 1)), "unit" (magnitude 1, random phases) or "coherent" (all
