@@ -1,6 +1,6 @@
 """Copy the files outside docs/ that pages link to, so that a link works here as in the repository.
 
-They get the suffix .txt, which makes a browser show them as text.
+They get the suffix .txt, which makes a browser show them as text. A folder becomes a list of names.
 """
 
 import posixpath
@@ -20,8 +20,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         for link in LINK.findall(page.content_string):
             if path := _outside_docs(link, page):
                 source = Path(config.docs_dir).parent / path
-                if source.is_file() and _copy_of(path) not in files.src_uris:
-                    files.append(File.generated(config, _copy_of(path), abs_src_path=str(source)))
+                if source.exists() and _copy_of(path) not in files.src_uris:
+                    files.append(File.generated(config, _copy_of(path), content=_text_of(source)))
     return files
 
 
@@ -39,6 +39,13 @@ def _outside_docs(link: str, page: File) -> str | None:
     folder = posixpath.dirname(page.src_uri)
     path = posixpath.normpath(posixpath.join("docs", folder, link.partition("#")[0]))
     return None if path.startswith("docs/") else path
+
+
+def _text_of(source: Path) -> str:
+    """With a byte order mark, from which a browser takes the encoding."""
+    if source.is_dir():
+        return "\ufeff" + "\n".join(sorted(entry.name for entry in source.iterdir()))
+    return "\ufeff" + source.read_text("utf-8")
 
 
 def _copy_of(path: str) -> str:

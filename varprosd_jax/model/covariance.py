@@ -37,7 +37,14 @@ class Covariance(eqx.Module):
 
     @classmethod
     def from_snapshots(cls, y: Any) -> "Covariance":
-        """The covariance of data of shape (N, L) or (N,)."""
+        """The covariance of one data set.
+
+        Args:
+            y: (N, L) or (N,).
+
+        Returns:
+            Y Y^H / L, with L.
+        """
         y = checks.inexact("y", y)
         if y.ndim not in (1, 2) or y.size == 0:
             raise ValueError(f"y must have shape (N, L) or (N,), got {y.shape}")
@@ -45,7 +52,14 @@ class Covariance(eqx.Module):
 
     @classmethod
     def from_chunks(cls, chunks: Iterable[Any]) -> "Covariance":
-        """The covariance of all snapshots in some (N, L_i) chunks, holding one at a time."""
+        """The covariance of more snapshots than fit in memory, holding one chunk at a time.
+
+        Args:
+            chunks: Arrays of shape (N, L_i).
+
+        Returns:
+            The covariance of all their snapshots.
+        """
         total = None
         for chunk in chunks:
             part = cls.from_snapshots(chunk)

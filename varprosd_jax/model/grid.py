@@ -63,7 +63,15 @@ class Grid(eqx.Module):
 
     @classmethod
     def centered(cls, n: int, period: ArrayLike = 1.0) -> "Grid":
-        """The paper's grid: `n` frequencies 1 / period apart, symmetric about zero."""
+        """The paper's grid: `n` frequencies 1 / period apart, symmetric about zero.
+
+        Args:
+            n: N, at least 2.
+            period: T, in the unit of the locations.
+
+        Returns:
+            The grid, whose locations lie in [0, T).
+        """
         steps = np.arange(checks.count("n", n, minimum=2)) - (n - 1) / 2
         exact = checks.positive("period", period)
         grid = cls(steps / (exact if checks.is_traced(period) else np.asarray(period, float)))
