@@ -19,7 +19,18 @@ def plot_directions(
     positions: ArrayLike | None = None,
     title: str | None = None,
 ) -> Figure:
-    """Three panels for what `estimate_directions` found, given the same array and snapshots."""
+    """Three panels for what `estimate_directions` found, given the same array and snapshots.
+
+    Args:
+        snapshots: (N, L), a row for each sensor, or their `Covariance`.
+        directions: What `estimate_directions` returned for them.
+        spacing: That of a uniform line of sensors, in wavelengths; 0.5 by default.
+        positions: Those of the sensors of any other array, in wavelengths.
+        title: Plain text for the top of the figure.
+
+    Returns:
+        A Matplotlib figure.
+    """
     data = _columns(snapshots)
     line = np.outer(np.arange(len(data)), [spacing or 0.5, 0])
     xy = line if positions is None else np.asarray(positions, float)
