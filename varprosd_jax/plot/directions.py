@@ -25,7 +25,7 @@ def plot_directions(
         snapshots: (N, L), a row for each sensor, or their `Covariance`.
         directions: What `estimate_directions` returned for them.
         spacing: That of a uniform line of sensors, in wavelengths; 0.5 by default.
-        positions: Those of the sensors of any other array, in wavelengths.
+        positions: Instead, (N, 2) in wavelengths, for any other array.
         title: Plain text for the top of the figure.
 
     Returns:
