@@ -20,6 +20,12 @@ MODULES = [
     "varprosd_jax.theory.lemmas",
     "varprosd_experiments",
 ]
+# The site is built from the source, where one folder has a shorter name, and a module hides the
+# function that it is named after.
+SOURCE_PATHS = {
+    "experiments.": "varprosd_experiments.",
+    "varprosd_jax.estimators.estimate.estimate": "varprosd_jax.estimate",
+}
 
 
 def public_objects():
@@ -81,8 +87,8 @@ def gaps(thing):
 
 def test_every_public_name_has_one_entry():
     pages = "".join(page.read_text("utf-8") for page in REFERENCE.glob("api*.md"))
-    # The site is built from the source, where this package's folder has a shorter name.
-    pages = pages.replace("::: experiments.", "::: varprosd_experiments.")
+    for in_source, public in SOURCE_PATHS.items():
+        pages = pages.replace(f"::: {in_source}", f"::: {public}")
     assert sorted(re.findall(r"^::: (\S+)", pages, re.M)) == sorted(PUBLIC)
 
 
