@@ -20,6 +20,15 @@ class Grid(eqx.Module):
     `[start, start + period)` with `period` one over the spacing. Other frequencies need a `window`:
     locations are then sought in `[start, start + window)`, nothing wraps, and `period` holds the
     window's length. Under `jit`, frequencies without a window are trusted to be even and ascending.
+
+    Args:
+        frequencies: (N,).
+        start: The lowest location.
+        window: The length of the range of locations, for uneven frequencies.
+
+    Attributes:
+        period: T, or the window's length.
+        periodic: Whether locations wrap around.
     """
 
     frequencies: Float[Array, " N"]
@@ -54,7 +63,15 @@ class Grid(eqx.Module):
 
     @classmethod
     def centered(cls, n: int, period: ArrayLike = 1.0) -> "Grid":
-        """The paper's grid: `n` frequencies 1 / period apart, symmetric about zero."""
+        """The paper's grid: `n` frequencies 1 / period apart, symmetric about zero.
+
+        Args:
+            n: N, at least 2.
+            period: T, in the unit of the locations.
+
+        Returns:
+            The grid, whose locations lie in [0, T).
+        """
         steps = np.arange(checks.count("n", n, minimum=2)) - (n - 1) / 2
         exact = checks.positive("period", period)
         grid = cls(steps / (exact if checks.is_traced(period) else np.asarray(period, float)))
