@@ -80,7 +80,7 @@ def _survey(jobs: list[Job], out: Path, overwrite: bool) -> list[int]:
     if not overwrite:
         check_index(out)
         for job in jobs:
-            job.store.check(hosts.versions())
+            job.store.check()
     states = []
     for job in jobs:
         if overwrite:

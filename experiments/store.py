@@ -86,7 +86,7 @@ class Store:
         self._checkpoints = self.folder / "checkpoints"
         self._last_checkpoint: int | None = None
 
-    def check(self, versions: dict[str, str] | None = None) -> None:
+    def check(self) -> None:
         """Refuse to go on if that would mix these results with others, or destroy those."""
         cure = "choose another --out, or replace them with --overwrite"
         record = read_record(self.folder)
@@ -110,11 +110,6 @@ class Store:
         elif difference := self._difference(record):
             raise FileExistsError(
                 f"{self.folder} holds the results of a config with {difference}; {cure}"
-            )
-        elif not record.get("complete") and record.get("versions") != versions:
-            raise FileExistsError(
-                f"{self.folder} holds unfinished results from other versions of the software "
-                f"(see run.json); {cure}"
             )
 
     @property
@@ -165,7 +160,7 @@ class Store:
         }
         before = read_record(self.folder) or {}
         versions = before.get("earlier_versions", [])
-        if self.complete and before.get("versions") not in (*versions, record.get("versions")):
+        if before.get("versions") not in (None, *versions, record.get("versions")):
             versions = [*versions, before.get("versions")]
         if versions:
             record["earlier_versions"] = versions

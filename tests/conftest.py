@@ -7,7 +7,9 @@ programs run for long. The rest run the same programs without.
 
 import gc
 import os
+import re
 import runpy
+import tomllib
 import types
 from pathlib import Path
 
@@ -25,7 +27,10 @@ os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or each would
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")  # of 32 by default
 matplotlib.use("Agg")
 
-THEORY, MAPPINGS = ("theory", "verify"), Path("/proc/self/maps")
+THEORY = ("theory", "verify")
+MAPPINGS = Path("/proc/self/maps")
+TESTS = Path(__file__).parent
+TIERS = tomllib.loads((TESTS / "tiers.toml").read_text("utf-8"))
 
 
 def pytest_configure(config):
@@ -45,7 +50,20 @@ def is_optimized(item):
     return bool(item.get_closest_marker("optimized") or item.path.parent.name in THEORY)
 
 
+def is_slow(item):
+    quick = TIERS.get(item.path.relative_to(TESTS).as_posix())
+    name = item.originalname
+    return (
+        quick is not None
+        and name not in quick
+        and not re.search("bad_(input|options|settings)|refusals", name)
+    )
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
+    for item in filter(is_slow, items):
+        item.add_marker(pytest.mark.slow)
     items.sort(key=is_optimized, reverse=True)
     gc.freeze()  # or the collector would scan all modules over and over
     gc.set_threshold(100_000)

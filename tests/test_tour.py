@@ -1,11 +1,15 @@
 """The quick tier's visit to what is otherwise tested only at length, all on the paper's shapes."""
 
+import json
+
 import jax
 import numpy as np
 import optax
 import pytest
+from typer.testing import CliRunner
 
 import varprosd_jax as vp
+from varprosd_jax.cli.main import app
 
 PAPER = {"init": "modified_esprit", "solver": vp.GaussNewton()}
 
@@ -61,3 +65,27 @@ def test_batches_and_trials_give_the_same_fit(paper_model, paper_scenario):
 def test_calibration_finds_the_width(paper_model, paper_draw):
     found = vp.calibrate(vp.Model(vp.Gaussian(0.101), paper_model.grid), paper_draw.y, 3)
     assert found.converged and found.psf.sigma == pytest.approx(0.1, rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["music", "root_music", "matrix_pencil", "nomp"])
+def test_baselines_come_near(paper_model, paper_draw, fit, name):
+    found = getattr(vp.baselines, name)(paper_model, paper_draw.y, 3)
+    assert vp.matching_distance(found, fit.locations, 51 / 11) < 0.05
+
+
+def test_plots_show_the_spikes(paper_model, paper_draw, fit):
+    assert len(vp.plot.plot_fit(paper_model, paper_draw.y, fit).axes) == 4
+
+
+def test_the_theory_agrees_with_itself(paper_model, paper_draw, fit):
+    arguments = paper_model, fit.locations, paper_draw.y
+    certified = vp.theory.certified_radius(*arguments)
+    assert 0 < certified <= vp.theory.measured_radius(*arguments)
+    assert 0 < vp.theory.gauss_newton_rate(*arguments) < 0.1
+
+
+def test_tones_by_command(tmp_path):
+    np.save(tmp_path / "tone.npy", np.exp(0.5j * np.pi * np.arange(32)))
+    options = ["--sample-rate", "1", "--tones", "1", "--json", "--plot", str(tmp_path / "tone.png")]
+    result = CliRunner().invoke(app, ["tones", str(tmp_path / "tone.npy"), *options])
+    assert json.loads(result.stdout)["frequencies"] == pytest.approx([0.25])

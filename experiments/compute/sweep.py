@@ -25,7 +25,7 @@ _MANY_TRIALS = 1000
 # A CPU core's share of one piece: under a second of work at the paper's sizes.
 _TRIALS_PER_DEVICE = 1024
 _ENTRIES_PER_DEVICE = 2**22
-_ACCELERATOR = 16  # as many CPU cores
+_ACCELERATOR = 64  # as many CPU cores
 _PROOFS_AT_ONCE = 8
 _FORMULAS = {"rho": formulas.rho, "pulse": formulas.pulse, "psd": formulas.psd}
 

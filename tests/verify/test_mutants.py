@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pytest
 
-from varprosd_jax import batch, estimators, objective, theory
+from varprosd_jax import batch, closed_forms, estimators, theory
 from varprosd_jax.theory import lemmas
 from varprosd_jax.verify.cases import draw_cases
 from varprosd_jax.verify.inequalities import explore
@@ -53,11 +53,15 @@ def without_l(right, model, locations, y):
 
 # The function that is replaced, and its replacement, which is given the right one first.
 FUNCTIONS = {
-    "eq:loss_function": (objective, "loss", without_l),
-    "lem:expression_for_q_alg": (objective, "gradient", lambda f, *a: -f(*a)),
-    "lem:expression_for_jac_alg": (objective, "jacobian_gramian", lambda f, *a: f(*a).conj()),
-    "lem:expression_for_hess_alg": (objective, "hessian", without_l),
-    "eq:cross_deriv_with_factor": (objective, "cross_derivative", lambda f, *a: conjugated(f(*a))),
+    "eq:loss_function": (closed_forms, "loss", without_l),
+    "lem:expression_for_q_alg": (closed_forms, "gradient", lambda f, *a: -f(*a)),
+    "lem:expression_for_jac_alg": (closed_forms, "jacobian_gramian", lambda f, *a: f(*a).conj()),
+    "lem:expression_for_hess_alg": (closed_forms, "hessian", without_l),
+    "eq:cross_deriv_with_factor": (
+        closed_forms,
+        "cross_derivative",
+        lambda f, *a: conjugated(f(*a)),
+    ),
     "library (ESPRIT)": (estimators, "esprit", lambda f, *a: f(*a, variant="standard")),
     "library (descent)": (batch, "locate_batch", lambda f, m, y, k, **o: f(m, y * 1.01, k, **o)),
     "lem:jacobian_iota": (lemmas, "khatri_rao", lambda f, a, b: f(a.conj(), b)),
