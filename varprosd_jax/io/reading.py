@@ -98,10 +98,10 @@ def read(
 
     Examples:
         >>> table = np.column_stack([np.arange(51), np.sin(np.arange(51))])
-        >>> np.savetxt("trace.csv", table, delimiter=",", header="time (us),volts", comments="")
+        >>> np.savetxt("trace.csv", table, delimiter=",", header="time (ns),volts", comments="")
         >>> recording = vp.io.read("trace.csv")
         >>> recording.values.shape, recording.unit
-        ((51, 1), 'us')
+        ((51, 1), 'ns')
     """
     options = ReadOptions(
         domain=domain,
