@@ -223,4 +223,11 @@ def _from_gains(problem: Problem, at: Factorization, reach: Inexact[Array, "P*K 
         * _freedom(shown[None])[0]
         * ratio(jnp.sum(shown), jnp.sum(power))
     )
-    return jnp.where(part.chance < _COMMON_LEVEL, unit * variance * _widening(freedom), 0)
+    # Clutter and a wrong pulse leave such a residual too, but one that is alike in neighbouring
+    # samples.
+    pulls = at.pulls
+    alike = jnp.sum(jnp.abs(jnp.sum(pulls[:, 1:] * pulls[:, :-1].conj(), axis=1)))
+    independent = ratio(alike, jnp.sum(abs2(pulls))) < 3 / jnp.sqrt(freedom / 2)
+    return jnp.where(
+        (part.chance < _COMMON_LEVEL) & independent, unit * variance * _widening(freedom), 0
+    )
