@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from beyond import Rows, run_tables
+from scipy.optimize import least_squares
 
 import varprosd_jax as vp
 
@@ -123,26 +124,21 @@ def peak(center: Any, w: Any, xp: Any = jnp) -> Any:
 
 
 def blend_share(n_trials: int, n_peaks: int) -> float:
-    """The share of searches whose loss is no higher than from a start at the truth."""
-    family = vp.Family(peak, (1, 250), {"w": (5, 40)})
-    rng, losses = np.random.default_rng(0), []
-    for trial in range(n_trials):
+    """The share of searches whose loss is no higher than SciPy's from a start at the truth."""
+    rng, ys, oracles = np.random.default_rng(0), [], []
+
+    def curve(unknowns: np.ndarray) -> np.ndarray:
+        return sum(height * peak(center, w, np) for center, w, height in unknowns.reshape(3, -1).T)
+
+    for _ in range(n_trials):
         widths = rng.uniform(10, 30, n_peaks)
         gaps = rng.uniform(0.5, 1, n_peaks - 1) * (widths[1:] + widths[:-1])
         centers = np.append(0, np.cumsum(gaps)) - gaps.sum() / 2 + rng.uniform(110, 140)
-        heights = rng.uniform(30, 100, n_peaks)
-        scenario = vp.Scenario(
-            locations=centers, amplitudes=heights, extras={"w": widths}, noise_variance=2.5**2
-        )
-        runs = (
-            vp.monte_carlo(
-                jax.random.key(0), family, scenario, 1, init=init, first_trial=trial, chunk_size=1
-            )
-            for init in ("global", "truth")
-        )
-        losses.append([run.loss[0] for run in runs])
-    found, oracle = np.transpose(losses)
-    return np.mean(found <= oracle * (1 + 1e-6))
+        truth = np.concatenate([centers, widths, rng.uniform(30, 100, n_peaks)])
+        ys.append(curve(truth) + 2.5 * rng.normal(size=len(X)))
+        oracles.append(least_squares(lambda p: curve(p) - ys[-1], truth, method="lm").cost)
+    fits = vp.estimate_batch(vp.Family(peak, (1, 250), {"w": (5, 40)}), np.array(ys), n_peaks)
+    return np.mean(fits.loss <= np.array(oracles) * (1 + 1e-6))
 
 
 def blends(n: int) -> Rows:
