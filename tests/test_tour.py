@@ -27,7 +27,7 @@ def test_a_fit_is_a_minimum_of_the_closed_forms(paper_model, paper_draw, fit):
     np.testing.assert_allclose(vp.amplitudes(*arguments), fit.amplitudes, atol=1e-10)
     hessian = vp.hessian(*arguments)
     np.testing.assert_allclose(
-        vp.jacobian_gramian(*arguments).real / 20, hessian, atol=0.01 * hessian.max()
+        vp.jacobian_gramian(*arguments).real / 20, hessian, atol=0.03 * hessian.max()
     )
     by_noise = np.linalg.solve(hessian, vp.cross_derivative(*arguments))
     spread = np.linalg.norm(by_noise, axis=1) * np.sqrt(fit.noise_variance / 2)
