@@ -79,7 +79,7 @@ def test_plots_show_the_spikes(paper_model, paper_draw, fit):
 
 def test_the_theory_agrees_with_itself(paper_model, paper_draw, fit):
     arguments = paper_model, fit.locations, paper_draw.y
-    certified = vp.theory.certified_radius(*arguments)
+    certified = vp.theory.certify(*arguments).radius
     assert 0 < certified <= vp.theory.measured_radius(*arguments)
     assert 0 < vp.theory.gauss_newton_rate(*arguments) < 0.1
 

@@ -47,3 +47,8 @@ def test_counts_of_zero_are_not_clipping():
     for background in (0, 0.3, 2, 20):
         rates = background + 1000 * np.exp(-STEPS / 150) * (STEPS > 60)
         assert not clipped_samples(rng.poisson(rates[:, None], (1000, 4)).astype(float)).any()
+
+
+@pytest.mark.parametrize("period", [4, 8, 20, 50])
+def test_a_computed_tone_of_a_whole_period_is_not_clipped(period):
+    assert not clipped_samples(np.exp(2j * np.pi * np.arange(1000) / period)[:, None]).any()

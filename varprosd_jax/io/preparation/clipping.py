@@ -4,6 +4,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Inexact
 
 MOST_EXAMINED = 2**21  # samples; a longer scan or record is thinned out
+_ROUNDING = 1e-10  # of the range; a computed tone repeats its values only to about this
 
 
 def clipped_samples(
@@ -26,10 +27,19 @@ def _thinned_parts(values: Inexact[np.ndarray, "N L"]) -> Float[np.ndarray, "n l
     return np.column_stack(list(distinct.values()))
 
 
+def _levels(values: Float[np.ndarray, " n"]) -> tuple[Float[np.ndarray, " levels"], np.ndarray]:
+    """The distinct values and their counts, taking those that differ by rounding for one."""
+    levels, counts = np.unique(values, return_counts=True)
+    if len(levels) < 2:
+        return levels, counts
+    firsts = np.flatnonzero(np.diff(levels, prepend=-np.inf) > _ROUNDING * np.ptp(levels))
+    return levels[firsts], np.add.reduceat(counts, firsts)
+
+
 def _rails(traces: Float[np.ndarray, "n l"]) -> tuple[float, float]:
     """The extreme levels, where more samples pile up than a rounded peak would put there."""
     values = traces[~np.isnan(traces)]
-    levels, counts = np.unique(values, return_counts=True)
+    levels, counts = _levels(values)
     bends = np.abs(np.diff(traces, 2, axis=0))
     bends = bends[~np.isnan(bends)]
     # Without noise, or with only a few levels, a flat top may be the signal's own.
@@ -46,9 +56,10 @@ def _rails(traces: Float[np.ndarray, "n l"]) -> tuple[float, float]:
         if counts[end] <= 2 * max(beside, following.max()):
             return False
         # Counts of zero and padding pile up too, but near the resting level or in a stretch or two.
-        is_at = traces == levels[end]
+        is_at = np.abs(traces - levels[end]) <= _ROUNDING * np.ptp(levels)
         visits = np.sum(is_at[1:] & ~is_at[:-1], axis=0).max()
         least = 2 * near if visits >= 3 else np.inf
         return bool(abs(levels[end] - rest) > min(0.25 * np.ptp(levels), least))
 
-    return levels[0] if is_rail(0) else -np.inf, levels[-1] if is_rail(-1) else np.inf
+    low = levels[0] + _ROUNDING * np.ptp(levels) if is_rail(0) else -np.inf
+    return low, levels[-1] if is_rail(-1) else np.inf
