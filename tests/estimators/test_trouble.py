@@ -29,6 +29,24 @@ def test_blended_peaks_are_parted(bench):
         assert vp.estimate(family, y, 2).loss <= oracle.cost * (1 + 1e-6)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "truth",
+    [
+        [[77, 111, 159], [21, 32, 19], [68, 68, 71]],  # a merged pair, which creeps
+        [[96, 125, 150], [13, 20, 16], [33, 96, 60]],  # one broad peak, trimmed by the others
+    ],
+)
+def test_blends_of_three_are_parted(bench, truth):
+    def curve(p):
+        return sum(height * bench.peak(at, w, np) for at, w, height in np.reshape(p, (3, 3)).T)
+
+    y = curve(truth) + 2.5 * np.random.default_rng(0).normal(size=250)
+    oracle = least_squares(lambda p: curve(p) - y, np.ravel(truth))
+    fit = vp.estimate(vp.Family(bench.peak, (1, 250), {"w": (5, 40)}), y, 3)
+    assert fit.loss <= oracle.cost * (1 + 1e-6)
+
+
 def test_spikes_that_cancel_are_marked(paper_model):
     rng = np.random.default_rng(0)
     y = paper_model.signal([1, 1.02, 3], [10, -9.5, 1]) + rng.normal(size=(51, 2)) @ [1e-5, 1e-5j]

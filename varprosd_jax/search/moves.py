@@ -22,6 +22,7 @@ that the residual hardly shows."""
 
 _QUIET = math.log(1e-5)  # the chance of the scan's best gain, above which the residual is noise
 _SLOW = 1.5  # widths from frequency 0, within which a tone fades before it has rung once
+_AROUND = 2.5  # widths, within which a spike can trim the flank of another
 
 
 class Candidate(NamedTuple):
@@ -205,6 +206,36 @@ def _as_pair(
 
 
 @dataclasses.dataclass
+class Spread:
+    """Set the spikes around one evenly over its width, with small extras.
+
+    This leaves a fit in which one broad spike covers a blend, and the others trim it.
+    """
+
+    reach: float  # of the outermost, in widths
+
+    def worth(self, fit: Context) -> Bool[Array, " K"]:
+        company = jnp.sum(self._around(fit), axis=1) > 1
+        return fit.best.active & company & fit.thorough
+
+    def start(self, fit: Context, spike: Int[Array, ""]) -> Start:
+        members, ranges = self._around(fit)[spike], fit.problem.ranges.first(len(fit.table))
+        rank = (jnp.cumsum(members) - 1) / jnp.maximum(jnp.sum(members) - 1, 1)
+        offsets = (2 * rank - 1).astype(fit.table.dtype) * self.reach * fit.best.widths[0, spike]
+        is_extra = jnp.arange(len(fit.table)) >= fit.problem.n_coordinates
+        center = jnp.where(is_extra, ranges.start + ranges.length / 4, fit.table[:, spike])
+        spread = jnp.broadcast_to(center[:, None], fit.table.shape).at[0].add(offsets)
+        return Start(jnp.where(members[None], spread, fit.table), fit.best.active)
+
+    @staticmethod
+    def _around(fit: Context) -> Bool[Array, "K K"]:
+        """For each spike, those within `_AROUND` of its widths."""
+        places = fit.problem.places(fit.best.positions)
+        gaps = fit.problem.domain.distances(places, places)
+        return fit.best.active[None] & (gaps < _AROUND * fit.best.widths[0][:, None])
+
+
+@dataclasses.dataclass
 class Shift:
     """Move a spike to a side peak."""
 
@@ -248,4 +279,6 @@ def moves_for(problem: Problem) -> list[Move]:
         moves += [Remove(weakest=True), Rebuild(), Remove(weakest=False)]
         moves += [Split(parameter) for parameter in range(problem.n_parameters)]
         moves += [Part(parameter) for parameter in range(problem.n_parameters)]
+    if problem.scans_exactly and problem.extras:
+        moves += [Spread(reach=1), Spread(reach=0.5)]
     return [*moves, Shift(-1), Shift(1)]

@@ -103,9 +103,11 @@ def search(
         second = select(is_second, (loser.positions, loser.cost), (state.second, state.second_cost))
         rebuilt = state.rebuilt | ~jnp.any(state.active)
 
-        challenge, challenged = next_challenge(
-            best, jnp.where(wins, 0, state.challenge + 1), rebuilt
-        )
+        # A fit at no minimum, as a merged one, can win against itself for ever by creeping on.
+        creeps = (new.status != Status.CONVERGED) & (new.status == state.best.status)
+        creeps &= jnp.isfinite(state.best.cost)
+        first = jnp.where(wins & ~creeps, 0, state.challenge + 1)
+        challenge, challenged = next_challenge(best, first, rebuilt)
         vacant = jnp.arange(n_slots) == jnp.argmax(wanted & ~new.active)
         table = jnp.where(vacant[None], new.addition[:, None], problem.table(new.positions))
         start, active, decays, challenge = select(
