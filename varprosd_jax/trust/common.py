@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax.scipy.special import erfc
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float, Inexact
+from jaxtyping import Array, Bool, Float, Inexact
 
 from ..linalg import abs2, diagonal, inner, inverse_cholesky, matmul, ratio, solve
 from ..objective import Factorization, Problem, derivatives
@@ -40,11 +40,17 @@ class Part(NamedTuple):
         return jnp.where((self.other_freedom >= 1) & (self.freedom > 0), erfc(z / 2**0.5) / 2, 1)
 
 
-def row_space_energies(at: Factorization) -> tuple[Float[Array, " N"], Float[Array, ""]]:
-    """The residual's energy within the row space of X at each sample, and X's rank."""
+def _row_space_residual(at: Factorization) -> tuple[Inexact[Array, "J N"], Float[Array, ""]]:
+    """The residual in an orthonormal basis of the row space of X, and X's rank."""
     root = inverse_cholesky(inner(at.amplitudes, at.amplitudes))
     rank = jnp.minimum(jnp.sum(diagonal(root).real > 0), at.n_snapshots)
-    return jnp.sum(abs2(matmul(root, at.pulls)), axis=0), rank
+    return matmul(root, at.pulls), rank
+
+
+def row_space_energies(at: Factorization) -> tuple[Float[Array, " N"], Float[Array, ""]]:
+    """The residual's energy within the row space of X at each sample, and X's rank."""
+    rows, rank = _row_space_residual(at)
+    return jnp.sum(abs2(rows), axis=0), rank
 
 
 def in_row_space(problem: Problem, at: Factorization) -> Part:
@@ -53,6 +59,21 @@ def in_row_space(problem: Problem, at: Factorization) -> Part:
     parameters = count * problem.n_parameters + problem.n_shared
     freedom = rank * (problem.snapshot_freedom - count * problem.spike_freedom) - parameters / 2
     return Part.of(problem, at, jnp.sum(energies), freedom)
+
+
+def is_white_outside_row_space(problem: Problem, at: Factorization, part: Part) -> Bool[Array, ""]:
+    """Whether neighbouring samples are no more alike there than in white noise.
+
+    `part` is that of `in_row_space`.
+    """
+    whole, inside = (
+        jnp.sum(rows[:, 1:] * rows[:, :-1].conj())
+        for rows in (at.residual.T, _row_space_residual(at)[0])
+    )
+    correlation = ratio(jnp.abs(whole - inside), part.other_energy)
+    taken = len(problem.taken_rows(at))
+    from_the_fit = taken / jnp.maximum(problem.n_samples - taken, 1)  # at most
+    return correlation < from_the_fit + 3 / jnp.sqrt(jnp.maximum(part.other_freedom, 1))
 
 
 class Widening(NamedTuple):

@@ -17,7 +17,7 @@ from ..objective.derivatives import scores, signal_term
 from ..objective.likelihood import Matrix
 from ..objective.whiteness import leverages
 from . import levels
-from .common import in_row_space, row_space_energies
+from .common import in_row_space, is_white_outside_row_space, row_space_energies
 from .levels import View
 from .sandwich import sandwich, white_filling
 
@@ -205,7 +205,10 @@ def _shared(
 
 
 def _from_gains(problem: Problem, at: Factorization, reach: Inexact[Array, "P*K N"]) -> Matrix:
-    """The same if every sample has a gain that is off by a like share, which all then show."""
+    """The same if every sample has a gain that is off by a like share, which all then show.
+
+    Clutter leaves a residual in the row space too, but unlike gains it also colours the rest.
+    """
     part = in_row_space(problem, at)
     power = jnp.sum(abs2(matmul(at.basis_rows.T, at.coordinates)), axis=1)
     unit = inner(reach * power[None], reach).real  # for gains of unit variance
@@ -223,11 +226,5 @@ def _from_gains(problem: Problem, at: Factorization, reach: Inexact[Array, "P*K 
         * _freedom(shown[None])[0]
         * ratio(jnp.sum(shown), jnp.sum(power))
     )
-    # Clutter and a wrong pulse leave such a residual too, but one that is alike in neighbouring
-    # samples.
-    pulls = at.pulls
-    alike = jnp.sum(jnp.abs(jnp.sum(pulls[:, 1:] * pulls[:, :-1].conj(), axis=1)))
-    independent = ratio(alike, jnp.sum(abs2(pulls))) < 3 / jnp.sqrt(freedom / 2)
-    return jnp.where(
-        (part.chance < _COMMON_LEVEL) & independent, unit * variance * _widening(freedom), 0
-    )
+    are_gains = (part.chance < _COMMON_LEVEL) & is_white_outside_row_space(problem, at, part)
+    return jnp.where(are_gains, unit * variance * _widening(freedom), 0)
