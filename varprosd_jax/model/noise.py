@@ -28,7 +28,9 @@ def complex_normal(
     With `sizes`, the matrix of those sizes fills a corner of `shape`, and the rest is zero.
     """
     count = int(np.prod(shape))
-    index, total, inside = jnp.arange(count, dtype=jnp.uint32).reshape(shape), count, True
+    index = jnp.arange(count, dtype=jnp.uint32).reshape(shape)
+    total: int | Array = count
+    inside: bool | Array = True
     if sizes is not None:
         rows, columns = jnp.indices(shape, jnp.uint32)
         n, width = sizes.astype(jnp.uint32)

@@ -46,7 +46,7 @@ def plot_directions(
     panels = figure.subplot_mosaic("ba\nsa", width_ratios=[2.2, 1])
     scan = np.linspace(*view, 1441)
     _draw_beams(panels["b"], scan, np.asarray(array.atoms(scan)), data, fitted)
-    rivals = directions.fit.rivals
+    rivals = None if directions.fit.rivals is None else np.asarray(directions.fit.rivals)
     if rivals is not None and positions is None:
         rivals = np.degrees(np.arcsin(np.clip(rivals, -1, 1)))
     found = Spikes(

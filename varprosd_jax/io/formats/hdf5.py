@@ -145,7 +145,7 @@ def _load(path: Path, key: str, matlab: bool, index: Index) -> np.ndarray:
         with parsing("an HDF5 file"):
             array = np.asarray(dataset[index])
             if _is_complex(array.dtype):
-                real, imaginary = array.dtype.names or ()
+                real, imaginary = list(array.dtype.names or [])
                 array = array[real] + 1j * array[imaginary]
             array = unpacked(array, dataset.attrs)
     return array.T if matlab else array
