@@ -27,3 +27,6 @@ claims:
     of: {where: {method: Default}}
     over: {take: min, along: method}
     at_most: 1.25
+    note: >-
+      With correlated sources in strong noise, BLASSO has the lower error at -10 dB,
+      and resolves more trials up to 5 dB.
