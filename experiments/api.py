@@ -14,7 +14,7 @@ import varprosd_jax as vp
 
 from . import runner
 from .config import loading
-from .config.settings import BUILT_IN
+from .config.settings import RESERVED
 from .config.sources import ABSENT, load_plugins
 from .config.study import coordinates
 from .present.figure import draw_figure, styled
@@ -110,7 +110,7 @@ def run(
     for file in files:
         if not isinstance(file, str | Path):
             raise ValueError(f"plugins must be Python files, not a {type(file).__name__}")
-    loaded = load_plugins([Path(file) for file in files], BUILT_IN)
+    loaded = load_plugins([Path(file) for file in files], RESERVED)
     study = loading.load(source, quick=quick, limit_scale=limit_scale, plugins=loaded)
     is_leader = runner.run([study], out, overwrite=overwrite, chunk_size=chunk_size)
     return FinishedStudy(Store(out, study)) if is_leader else None

@@ -133,11 +133,11 @@ def _load(
 ) -> list["Study"]:
     """Without `files`, plugins are neither run nor needed."""
     from .config.loading import find, load
-    from .config.settings import BUILT_IN
+    from .config.settings import RESERVED
     from .config.sources import ABSENT, load_plugins
 
     paths = dict.fromkeys(path for target in targets for path in find(target, out))
-    plugins = ABSENT if files is None else load_plugins(files, BUILT_IN)
+    plugins = ABSENT if files is None else load_plugins(files, RESERVED)
     studies = [load(path, plugins=plugins, **options) for path in paths]
     name, count = Counter(study.config.name.lower() for study in studies).most_common(1)[0]
     if count > 1:

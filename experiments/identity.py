@@ -29,7 +29,7 @@ def fingerprint(study: Study) -> str:
 def sources(study: Study) -> dict[str, Any]:
     """The digests of the plugins and the pulses, if the study uses any."""
     found: dict[str, Any] = {}
-    if any(point.is_plugged for point in study.points):
+    if study.plugins.digest and any(point.is_plugged for point in study.points):
         found["plugins"] = study.plugins.digest
     if study.pulses:
         found["pulses"] = {name: own for name, (_, own) in study.pulses.items()}

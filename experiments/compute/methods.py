@@ -10,7 +10,7 @@ from jaxtyping import Array, Complex
 import varprosd_jax as vp
 
 from ..config.measures import FIT
-from ..config.settings import BUILT_IN, DEFAULTS, ESPRITS, assumed, overlay
+from ..config.settings import DEFAULTS, ESPRITS, assumed, overlay
 from ..config.study import Study
 from .scenes import Settings, model_of, plugged
 
@@ -78,9 +78,9 @@ def named_estimator(name: str) -> Callable:
 
 
 def _estimator(s: Settings, study: Study, name: str) -> Callable:
-    if name in BUILT_IN["estimator"]:
-        return named_estimator(name)
-    return plugged(s, study, "estimator", name)
+    if name in study.plugins.names("estimator"):
+        return plugged(s, study, "estimator", name)
+    return named_estimator(name)
 
 
 def _solver(s: Settings, study: Study) -> dict[str, Any]:

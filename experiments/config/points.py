@@ -47,6 +47,7 @@ class Point:
 
     @property
     def is_plugged(self) -> bool:
+        """Whether it depends on the study's plugins, if there are any."""
         return bool(plugins_of(self.settings))
 
 

@@ -20,10 +20,13 @@ PSF_PARAMETERS = {
     "morlet": ("center", "sharpness", "gain"),
 }
 ESPRITS = tuple(f"{v}_esprit" for v in ("standard", "equalized", "modified", "weighted", "ratio"))
-BASELINES = ("music", "music_fb", "root_music", "root_music_fb", "matrix_pencil", "nomp", "blasso")
+_RESERVED_BASELINES = ("music", "music_fb", "root_music", "root_music_fb", "matrix_pencil", "nomp")
+BASELINES = (*_RESERVED_BASELINES, "blasso")
 SOLVERS = ("gradient_descent", "gauss_newton", "levenberg_marquardt", "newton")
-BUILT_IN = {
-    "estimator": ("varpro", "default", "global", "oracle", *ESPRITS, *BASELINES),
+# The names that no plugin may take. The list must not grow, or it would refuse someone's plugin:
+# any other built-in name gives way to a plugin of that name.
+RESERVED = {
+    "estimator": ("varpro", "default", "global", "oracle", *ESPRITS, *_RESERVED_BASELINES),
     "solver": ("none", *SOLVERS),
     "psf": (*PSF_PARAMETERS, "measured"),
     "family": (),
@@ -148,11 +151,11 @@ def is_setting(name: Any) -> bool:
 
 
 def plugins_of(settings: dict[str, Any]) -> dict[str, str]:
-    """For each setting that names a plugin, that name."""
+    """For each setting whose value a plugin may define, that value."""
     return {
         key: settings[key]
         for key, kind in PLUGGABLE.items()
-        if key in settings and settings[key] not in BUILT_IN[kind]
+        if key in settings and settings[key] not in RESERVED[kind]
     }
 
 

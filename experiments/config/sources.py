@@ -88,7 +88,7 @@ def load_plugins(paths: Sequence[Path], taken: dict[str, tuple[str, ...]]) -> Pl
     for (kind, name), values in models.items():
         if name not in taken[kind] and all(value is values[0] for value in values):
             objects.setdefault((kind, name), values[0])
-    return Plugins(objects, digest_of(*files))
+    return Plugins(objects, digest_of(*files) if files else "")
 
 
 def digest_of(*paths: Path) -> str:

@@ -50,19 +50,34 @@ def test_a_point_is_the_librarys_monte_carlo(study):
     assert table.loc[0, "resolved"] == pytest.approx(run.resolved.mean())
 
 
-def test_a_sweep_makes_no_data_of_its_own(study, monkeypatch):
-    """It leaves the drawing to `monte_carlo`, which does it on the device."""
-    monkeypatch.setattr(vp, "simulate", None)
-    table, _ = compute(study("{trials: 9, fixed: {solver: none}, axes: {n_snapshots: [4, 20]}}"))
-    assert list(table["trials"]) == [9, 9]
+@pytest.mark.parametrize("solver", ["none", pytest.param("gauss_newton", marks=pytest.mark.slow)])
+def test_no_sample_of_data_crosses_between_host_and_device(study, monkeypatch, solver):
+    """All that is sent or fetched is the same for four snapshots as for twenty times as many."""
+    crossed, real = [], vp.batch.map_trials
+
+    def watched(function, shared, trials, **options):
+        scores = real(function, shared, trials, **options)
+        arrays = [a for a in jax.tree.leaves((shared, trials, scores)) if hasattr(a, "nbytes")]
+        crossed.append([(array.shape, array.dtype.kind) for array in arrays])
+        return scores
+
+    for module in ("many", "trials"):
+        monkeypatch.setattr(f"varprosd_jax.batch.{module}.map_trials", watched)
+    for width in (4, 80):
+        axes = f"{{solver: {solver}, n_snapshots: {width}}}"
+        compute(study(f"{{trials: 9, axes: {axes}}}"))
+    narrow, wide = crossed
+    assert narrow == wide
+    assert [shape for shape, kind in wide if kind == "c"] == [(51,)]  # the PSF
+    assert all(np.prod(shape[1:]) <= 3 for shape, _ in wide if shape[:1] == (9,))
 
 
 @pytest.mark.slow
 def test_many_points_are_each_their_own(study):
     text = "{trials: 3, fixed: {solver: none}, axes: {snr_db: %s}}"
-    _, many = compute(study(text % "{from: 0, to: 149, step: 1}"))
+    _, whole = compute(study(text % "{from: 0, to: 149, step: 1}"))
     _, some = compute(study(text % "[62, 63, 149]"))
-    np.testing.assert_array_equal(many["value"][[62, 63, 149]], some["value"])
+    np.testing.assert_array_equal(whole["value"][[62, 63, 149]], some["value"])
 
 
 @pytest.mark.slow
@@ -169,7 +184,8 @@ def test_a_point_does_not_depend_on_its_company_or_the_chunk_size(study):
 @pytest.mark.slow
 def test_new_points_compile_nothing(study):
     methods = "solver: [none, gauss_newton]"
-    compute(study(f"{{trials: 2, axes: {{snr_db: 0, {methods}}}}}"))
+    close = "{separation: 0, span: 0.001, snr_db: 200}"  # which needs the second stage too
+    compute(study(f"{{trials: 2, fixed: {close}, axes: {{{methods}}}}}"))
     events = []
 
     def listen(event, *_, **__):
@@ -180,9 +196,7 @@ def test_new_points_compile_nothing(study):
     try:
         compute(study(f"{{seed: 5, trials: 3, axes: {{{axes}, amplitudes: [unit, coherent]}}}}"))
         compute(study(f"{{trials: 3, axes: {{{methods}, snr_db: [0, 5], n_snapshots: 7}}}}"))
-        # Only the second stage may be new, since it waits for a trial that needs it.
-        assert sum("backend_compile" in event for event in events) <= 1
-        events.clear()
+        assert not events
         jax.jit(lambda x: x + 1)(0)
         assert any("backend_compile" in event for event in events)  # the listener does hear them
     finally:

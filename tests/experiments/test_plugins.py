@@ -73,6 +73,16 @@ def test_own_methods_and_pulses_equal_their_built_in_twins(run, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_plugin_keeps_a_name_that_is_now_built_in(run):
+    plugin = "def blasso(model, y, n_spikes, at=0.0):\n    return [at]"
+    axes = "{estimator: blasso, spacing: even, blasso.at: [0.5, 0.75]}"
+    np.testing.assert_allclose(errors(run(axes, plugin)), [0, 0.25], atol=1e-12)
+    assert "stored results" in run(axes, plugin).output
+    assert "changed plugins" in run(axes, plugin + "# another word").output
+    assert CliRunner().invoke(app, ["my.yaml", "--redraw"]).exit_code == 0
+
+
+@pytest.mark.slow
 def test_a_plugins_own_parameters_are_swept(run):
     plugin = """
 import varprosd_jax as vp
