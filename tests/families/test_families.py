@@ -1,5 +1,8 @@
 """The families' closed forms and scans, against autodiff and brute force."""
 
+import copy
+import pickle
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -94,6 +97,17 @@ def test_monte_carlo_draws_a_users_extras_and_real_noise():
 
 
 @pytest.mark.optimized
+def bump(location, width):
+    return jnp.exp(-(((np.arange(16.0) - location) / width) ** 2))
+
+
+def test_a_users_family_can_be_copied_and_sent_to_another_process():
+    family = vp.Family(bump, (2, 13), {"width": (1, 3)})
+    for twin in (copy.deepcopy(family), pickle.loads(pickle.dumps(family))):
+        assert jax.tree.structure(twin) == jax.tree.structure(family)  # so they share programs
+        np.testing.assert_allclose(twin.column(jnp.array([5.0, 2.0])), bump(5, 2))
+
+
 def test_gradients_reach_what_a_users_function_closes_over():
     y = peak(4, 0.7) + 0.3 * peak(4.5, 0.7)
 

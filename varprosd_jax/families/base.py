@@ -1,7 +1,7 @@
 """A family of atoms: a column for each value of a spike's parameters, and a scan of candidates."""
 
 import math
-from typing import Any, Self
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -14,6 +14,7 @@ from ..model import checks
 from ..model.base import BaseModel, Window
 from ..model.data import Data
 from ..model.grid import MAX_CELLS
+from ..objective.traits import Traits
 from .problem import FamilyProblem, Overlaps, OverlapScore, family_problem
 
 MOST_CANDIDATES = 2**24
@@ -25,7 +26,7 @@ _BLOCK = 256
 _PROBES = 32
 
 
-class BaseFamily(BaseModel):
+class BaseFamily(BaseModel, Traits):
     """Columns with P parameters each, the coordinates first, and what a model adds to them.
 
     A subclass gives `column` and `size`. Derivatives come from autodiff, and candidates are scanned
@@ -95,27 +96,11 @@ class BaseFamily(BaseModel):
         padded = jnp.arange(math.ceil(count / _BLOCK) * _BLOCK).reshape(-1, _BLOCK)
         return jax.lax.map(block, padded).ravel()[:count]
 
-    # What `FamilyProblem` passes on; see the same names in `Problem`
-
     def subspace_start(
         self, y: Inexact[Array, "N L"], n_spikes: int, smoothing: int
     ) -> Float[Array, "P K"]:
+        """A start that needs no search, if `smoothing_for` has promised one."""
         raise NotImplementedError
-
-    @property
-    def can_stop_ringing(self) -> bool:
-        return False
-
-    @property
-    def decay_axis(self) -> Float[Array, " N"] | None:
-        return None
-
-    @property
-    def pulse_noise_size(self) -> int:
-        return 0
-
-    def with_pulse_noise(self, draws: Float[Array, "2 n"]) -> Self:
-        return self
 
 
 def spread_shares(count: int, n_axes: int) -> Float[np.ndarray, "count D"]:
@@ -134,9 +119,8 @@ def require_small_scan(shape: tuple[int, ...], n_levels: int) -> None:
         sides = " x ".join(map(str, shape))
         raise ValueError(
             f"the scan is too large for memory: {sides} locations at {n_levels} level(s) of the "
-            f"extras, "
-            f"over the limit of {MOST_CANDIDATES} candidates; narrow the window or the extras' "
-            f"ranges"
+            f"extras, over the limit of {MOST_CANDIDATES} candidates; narrow the window or the "
+            "extras' ranges"
         )
 
 

@@ -1,5 +1,6 @@
 """A user's own family, from a function."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
@@ -188,13 +189,16 @@ def _for_each_axis(name: str, given: Any, n_axes: int, convert: Callable) -> Any
     return convert(values[0]) if n_axes == 1 else tuple(map(convert, values))
 
 
-def _traced(function: Callable, name: str, n_axes: int, keywords: tuple[str, ...]) -> Traced:
-    def column(parameters: Float[Array, " P+S"]) -> Inexact[Array, " N"]:
-        location = parameters[0] if n_axes == 1 else parameters[:n_axes]
-        return jnp.asarray(
-            function(location, **dict(zip(keywords, parameters[n_axes:], strict=True)))
-        )
+def _by_keyword(
+    function: Callable, n_axes: int, keywords: tuple[str, ...], parameters: Float[Array, " P+S"]
+) -> Inexact[Array, " N"]:
+    location = parameters[0] if n_axes == 1 else parameters[:n_axes]
+    others = dict(zip(keywords, parameters[n_axes:], strict=True))
+    return jnp.asarray(function(location, **others))
 
+
+def _traced(function: Callable, name: str, n_axes: int, keywords: tuple[str, ...]) -> Traced:
+    column = functools.partial(_by_keyword, function, n_axes, keywords)
     try:
         traced = Traced(
             column, jax.ShapeDtypeStruct((n_axes + len(keywords),), jnp.result_type(float))
@@ -202,9 +206,8 @@ def _traced(function: Callable, name: str, n_axes: int, keywords: tuple[str, ...
     except Exception as error:
         raise ValueError(
             f"the family {name} failed on ({', '.join(('location', *keywords))}), where the "
-            f"window gives "
-            f"a location {n_axes} coordinate(s); check that, and write it with jax.numpy. "
-            f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+            f"window gives a location {n_axes} coordinate(s); check that, and write it with "
+            f"jax.numpy. {type(error).__name__}: {str(error).partition(chr(10))[0]}"
         ) from error
     shape = traced.result
     if shape.ndim != 1 or shape.size < 2 or shape.dtype.kind not in "fc":

@@ -20,9 +20,10 @@ class _Trace:
     """Equal to another if both, and their derivatives, are the same computation."""
 
     def __init__(self, trace: Any, function: Callable):
+        self.function = function
         self.trace = trace.replace(consts=[None] * len(trace.consts))
         constants = [jax.ShapeDtypeStruct(c.shape, c.dtype) for c in map(jax.typeof, trace.consts)]
-        (argument,) = (jax.ShapeDtypeStruct(a.shape, a.dtype) for a in trace.in_avals)
+        argument = _argument_of(trace)
 
         def with_slope(constants: list[Array], x: Array, direction: Array) -> Any:
             return jax.jvp(lambda x: evaluate(self.trace, constants, [x]), (x,), (direction,))
@@ -39,6 +40,23 @@ class _Trace:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Trace) and other.key == self.key
+
+    def __deepcopy__(self, _: dict) -> "_Trace":
+        return self
+
+    def __reduce__(self) -> tuple:
+        """A trace cannot be sent to another process, so its function goes and is traced there."""
+        argument = _argument_of(self.trace)
+        return _traced_again, (self.function, argument.shape, argument.dtype)
+
+
+def _argument_of(trace: Any) -> jax.ShapeDtypeStruct:
+    (argument,) = trace.in_avals
+    return jax.ShapeDtypeStruct(argument.shape, argument.dtype)
+
+
+def _traced_again(function: Callable, shape: tuple[int, ...], dtype: Any) -> _Trace:
+    return _Trace(jax.make_jaxpr(function)(jax.ShapeDtypeStruct(shape, dtype)), function)
 
 
 class Traced(eqx.Module):

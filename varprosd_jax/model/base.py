@@ -147,8 +147,7 @@ class BaseModel(ShowsModel, eqx.Module):
         if array.ndim == 0 or array.shape[1:] != self.location_shape:
             raise ValueError(
                 f"{name} must have shape (K, {self.location_shape[0]}), a row of coordinates for "
-                f"each "
-                f"spike, got {array.shape}"
+                f"each spike, got {array.shape}"
             )
         return array
 

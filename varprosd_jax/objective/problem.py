@@ -16,6 +16,7 @@ from ..geometry import Domain
 from ..linalg import abs2, adjoint, inner, matmul, orthonormal_rows, square_root
 from .columns import Columns
 from .factorization import Factorization, without
+from .traits import Traits
 
 Positions = Float[Array, " P*K+S"]
 Table = Float[Array, "P K"]
@@ -39,7 +40,7 @@ class Fixed(NamedTuple):
     coordinates: Inexact[Array, "F L"]  # Q^H Y
 
 
-class Problem(eqx.Module):
+class Problem(eqx.Module, Traits):
     """Whitened data, atoms of about unit norm, and a window whose first axis goes from 0 to 1.
 
     A spike has P parameters: its D coordinates, and then its extras. S more are shared by all
@@ -47,7 +48,7 @@ class Problem(eqx.Module):
     They are scaled so that a change of `width` in any entry changes an atom by about its own size.
     Spikes that are not `active` are left out, which lets one program serve every order up to K.
 
-    A family gives the abstract methods, and overrides those under "What a family may know".
+    A family gives the abstract methods, and overrides its `Traits` and "What a family may know".
     """
 
     y: Inexact[Array, "N L"]  # less what the fixed columns explain
@@ -142,25 +143,6 @@ class Problem(eqx.Module):
     def amplitude_factors(self, positions: Positions) -> Inexact[Array, " K"]:
         """What turns amplitudes of this problem's atoms into those of the user's."""
         return jnp.broadcast_to(1 / self.gain, self.table(positions).shape[1:])
-
-    @property
-    def can_stop_ringing(self) -> bool:
-        """Whether a spike whose first coordinate is 0 is a plain decay, with fewer unknowns."""
-        return False
-
-    @property
-    def decay_axis(self) -> Float[Array, " N"] | None:
-        """Each sample's time if these are steady tones, or its frequency if they are echoes."""
-        return None
-
-    @property
-    def pulse_noise_size(self) -> int:
-        """The number of a measured pulse's samples, if their noise was given; or else 0."""
-        return 0
-
-    def with_pulse_noise(self, draws: Float[Array, "2 n"]) -> Self:
-        """With that noise added, as real and imaginary draws of unit variance make it."""
-        return self
 
     # The atoms and the data
 

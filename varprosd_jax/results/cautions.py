@@ -86,23 +86,20 @@ def _about_places(fit: Any) -> Iterator[str]:
     if np.asarray(fit.outside).any():
         yield (
             f"the spike at {first(fit.outside)} has left the window; widen the window, or keep "
-            f"spikes "
-            "within it by a family with bounded=True"
+            "spikes within it by a family with bounded=True"
         )
     if np.asarray(fit.cancelling).any():
         yield (
             f"the spike at {first(fit.cancelling)} and a neighbour mostly cancel, with large "
-            f"opposite "
-            "amplitudes. They may stand for one spike of another form; check the model, or try "
-            "fewer"
+            "opposite amplitudes. They may stand for one spike of another form; check the model, "
+            "or try fewer"
         )
     if np.asarray(fit.floating).any():
         errors = ", ".join(f"{error:.2g}" for error in np.ravel(fit.separation_errors)[:6])
         yield (
             "a common shift of all spikes cannot be known, since the pulse that was fitted with "
-            "them "
-            "can shift too. So the standard errors span the window; those of the separations are "
-            f"in separation_errors ({errors or 'none for one spike'})"
+            "them can shift too. So the standard errors span the window; those of the separations "
+            f"are in separation_errors ({errors or 'none for one spike'})"
         )
 
 
