@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Inexact
 
-from .products import TINY, adjoint, diagonal, epsilon, inner, matmul, scaled
+from .products import TINY, adjoint, diagonal, epsilon, inner, materialize, matmul, scaled
 
 
 @jax.jit
@@ -17,7 +17,9 @@ def inverse_cholesky(m: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
     A pivot that is negative or lost in rounding gives a zero row of W. That variable then drops
     out of every solve, so a switched-off or duplicated spike causes no NaN.
     """
-    return _by_entries(m) if 0 < len(m) <= TINY else _by_rows(m)
+    if not 0 < len(m) <= TINY:
+        return _by_rows(m)
+    return materialize(_by_entries(materialize(m)))  # or each entry would work M out again
 
 
 def _is_lost(pivot: Inexact[Array, "*k"], entry: Inexact[Array, "*k"]) -> Bool[Array, "*k"]:

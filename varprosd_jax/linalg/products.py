@@ -1,7 +1,7 @@
 """Matrix products at full precision, in the form that XLA runs fastest at each size.
 
-Tiny products are written out, and fuse with their neighbours. Complex products with a few long rows
-are done in real arithmetic, which XLA vectorises. Large ones are left alone.
+Tiny products are written out, and fuse with their neighbours. Complex products and sums with a few
+long rows are done in real arithmetic, which XLA vectorises. Large ones are left alone.
 """
 
 import functools
@@ -120,9 +120,14 @@ def _times_interleaved(b: Float[Array, "k 2*n"], a: Complex[Array, "m k"]) -> Co
 
 def inner(a: Inexact[Array, "j n"], b: Inexact[Array, "k n"]) -> Inexact[Array, "j k"]:
     """All inner products of two sets of vectors stored as rows: A^H B, were they columns."""
-    if len(a) * len(b) <= _FEW**2:
+    j, k = len(a), len(b)
+    if j * k > _FEW**2:
+        return matmul(a.conj(), b.T)
+    if not (jnp.iscomplexobj(a) and jnp.iscomplexobj(b) and a.shape[1] > _FEW):
         return jnp.sum(a.conj()[:, None] * b[None], axis=2)
-    return matmul(a.conj(), b.T)
+    a_parts, b_parts = (materialize(jnp.concatenate([v.real, v.imag])) for v in (a, b))
+    sums = materialize(jnp.sum(a_parts[:, None] * b_parts[None], axis=2))
+    return jax.lax.complex(sums[:j, :k] + sums[j:, k:], sums[:j, k:] - sums[j:, :k])
 
 
 def _interleaved(z: Complex[Array, "*m n"]) -> Float[Array, "*m 2*n"]:
