@@ -116,7 +116,7 @@ def bandwidth_by_crb(
     return _smallest_near_minimum(jnp.asarray(bandwidths), errors, 0.0)
 
 
-@jax.jit
+@optimized
 def _smallest_near_minimum(
     bandwidths: ArrayLike, costs: Float[Array, " M"], slack: float
 ) -> Float[Array, ""]:

@@ -12,6 +12,7 @@ from jaxtyping import Array, Complex, Float
 from ...closed_forms import cross_derivative, hessian
 from ...families.fourier import Model, require_paper_model
 from ...linalg import adjoint, eigh, inverse_cholesky, matmul
+from ...runtime.compiling import optimized
 
 _SQUARINGS = 40
 
@@ -113,14 +114,14 @@ def stable_rank(matrix: ArrayLike) -> Float[Array, ""]:
     return _stable_rank(matrix if matrix.shape[0] <= matrix.shape[1] else matrix.T)
 
 
-@jax.jit
+@optimized
 def _stable_rank(wide: Array) -> Float[Array, ""]:
     gram = _unit_trace_gram(wide / jnp.abs(wide).max())
     top = jax.lax.fori_loop(0, _SQUARINGS, lambda _, power: _unit_trace_gram(power), gram)
     return 1 / jnp.sum(gram * top.conj()).real
 
 
-@jax.jit
+@optimized
 def _implicit_derivative(curvature: Float[Array, "K K"], cross: Float[Array, "K M"]) -> Array:
     """NaN unless the Hessian is positive definite, where `inverse` would drop a spike silently."""
     root = inverse_cholesky(curvature)
@@ -132,7 +133,7 @@ def _unit_trace_gram(matrix: Array) -> Array:
     return gram / jnp.trace(gram).real
 
 
-@jax.jit
+@optimized
 def _top_singular_pair(wide: Float[Array, "K M"]) -> tuple[Float[Array, ""], Float[Array, " M"]]:
     """The largest singular value and its right singular vector, from the K x K Gram matrix."""
     scale = jnp.abs(wide).max()  # the square of a gain in the user's units may leave float32
