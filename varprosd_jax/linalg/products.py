@@ -31,8 +31,11 @@ def abs2(a: Inexact[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 
 def materialize(a: Shaped[Array, "*shape"]) -> Shaped[Array, "*shape"]:
-    """The same, worked out once. XLA would repeat cheap arithmetic wherever its result is used."""
-    return jax.lax.optimization_barrier(a)
+    """The same, worked out once. XLA would repeat cheap arithmetic wherever its result is used.
+
+    An accelerator is left to do so, since there each stored result costs a kernel.
+    """
+    return jax.lax.optimization_barrier(a) if jax.default_backend() == "cpu" else a
 
 
 def ratio(a: Array, b: Array, otherwise: float = 0) -> Array:
@@ -121,13 +124,16 @@ def _times_interleaved(b: Float[Array, "k 2*n"], a: Complex[Array, "m k"]) -> Co
 def inner(a: Inexact[Array, "j n"], b: Inexact[Array, "k n"]) -> Inexact[Array, "j k"]:
     """All inner products of two sets of vectors stored as rows: A^H B, were they columns."""
     j, k = len(a), len(b)
-    if j * k > _FEW**2:
-        return matmul(a.conj(), b.T)
+    products = _written_out if j * k <= _FEW**2 else matmul
     if not (jnp.iscomplexobj(a) and jnp.iscomplexobj(b) and a.shape[1] > _FEW):
-        return jnp.sum(a.conj()[:, None] * b[None], axis=2)
+        return products(a.conj(), b.T)
     a_parts, b_parts = (materialize(jnp.concatenate([v.real, v.imag])) for v in (a, b))
-    sums = materialize(jnp.sum(a_parts[:, None] * b_parts[None], axis=2))
+    sums = materialize(products(a_parts, b_parts.T))
     return jax.lax.complex(sums[:j, :k] + sums[j:, k:], sums[:j, k:] - sums[j:, :k])
+
+
+def _written_out(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array, "m n"]:
+    return jnp.sum(a[:, None] * b.T[None], axis=2)
 
 
 def _interleaved(z: Complex[Array, "*m n"]) -> Float[Array, "*m 2*n"]:
