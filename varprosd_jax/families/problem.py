@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
 from ..geometry import Domain
-from ..linalg import abs2
+from ..linalg import abs2, materialize
 from ..model import Covariance
 from ..model.data import Data, snapshots
 from ..objective import Factorization, LeastSquares
@@ -42,7 +42,8 @@ class FamilyProblem(Problem):
             values = self.family.column(self.origins + spike * self.scales)
             return values * (self.sensitivity / self.gain)
 
-        return autodiff_columns(column, table).map(self._as_data)
+        # Stored, or each use would evaluate the family again.
+        return autodiff_columns(column, table).map(self._as_data).map(materialize)
 
     def _as_data(self, rows: Inexact[Array, "... K N"]) -> Inexact[Array, "... J N"]:
         """Re(a x) is Re a Re x - Im a Im x."""

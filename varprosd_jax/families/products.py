@@ -54,6 +54,11 @@ class Product(BaseFamily):
                 rows[axis] = factor.equivalent(shares[axis, None])[0]
         return jnp.stack(rows)
 
+    def probes(self) -> Float[Array, "probes D"]:
+        """One will do if each factor is alike all over its window, as the paper's model is."""
+        varies = any(isinstance(f, BaseFamily) and len(f.probes()) > 1 for f in self.factors)
+        return super().probes() if varies else jnp.full((1, len(self.factors)), 0.5)
+
     def scan(
         self,
         rows: Inexact[Array, "rows N"],
