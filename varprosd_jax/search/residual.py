@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from ..linalg import argmax
 from ..objective import Problem
 from ..objective.detection import log_false_alarm
-from ..objective.likelihood import Assessment
+from ..objective.likelihood import Assessment, local_widths
 from ..objective.problem import Positions
 from ..objective.whiteness import WHITENESS_LEVEL, whiteness
 from .peaks import ambiguity, level_beside, peaks
@@ -53,12 +53,11 @@ def review(problem: Problem, positions: Positions, false_alarm: ArrayLike) -> Re
 
     own = problem.places(problem.wrap(positions))
     gaps = problem.domain.distances(problem.domain.grid(problem.grid), own)
-    room = jnp.min(jnp.where(problem.active[None], gaps, jnp.inf), axis=1) / problem.width
-    chosen, count = jnp.full(own.shape[1], highest), jnp.ones((), jnp.int32)
-    if problem.shift_invariant:
-        least = profile.max() * jnp.maximum(0.25, 3 * ambiguity(problem)[1])
-        clear = (room > _APART) & (profile[0] > least)
-        chosen, count = _clear_peaks(problem, profile[0], clear, stands_out, len(chosen))
+    gaps = jnp.where(problem.active[None], gaps, jnp.inf)
+    least = profile.max() * jnp.maximum(0.25, 3 * ambiguity(problem)[1])
+    clear = jnp.all(gaps > _APART * _breadths(problem, found.widths)[None], axis=1)
+    clear &= jnp.max(profile, axis=0) > least
+    chosen, count = _clear_peaks(problem, positions, profile, clear, stands_out)
     return Review(
         rest=found.cost,
         contributions=found.contributions,
@@ -67,7 +66,7 @@ def review(problem: Problem, positions: Positions, false_alarm: ArrayLike) -> Re
         n_new=count,
         gain=profile.max(),
         peaked=stands_out(profile.max()),
-        distinct=room[highest % len(room)] > _NEAR,
+        distinct=jnp.min(gaps[highest % len(gaps)]) > _NEAR * problem.width,
         alone=problem.separation(positions) > _NEAR * problem.width,
         prominent=_is_prominent(problem, found, own),
     )
@@ -98,33 +97,38 @@ def _whiteness(
     return whiteness(problem, problem.factorize(positions), n_spikes)
 
 
+def _breadths(problem: Problem, widths: Positions | None) -> Float[Array, " #K"]:
+    """Each spike's width along its broadest axis, from its `local_widths`."""
+    return problem.width[None] if widths is None else jnp.max(problem.places(widths), axis=0)
+
+
 def _clear_peaks(
     problem: Problem,
-    profile: Float[Array, " points"],
+    positions: Positions,
+    gains: Float[Array, "levels points"],
     clear: Bool[Array, " points"],
     stands_out: Callable[[Float[Array, ""]], Bool[Array, ""]],
-    most: int,
-) -> tuple[Int[Array, " most"], Int[Array, ""]]:
+) -> tuple[Int[Array, " K"], Int[Array, ""]]:
     """The indices of the highest peak and of the `clear` ones that stand out, and their number.
 
     Each lies apart from all before it. Atoms are nearly orthogonal at that distance, so such peaks
     can be added at once.
     """
-    grid = problem.domain.grid(problem.grid)
-
-    def beyond(left: Array, index: Array) -> Array:
-        return jnp.where(
-            problem.domain.distance(grid, grid[:, index, None]) > _APART * problem.width, left, 0
-        )
+    grid, profile = problem.domain.grid(problem.grid), jnp.max(gains, axis=0)
+    eligible, most = clear & (peaks(problem, profile)[1] > 0), problem.table(positions).shape[1]
 
     def take(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         left, chosen, count = carry
-        index = argmax(left)
-        return beyond(left, index), chosen.at[count].set(index), count + 1
+        point = argmax(left)
+        index = argmax(gains[:, point]) * len(profile) + point
+        spike = problem.with_table(positions, problem.candidate(index)[:, None])
+        breadth = _breadths(problem, local_widths(problem, problem.only(None).factorize(spike)))
+        apart = problem.domain.distance(grid, grid[:, point, None]) > _APART * breadth
+        return jnp.where(eligible & apart, left, 0), chosen.at[count].set(index), count + 1
 
     def has_more(carry: tuple[Array, Array, Array]) -> Bool[Array, ""]:
-        return (carry[2] < most) & stands_out(carry[0].max())
+        left, _, count = carry
+        return (count == 0) | ((count < most) & stands_out(left.max()))
 
-    is_peak, highest = peaks(problem, profile)[1] > 0, argmax(profile)
-    left = beyond(jnp.where(is_peak & clear, profile, 0), highest)
-    return jax.lax.while_loop(has_more, take, (left, jnp.full(most, highest), jnp.int32(1)))[1:]
+    start = profile, jnp.full(most, argmax(gains)), jnp.int32(0)
+    return jax.lax.while_loop(has_more, take, start)[1:]
