@@ -24,8 +24,7 @@ def lowered(traced, platform):
 
 
 def library_calls(text):
-    """But for the elementwise kernel that JAX 0.12 has for lgamma where its plugin is installed."""
-    return set(re.findall(r"custom_call @(\w+)", text)) - {"cu_lgamma_ffi"}
+    return set(re.findall(r"custom_call @(\w+)", text))
 
 
 @pytest.mark.parametrize("options", [{}, PAPER], ids=["default", "paper"])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.linalg import subspace_angles
 from scipy.optimize import linear_sum_assignment
+from scipy.special import gammaln
 
 from varprosd_jax import linalg
 from varprosd_jax.linalg.eigen import eigvals_by_roots
@@ -42,6 +43,11 @@ def test_qr_is_orthonormal_at_a_condition_number_of_a_million():
     q = np.asarray(jax.jit(linalg.orthonormal_rows)(a.T)[0]).T
     np.testing.assert_allclose(q.conj().T @ q, np.eye(3), atol=1e-14)
     np.testing.assert_allclose(q @ np.triu(q.conj().T @ a), a, atol=1e-14)
+
+
+def test_log_gamma():
+    x = np.geomspace(0.01, 1e12, 300)
+    np.testing.assert_allclose(jax.jit(linalg.log_gamma)(x), gammaln(x), rtol=1e-14, atol=1e-12)
 
 
 def test_square_root_of_a_singular_matrix():

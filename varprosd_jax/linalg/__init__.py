@@ -7,6 +7,7 @@ each against the library routine that it replaces.
 
 from .cholesky import inverse, inverse_cholesky, is_definite, orthonormal_rows, solve, square_root
 from .eigen import eigh, eigvals
+from .gamma import log_gamma
 from .loops import WIDE, only_if, select, while_loop
 from .phasor import cosine, phasor
 from .products import (
@@ -41,6 +42,7 @@ __all__ = [
     "inverse_cholesky",
     "is_definite",
     "less_product",
+    "log_gamma",
     "materialize",
     "matmul",
     "only_if",

@@ -1,11 +1,10 @@
 """Could noise alone have made a spike of this energy?"""
 
 import jax.numpy as jnp
-from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from ..linalg import epsilon, materialize
+from ..linalg import epsilon, log_gamma, materialize
 from .problem import Problem
 
 
@@ -33,7 +32,7 @@ def log_false_alarm(
     resolved = gain > 100 * epsilon(gain) * explained
     x = gain / (rest + epsilon(gain) ** 2 * explained)
     sizes = jnp.stack(jnp.broadcast_arrays(shape + freedom - 0.5, shape, freedom))
-    gammas = gammaln(materialize(sizes))  # in one call, since each is long to compile
+    gammas = materialize(log_gamma(materialize(sizes)))  # in one kernel
     log_rate = gammas[0] - gammas[1] - gammas[2]
     log_rate += (shape - 0.5) * jnp.log(x) - (shape + freedom - 1) * jnp.log1p(x)
     log_chance = log_rate + jnp.log(1 + 1 / (jnp.sqrt(jnp.pi) * problem.width))
