@@ -129,7 +129,7 @@ def test_a_product_is_the_plane_of_its_factors(tmp_path):
     fit = vp.estimate(model, y, 2)
     assert vp.matching_distance(fit.locations, truth, model.window.period) < 1e-8
     assert "location_1" in fit._repr_html_() and len(fit.to_pandas()) == 2
-    assert vp.plot.plot_fit(model, y, fit).axes
+    assert vp.plot.plot_fit(model, y, fit, unit="mm").axes[0].get_xlabel() == "Coordinate 0 (mm)"
     vp.io.save_fit(tmp_path / "fit.npz", fit, model=model, y=y)
     np.testing.assert_array_equal(vp.io.load_fit(tmp_path / "fit.npz").std_errors, fit.std_errors)
     np.testing.assert_allclose(

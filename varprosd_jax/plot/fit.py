@@ -60,7 +60,7 @@ def plot_fit(
     """
     data, fitted = _data_and_fit(model, y, fit)
     if model.location_shape:
-        return plot_plane(model, data, fitted, fit, title)
+        return plot_plane(model, data, fitted, fit, unit, title)
     units = known_unit(unit) if unit else units_of(recording) if recording else None
     spectral = _spectral(model)
     heights = [3, 2, 2.4, 2.6][: 4 if spectral else 3]

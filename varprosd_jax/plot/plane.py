@@ -11,6 +11,7 @@ from ..model import BaseModel
 from ..objective.scan import gains
 from ..results import Fit
 from ..runtime.compiling import optimized
+from .panels import label
 
 
 def plot_plane(
@@ -18,6 +19,7 @@ def plot_plane(
     data: Inexact[np.ndarray, "N L"],
     fitted: Inexact[np.ndarray, "N L"],
     fit: Fit,
+    unit: str | None,
     title: str | None,
 ) -> Figure:
     """For each two axes, how well a spike at each place matches the data and the residual."""
@@ -45,7 +47,8 @@ def plot_plane(
                 color="C1",
                 mfc="none",
             )
-            axes.set(xlabel=f"Coordinate {i}", ylabel=f"Coordinate {j}")
+            axes.set_xlabel(label(f"Coordinate {i}", unit), parse_math=False)
+            axes.set_ylabel(label(f"Coordinate {j}", unit), parse_math=False)
             axes.set_title(name, loc="left")
     if title:
         figure.suptitle(title, parse_math=False, fontweight="bold")
