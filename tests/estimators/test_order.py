@@ -8,6 +8,8 @@ import varprosd_jax as vp
 from varprosd_jax.estimators import order
 from varprosd_jax.estimators.options import make_plan
 from varprosd_jax.objective.detection import log_false_alarm
+from varprosd_jax.runtime.compiling import optimized
+from varprosd_jax.stages import locating
 
 
 def chosen(model, y):
@@ -85,3 +87,16 @@ def test_many_tones_neither_hide_each_other_nor_pass_for_clutter(first):
     model = vp.Model(vp.Dirac(), vp.Grid.centered(128))
     solution, k, _ = order.choose(model, y, make_plan(model, 1, "auto", max_spikes=50))
     assert k == 19 and vp.matching_distance(solution.positions, tones, 1.0) < 0.2 / 128
+
+
+def test_damped_tones_that_lie_apart_are_added_together():
+    t, rng = np.arange(256.0), np.random.default_rng(0)
+    lines, decays = np.linspace(-0.4, 0.4, 6), np.array([1, 2, 1, 2, 1, 2]) / 200
+    y = np.exp(np.outer(t, 2j * np.pi * lines - decays)).sum(axis=1)
+    y += rng.normal(size=(256, 2)) @ [0.05, 0.05j]
+    model = vp.families.tones(t, real=False, damped=True)
+    plan = make_plan(model, 1, "auto", max_spikes=8)
+    growth, choice, _ = optimized(locating.choose)(model, y, None, np.int32(8), plan)
+    assert choice.active.sum() == 6
+    assert growth.passes < 6  # One at a time, they would take a pass each.
+    np.testing.assert_allclose(np.sort(choice.solution.positions[:6]) - 0.5, lines, atol=1e-3)
