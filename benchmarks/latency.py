@@ -11,6 +11,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import numpy_reference
 from beyond import Rows, run_tables, tone_scenario, tones
 from measure import peak_megabytes
 from scipy.linalg import hankel
@@ -72,6 +73,25 @@ def modes(n_trials: int) -> Rows:
     return race(contestants, ys, error)
 
 
+def single(n_trials: int) -> Rows:
+    """One data set in the paper's setting."""
+    model = vp.Model(vp.Gaussian(0.1), vp.Grid.centered(51, 51 / 11))
+    scenario = vp.Scenario(3, separation=0.1, span=1.0, snr_db=15)
+    draws = [vp.simulate(jax.random.key(seed), model, scenario) for seed in range(n_trials)]
+    g, f = np.asarray(model.spectrum), np.asarray(model.grid.frequencies)
+    under_jit = jax.jit(lambda y: vp.estimate(model, y, 3))
+    contestants = {
+        "`estimate`": lambda y: vp.estimate(model, y, 3).locations,
+        "`estimate` under your own `jax.jit`": lambda y: under_jit(y).locations,
+        "The paper's pipeline in NumPy": lambda y: numpy_reference.estimate(y, g, f, 3),
+    }
+
+    def error(index: int, found: np.ndarray) -> float:
+        return float(vp.matching_distance(found, draws[index].locations, 51 / 11)) / np.sqrt(3)
+
+    return race(contestants, [np.asarray(draw.y) for draw in draws], error)
+
+
 def fft_pursuit(y: np.ndarray, count: int = 3, side: int = 32) -> np.ndarray:
     """Each new tone is the peak of a padded FFT of the residual; Gauss-Newton then refines all."""
     grid = np.indices((side, side)).reshape(2, -1).T
@@ -127,4 +147,5 @@ def lengths(count: int) -> Rows:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", vp.FitWarning)
-    run_tables({"modes": (modes, 10), "plane": (plane, 50), "lengths": (lengths, 300)}, __doc__)
+    tables = {"single": (single, 200), "modes": (modes, 10), "plane": (plane, 50)}
+    run_tables(tables | {"lengths": (lengths, 300)}, __doc__)
