@@ -17,6 +17,7 @@ from .base import (
     checked_fixed,
     no_extras,
     polynomials,
+    scan_points,
 )
 from .fourier import Model
 from .hankel import hankel_poles
@@ -180,6 +181,7 @@ def tones(
     half: dict[str, Any] = {
         "start": checks.real("start", 0.0),
         "period": checks.real("sample_rate", rate / 2),
+        "points": scan_points(grid.resolution_cells() / 2),
     }
     return dataclasses.replace(family, **half, periodic=False, real_data=True, folded=True)
 
