@@ -19,6 +19,7 @@ def data(shell):
     shell.write("data.csv", "frequency,re,im", FREQUENCIES, y.real, y.imag)
 
 
+@pytest.mark.slow
 def test_a_fit_is_proved(shell):
     assert "global minimum     proved" in shell.run(COMMAND).stdout
     proof = shell.report(COMMAND)["proof"]

@@ -50,7 +50,8 @@ def test_a_point_is_the_librarys_monte_carlo(study):
     assert table.loc[0, "resolved"] == pytest.approx(run.resolved.mean())
 
 
-@pytest.mark.parametrize("solver", ["none", pytest.param("gauss_newton", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["none", "gauss_newton"])
 def test_no_sample_of_data_crosses_between_host_and_device(study, monkeypatch, solver):
     """All that is sent or fetched is the same for four snapshots as for twenty times as many."""
     crossed, real = [], vp.batch.map_trials

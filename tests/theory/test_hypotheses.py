@@ -76,6 +76,7 @@ def test_nu_allows_for_noise_that_makes_the_spikes_louder(c1, gain):
     assert found.nu / (1 + 4 * c1) < greatest < found.nu
 
 
+@pytest.mark.slow
 def test_gradient_descent_keeps_to_the_corrected_rate(sparse):
     model, y = sparse.model, sparse.y
     found = theory.theorems(*sparse, c1=0.1)
