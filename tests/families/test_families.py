@@ -96,7 +96,6 @@ def test_monte_carlo_draws_a_users_extras_and_real_noise():
     assert 0.9 < trials.rms_error / trials.rms_crb < 1.1 and 0.93 < trials.covered.mean() < 0.97
 
 
-@pytest.mark.optimized
 def bump(location, width):
     return jnp.exp(-(((np.arange(16.0) - location) / width) ** 2))
 
@@ -108,6 +107,7 @@ def test_a_users_family_can_be_copied_and_sent_to_another_process():
         np.testing.assert_allclose(twin.column(jnp.array([5.0, 2.0])), bump(5, 2))
 
 
+@pytest.mark.optimized
 def test_gradients_reach_what_a_users_function_closes_over():
     y = peak(4, 0.7) + 0.3 * peak(4.5, 0.7)
 
