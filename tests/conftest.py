@@ -26,6 +26,7 @@ os.environ |= {"OPENBLAS_NUM_THREADS": "1", "NPROC": "1"}
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or each would take most of a GPU
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")  # of 32 by default
 matplotlib.use("Agg")
+compiling.PROGRAMS_PER_CLEARING = 10**9  # A test that counts compilations must not meet a clearing.
 
 THEORY = ("theory", "verify")
 MAPPINGS = Path("/proc/self/maps")

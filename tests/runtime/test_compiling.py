@@ -1,8 +1,10 @@
 """The one place that compiles: what it reuses, what it must not, and how much it keeps."""
 
 import dataclasses
+import gc
 import subprocess
 import sys
+import weakref
 from pathlib import Path
 
 import jax
@@ -46,6 +48,31 @@ def test_old_programs_are_unloaded(monkeypatch):
 
     before = mappings_after(range(2, 8))
     assert mappings_after(range(8, 38)) - before < 30  # each program has three or more
+
+
+def test_the_traces_of_old_shapes_are_freed(monkeypatch):
+    monkeypatch.setattr(compiling, "PROGRAMS_PER_CLEARING", 3)
+    traced = []
+
+    class Witness:
+        """Lives as long as the trace that holds it."""
+
+        def __call__(self, x):
+            return x
+
+    @jax.jit  # as JAX's own functions are
+    def inner(x):
+        witness = Witness()
+        traced.append(weakref.ref(witness))
+        return jax.pure_callback(witness, x, x)
+
+    outer = compiled(lambda x: jax.eval_shape(inner, x).size + x)
+    for length in range(1, 13):
+        # Under a user's trace, which a clearing must not disturb.
+        assert jax.jit(lambda: outer(np.zeros(length))[0])() == length  # noqa: B023
+    gc.collect()
+    assert len(traced) == 12
+    assert sum(witness() is not None for witness in traced) <= 3
 
 
 def delayed(frequencies):

@@ -133,6 +133,7 @@ def inner(a: Inexact[Array, "j n"], b: Inexact[Array, "k n"]) -> Inexact[Array, 
 
 
 def _written_out(a: Inexact[Array, "m k"], b: Inexact[Array, "k n"]) -> Inexact[Array, "m n"]:
+    """A B for a long inner dimension, which is put last so that each sum runs along memory."""
     return jnp.sum(a[:, None] * b.T[None], axis=2)
 
 

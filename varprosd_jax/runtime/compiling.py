@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import os
 import threading
 from collections import OrderedDict
@@ -16,6 +17,9 @@ T = TypeVar("T")
 
 MOST_PROGRAMS = 64
 """A program holds hundreds of memory mappings, and Linux allows a process 65,530."""
+
+PROGRAMS_PER_CLEARING = 256
+"""JAX keeps the traces of its own functions for each new shape: about 1 MB for each program."""
 
 _CPU_OPTIONS = {
     # The older code generator compiles these programs in two thirds of the time.
@@ -78,6 +82,7 @@ class _Program(NamedTuple):
 
 _loaded: OrderedDict[Hashable, _Program] = OrderedDict()
 _lock = threading.Lock()
+_compilations = itertools.count(1)
 
 
 def compiled(function: Callable[P, T], *, optimize: bool = False) -> Callable[P, T]:
@@ -142,12 +147,18 @@ def _load(function: Callable, static: Static, arrays: list[Any], effort: Effort)
     lowered, result = _lower(function, static, arrays)
     if _reads_user_code(static.fill(arrays)):
         key = key, digest(lowered)
-    found = _recall(key) or _Program(lowered.compile(compiler_options(effort)), result)
+    found = _recall(key) or _Program(_compile(lowered, effort), result)
     with _lock:
         _loaded[key] = found
         while len(_loaded) > MOST_PROGRAMS:
             _loaded.popitem(last=False)
     return found
+
+
+def _compile(lowered: jax.stages.Lowered, effort: Effort) -> Callable[..., list[jax.Array]]:
+    if next(_compilations) % PROGRAMS_PER_CLEARING == 0:
+        jax.clear_caches()  # which leaves the loaded programs as they are
+    return lowered.compile(compiler_options(effort))
 
 
 def _setting(name: str) -> Any:
