@@ -78,6 +78,16 @@ def test_a_cause_is_named_in_its_own_trials_alone(bench, case, word):
         assert count >= 17 if other == word else count <= 1, other
 
 
+def test_a_pulses_known_noise_is_no_wrong_width_and_hides_none(bench):
+    """In one snapshot a noisy pulse looks too wide, and only its level tells the two apart."""
+    noisy = bench.draw("noisy pulse, level given", 20, 1)
+    assert np.sum(stacked(fits_of(noisy)).diagnosis.cause == Cause.SHAPE) <= 1
+    pulses = bench.PULSE + 0.03 * bench.normal(np.random.default_rng(0), 20, bench.N)
+    wider = bench.draw("wider pulse", 20, 1, snr_db=30)
+    wider = wider._replace(model=bench.sampled(pulses, 20, 0.03**2))
+    assert np.sum(stacked(fits_of(wider)).diagnosis.cause == Cause.SHAPE) >= 17
+
+
 def test_the_evidence_has_the_size_of_the_jitter(bench):
     found = stacked(fits_of(bench.draw("jitter", 20, 16))).diagnosis
     assert np.median(found.value) == pytest.approx(0.012, rel=0.15)

@@ -11,7 +11,7 @@ from ..objective.likelihood import Matrix
 from ..objective.problem import Positions
 from . import sandwich
 from .nuisance import Bread, inverse_information
-from .pulse import pulse_filling
+from .pulse import pulse_energy, pulse_filling
 from .robust import robust_covariance
 
 
@@ -69,7 +69,8 @@ class Bars(NamedTuple):
         problem, positions, at = self.problem, self.positions, self.at
         total = noise if common is None else noise + common
         if problem.pulse_noise_size:
-            filling, energy = pulse_filling(problem, positions, at)
+            filling = pulse_filling(problem, positions, at)
+            energy = pulse_energy(problem, positions, at)
             # The residual holds the pulse's noise too, which must not count twice. Noise that
             # passes for it in one draw has its floor, so that an overstated level hides nothing.
             other_noise = jnp.maximum(1 - ratio(energy, jnp.sum(at.row_energies), 1), 0.05)

@@ -89,7 +89,7 @@ def diagnose(problem: Problem, positions: Positions) -> Diagnosis:
         _noise(problem, at, samples, bins),
         judge(Cause.MISSING_ECHO, echo, jnp.where(overlaps, 0.6, 0.15), 8 * overlaps),
         judge(Cause.SHAPE, explanations.changed_shape(problem, at), 0.7, 0),
-        judge(Cause.SHAPE, explanations.changed_width(problem, at), 0, 0),
+        judge(Cause.SHAPE, explanations.changed_width(problem, positions, at), 0, 0),
         judge(Cause.DEAD_CHANNEL, dead, 0.4, 0),
     ]
     if problem.separate and at.y.shape[1] > 1:

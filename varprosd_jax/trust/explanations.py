@@ -15,6 +15,7 @@ from ..search.peaks import level_beside
 from ..solvers import GaussNewton, minimize
 from .common import common_width, in_row_space
 from .levels import View, along_the_signal, offsets
+from .pulse import pulse_energy
 
 _REFINER = GaussNewton(max_steps=12, tolerance=1e-4)
 _CLEAR = 2.75
@@ -77,11 +78,12 @@ def changed_shape(problem: Problem, at: Factorization) -> Explanation:
     return Explanation(remainder, 3 * count * problem.sample_freedom, True, jnp.nan)
 
 
-def changed_width(problem: Problem, at: Factorization) -> Explanation:
+def changed_width(problem: Problem, positions: Positions, at: Factorization) -> Explanation:
     """All atoms are wider or narrower.
 
     Its mark is that it stands out from the other errors along the signal, and outweighs what they
-    leave in the row space. A noisy pulse also looks too wide, but leaves much more.
+    leave in the row space. A noisy pulse also looks too wide, but leaves much more. One
+    snapshot cannot show that, so there it takes the level of the pulse's noise to tell them apart.
     """
     part, change = common_width(problem, at)
     remainder = at.residual - change
@@ -92,6 +94,7 @@ def changed_width(problem: Problem, at: Factorization) -> Explanation:
     common = in_row_space(problem, at)
     noise = beyond_chance(common.freedom) * ratio(common.other_energy, common.other_freedom)
     outweighs = (2 * part.energy > common.energy - noise) | (common.other_freedom < 1)
+    outweighs &= part.energy > pulse_energy(problem, positions, at)
     return Explanation(
         remainder, 0.5, outweighs & (part.energy > beyond_chance(0.5) * level), jnp.nan
     )
