@@ -48,7 +48,8 @@ def run_command(arguments: list[str]) -> dict[str, Any]:
         from varprosd_jax.cli.main import app
 
         with contextlib.redirect_stdout(io.StringIO()) as printed:
-            app(["tones", *arguments, "--json"], standalone_mode=False)
+            if app(["tones", *arguments, "--json"], standalone_mode=False):
+                sys.exit(1)  # The command has said why.
         return json.loads(printed.getvalue())
 
     report, seconds = clocked(command)
