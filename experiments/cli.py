@@ -23,8 +23,8 @@ _HARDWARE = "Devices and hosts"
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
 
-def _option(help: str, *names: str, **details: object) -> object:
-    return typer.Option(*names, help=help, show_default=False, **details)  # type: ignore[arg-type]
+def _option(help: str, *names: str, **details: Any) -> object:
+    return typer.Option(*names, help=help, show_default=False, **details)
 
 
 def _hardware(help: str, **details: object) -> object:

@@ -88,7 +88,8 @@ class Recorder:
     def _coverage(self, found: vp.Trials) -> Float[np.ndarray, " M"]:
         """A fit of the library's that lacks error bars covers nothing; a user's is not rated."""
         size = len(found.status)
-        rated = self._has_error_bars | ~np.isnan(found.std_errors).reshape(size, -1).all(axis=1)
+        std_errors = np.asarray(found.std_errors).reshape(size, -1)
+        rated = self._has_error_bars | ~np.isnan(std_errors).all(axis=1)
         return np.where(rated, np.reshape(found.covered, (size, -1)).mean(axis=1), np.nan)
 
     def _proved(self, trials: range, estimates: Float[np.ndarray, "M K"]) -> Bool[np.ndarray, " M"]:

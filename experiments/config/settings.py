@@ -211,8 +211,10 @@ class Range(Section):
         if self.step:
             values = self.start + self.step * np.arange(math.floor(count + 1e-9))
             values[np.abs(values) < 1e-9 * self.step] = 0
+        elif self.log:
+            values = np.geomspace(self.start, self.stop, int(count))
         else:
-            values = (np.geomspace if self.log else np.linspace)(self.start, self.stop, int(count))
+            values = np.linspace(self.start, self.stop, int(count))
         return [float(f"{value:.12g}") for value in values]  # 0.3, not 0.30000000000000004
 
 

@@ -59,7 +59,7 @@ def _pair(study: Study, trials: Arrays, row: int, reference: int) -> list[dict[s
     return [
         own | names | {"column": name} | _numbers(a[name], b[name])
         for name in _COMPARED
-        if name in a and np.isfinite([a[name].values, b[name].values]).all()
+        if name in a and all(np.isfinite(side[name].values).all() for side in (a, b))
     ]
 
 

@@ -89,7 +89,8 @@ class Scores(NamedTuple):
     def with_errors(self, std_errors: Float[np.ndarray, "M K *D"]) -> Trials:
         """On the host: the trials with other error bars of the same estimates."""
         rows = np.arange(len(std_errors))[:, None]
-        return dataclasses.replace(self.trials, std_errors=std_errors[rows, self.matched])
+        matched: Any = std_errors[rows, self.matched]
+        return dataclasses.replace(self.trials, std_errors=matched)
 
 
 def score(

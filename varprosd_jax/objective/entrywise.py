@@ -220,7 +220,7 @@ class _Amplitudes(NamedTuple):
             rows=jax.lax.stop_gradient(self.rows), y=jax.lax.stop_gradient(self.y)
         )
         x = constant._scoring()
-        x = stationary(self._gradient, x, ~self.signed | (x > 0))
+        x = stationary(self._gradient, x, (x > 0) | ~self.signed)
         return _Snapshot(self.y, x, self._mean(x), self._cost(x))
 
     def _mean(self, x: Float[Array, " J"]) -> Samples:
