@@ -75,5 +75,7 @@ def _offset(draw: Draw) -> Float[Array, " K"]:
 def _area_around(truth: np.ndarray, positive: np.ndarray, axis: np.ndarray) -> float:
     """The area of the connected positive-definite region that holds the truth, within the map."""
     regions, _ = ndimage.label(positive)
-    own = regions[tuple(np.abs(axis[None] - truth[:, None]).argmin(axis=1))]
+    offsets = axis[None] - truth[:, None]
+    nearest = np.abs(offsets).argmin(axis=1)
+    own = regions[tuple(nearest)]
     return float(np.sum(regions == own) * (axis[1] - axis[0]) ** 2) if own else 0.0

@@ -36,6 +36,11 @@ def _slope(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return u @ np.log(y) / (u @ u)
 
 
+def _ratios(y: np.ndarray) -> np.ndarray:
+    """Each value over the one before."""
+    return y[1:] / y[:-1]
+
+
 # For each `take`: its words, and its value from an axis in ascending order and the column along it.
 _TAKES: dict[str, tuple[str, Callable[[np.ndarray, np.ndarray], np.ndarray]]] = {
     "min": ("the least {column} over {along}", lambda _, y: y.min(axis=0)),
@@ -47,11 +52,11 @@ _TAKES: dict[str, tuple[str, Callable[[np.ndarray, np.ndarray], np.ndarray]]] = 
     "slope": ("the log-log slope of {column} against {along}", _slope),
     "rise": (
         "the greatest ratio of {column} at one {along} to that at the one before",
-        lambda _, y: np.max(y[1:] / y[:-1], axis=0),
+        lambda _, y: _ratios(y).max(axis=0),
     ),
     "fall": (
         "the least ratio of {column} at one {along} to that at the one before",
-        lambda _, y: np.min(y[1:] / y[:-1], axis=0),
+        lambda _, y: _ratios(y).min(axis=0),
     ),
     "spread": (
         "the ratio of the greatest to the least {column} over {along}",

@@ -61,10 +61,11 @@ def _evidence(fit: "Fit") -> dict[str, Any] | None:
         return None
     losses = np.asarray(fit.evidence.loss)
     tried = np.isfinite(losses)
+    unexplained = losses[tried] / (losses[0] or 1)
     return {
         "false_alarm": float(fit.evidence.false_alarm),
         "n_spikes": np.flatnonzero(tried),
-        "relative_residual": np.sqrt(losses[tried] / (losses[0] or 1)),
+        "relative_residual": np.sqrt(unexplained),
         "p_values": np.asarray(fit.evidence.p_values)[tried],
     }
 

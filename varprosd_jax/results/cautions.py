@@ -128,11 +128,14 @@ def _empty_columns(powers: np.ndarray, fading: float) -> Bool[np.ndarray, "*M L"
     The m weakest then lie a factor r below the next with a chance of about r^(-m shape).
     """
     ordered, most = np.sort(powers, axis=-1), powers.shape[-1] // 4
+    weakest = ordered[..., :most]
     trust = 1.2 * np.exp(-5 / (powers.shape[-1] - 2))  # a few powers can be steady by chance
     with np.errstate(divide="ignore", invalid="ignore"):
         rest = ordered[..., 1:]
         steadiness = np.mean(rest, axis=-1, keepdims=True) ** 2 / np.var(rest, -1, keepdims=True)
-        gaps = np.log(ordered[..., 1 : most + 1] / ordered[..., :most])
+        ratios = ordered[..., 1 : most + 1] / weakest
+        gaps = np.log(ratios)
         surprise = gaps * np.arange(1, most + 1) * np.clip(trust * steadiness, fading, 3)
     apart = (gaps > np.log(20)) & (surprise > np.log(1000 / fading**2))
-    return powers <= np.max(np.where(apart, ordered[..., :most], -1), axis=-1, keepdims=True)
+    below_a_gap = np.where(apart, weakest, -1)
+    return powers <= below_a_gap.max(axis=-1, keepdims=True)
