@@ -106,6 +106,17 @@ def test_an_undetermined_spike_gives_nan(default):
         theory.lipschitz_constant(default.model, [], default.y)
 
 
+def test_rounding_gives_no_silent_spike_a_gain_and_a_faint_one_keeps_its_own(default, draw):
+    for seed in range(30):
+        model, locations, x, _ = draw(default.model, seed / 10 + np.array([0, 0.5, 1]), seed=seed)
+        silent, faint, fainter = (
+            theory.adversarial_gain(model, locations, x * np.roll([[size], [1], [1]], seed))
+            for size in (0, 1e-4, 1e-9)
+        )
+        assert np.isnan(silent)
+        assert_allclose(fainter, 1e5 * faint, rtol=1e-4)
+
+
 def test_stable_rank():
     matrix = np.random.default_rng(0).normal(size=(51, 20)) * (1 + 2j)
     assert_allclose(theory.stable_rank(1e-200 * matrix), (norm(matrix) / norm(matrix, 2)) ** 2)

@@ -11,7 +11,7 @@ from jaxtyping import Array, Complex, Float
 
 from ...closed_forms import cross_derivative, hessian
 from ...families.fourier import Model, require_paper_model
-from ...linalg import adjoint, eigh, inverse_cholesky, matmul
+from ...linalg import adjoint, eigh, epsilon, inverse_cholesky, matmul
 from ...runtime.compiling import optimized
 
 _SQUARINGS = 40
@@ -23,7 +23,7 @@ def inverse_map_jacobian(
     """The derivative of the minimiser by [Re vec Z; Im vec Z], by the implicit function theorem.
 
     `locations` must be a strict local minimiser of the loss of `y`: a fit, or the truth when `y`
-    is noiseless. The result is NaN where the Hessian is not positive definite.
+    is noiseless. The result is NaN where the Hessian is not positive definite beyond rounding.
 
     Args:
         model: The paper's model, `Model(psf, grid)`.
@@ -123,9 +123,15 @@ def _stable_rank(wide: Array) -> Float[Array, ""]:
 
 @optimized
 def _implicit_derivative(curvature: Float[Array, "K K"], cross: Float[Array, "K M"]) -> Array:
-    """NaN unless the Hessian is positive definite, where `inverse` would drop a spike silently."""
+    """NaN unless the Hessian is positive definite, where `inverse` would drop a spike silently.
+
+    Rounding leaves a silent spike a curvature of either sign, a few eps^2 times the greatest.
+    """
     root = inverse_cholesky(curvature)
-    return jnp.where(jnp.all(jnp.diagonal(root) > 0), -matmul(root.T, matmul(root, cross)), jnp.nan)
+    rounding = epsilon(curvature) ** 1.5 * jnp.diagonal(curvature).max()
+    inverse_pivots = jnp.diagonal(root) ** 2  # zero for a pivot that is not positive
+    definite = jnp.all((inverse_pivots > 0) & (inverse_pivots * rounding < 1))
+    return jnp.where(definite, -matmul(root.T, matmul(root, cross)), jnp.nan)
 
 
 def _unit_trace_gram(matrix: Array) -> Array:
