@@ -33,6 +33,13 @@ def test_the_rate_vanishes_without_noise_and_is_nan_without_a_minimiser(default)
     assert np.isnan(theory.measured_gauss_newton_rate(model, locations, 0 * y))
 
 
+def test_rounding_makes_no_minimiser_for_a_silent_spike(default, draw):
+    for seed in range(30):
+        model, locations, x, _ = draw(default.model, seed / 10 + np.array([0, 0.5, 1]), seed=seed)
+        signal = model.signal(locations, x * np.roll([[0], [1], [1]], seed))
+        assert np.isnan(theory.gauss_newton_rate(model, locations, signal))
+
+
 def test_one_spike_is_attracted_from_its_main_lobe():
     """The loss is less the square of a Dirichlet kernel, whose first zero is at T / N."""
     model = vp.Model(vp.Dirac(), vp.Grid.centered(11, 3.0))

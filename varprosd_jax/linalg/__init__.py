@@ -5,7 +5,15 @@ matrix at a time on a GPU. These kernels fuse across a batch instead. `benchmark
 each against the library routine that it replaces.
 """
 
-from .cholesky import inverse, inverse_cholesky, is_definite, orthonormal_rows, solve, square_root
+from .cholesky import (
+    inverse,
+    inverse_cholesky,
+    is_clearly_definite,
+    is_definite,
+    orthonormal_rows,
+    solve,
+    square_root,
+)
 from .eigen import eigh, eigvals
 from .gamma import log_gamma
 from .loops import WIDE, only_if, select, while_loop
@@ -40,6 +48,7 @@ __all__ = [
     "inner",
     "inverse",
     "inverse_cholesky",
+    "is_clearly_definite",
     "is_definite",
     "less_product",
     "log_gamma",

@@ -122,3 +122,13 @@ def square_root(m: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
 def is_definite(m: Float[Array, "k k"]) -> Bool[Array, ""]:
     """Whether a matrix is positive definite, apart from rows and columns of zeros."""
     return jnp.all((diagonal(inverse_cholesky(m)) > 0) | (diagonal(m) == 0))
+
+
+def is_clearly_definite(m: Float[Array, "k k"]) -> Bool[Array, ""]:
+    """Whether a Hessian is positive definite by more than rounding.
+
+    Rounding leaves a silent spike a curvature of either sign, a few eps^2 times the greatest.
+    """
+    rounding = epsilon(m) ** 1.5 * diagonal(m).max()
+    inverse_pivots = diagonal(inverse_cholesky(m)) ** 2  # zero for a pivot that is not positive
+    return jnp.all((inverse_pivots > 0) & (inverse_pivots * rounding < 1))

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from ...families.fourier import Model, require_paper_model
-from ...linalg import eigh, epsilon, inverse_cholesky, matmul
+from ...linalg import eigh, epsilon, inverse_cholesky, is_clearly_definite, matmul
 from ...model import checks
 from ...model.data import Data, checked_data
 from ...objective import Problem, derivatives
@@ -102,8 +102,8 @@ def _checked(model: Model, locations: ArrayLike, y: Any) -> tuple[Positions, Dat
 def _minimiser(problem: Problem, start: Positions) -> Positions:
     """Where damped Newton steps lead; NaN unless they settle at a strict minimiser."""
     found = minimize(problem, start, Newton())
-    root = inverse_cholesky(derivatives.hessian(problem.factorize(found.positions)))
-    strict = (found.status == Status.CONVERGED) & jnp.all(jnp.diagonal(root) > 0)
+    hessian = derivatives.hessian(problem.factorize(found.positions))
+    strict = (found.status == Status.CONVERGED) & is_clearly_definite(hessian)
     return jnp.where(strict, found.positions, jnp.nan)
 
 

@@ -11,7 +11,7 @@ from jaxtyping import Array, Complex, Float
 
 from ...closed_forms import cross_derivative, hessian
 from ...families.fourier import Model, require_paper_model
-from ...linalg import adjoint, eigh, epsilon, inverse_cholesky, matmul
+from ...linalg import adjoint, eigh, inverse_cholesky, is_clearly_definite, matmul
 from ...runtime.compiling import optimized
 
 _SQUARINGS = 40
@@ -123,15 +123,9 @@ def _stable_rank(wide: Array) -> Float[Array, ""]:
 
 @optimized
 def _implicit_derivative(curvature: Float[Array, "K K"], cross: Float[Array, "K M"]) -> Array:
-    """NaN unless the Hessian is positive definite, where `inverse` would drop a spike silently.
-
-    Rounding leaves a silent spike a curvature of either sign, a few eps^2 times the greatest.
-    """
+    """NaN unless the Hessian is positive definite, where `inverse` would drop a spike silently."""
     root = inverse_cholesky(curvature)
-    rounding = epsilon(curvature) ** 1.5 * jnp.diagonal(curvature).max()
-    inverse_pivots = jnp.diagonal(root) ** 2  # zero for a pivot that is not positive
-    definite = jnp.all((inverse_pivots > 0) & (inverse_pivots * rounding < 1))
-    return jnp.where(definite, -matmul(root.T, matmul(root, cross)), jnp.nan)
+    return jnp.where(is_clearly_definite(curvature), -matmul(root.T, matmul(root, cross)), jnp.nan)
 
 
 def _unit_trace_gram(matrix: Array) -> Array:
